@@ -1,0 +1,128 @@
+// This program writes the amd64 kernels of package crypto. It is a module of its own, so that
+// Waymark does not depend on avo. Each routine is written once, for vectors of any width.
+//
+// Signatures here fix only the frame layout. The real ones, with their contracts, are in
+// ../kernel_amd64.go, and `go vet` holds the two together.
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+// sliceSize is the size of a Go slice header, whose first word is the pointer.
+const sliceSize = 24
+
+// A width is the size of a vector register in bytes.
+type width int
+
+const (
+	xmm width = 16
+	ymm width = 32
+	zmm width = 64
+)
+
+func main() {
+	ConstraintExpr("!purego")
+	for _, k := range []aesKernel{{"AVX512", zmm}, {"AVX2", xmm}} {
+		k.expand()
+		k.encrypt()
+		k.absorb()
+	}
+	compress("AVX512", zmm, wideHash{})
+	compress("AVX2", ymm, newNarrowHash())
+	Generate()
+}
+
+// new returns a fresh virtual register.
+func (w width) new() VecVirtual {
+	switch w {
+	case xmm:
+		return XMM()
+	case ymm:
+		return YMM()
+	}
+	return ZMM()
+}
+
+// at returns the i-th vector from base on.
+func (w width) at(base Mem, i int) Mem { return base.Offset(i * int(w)) }
+
+// Some instructions change their name under AVX-512.
+
+func (w width) move(src, dst Op) {
+	if w == zmm {
+		VMOVDQU32(src, dst)
+	} else {
+		VMOVDQU(src, dst)
+	}
+}
+
+func (w width) xor(a, b, dst Op) {
+	if w == zmm {
+		VPXORD(a, b, dst)
+	} else {
+		VPXOR(a, b, dst)
+	}
+}
+
+// xorBoth sets dst to dst ^ a ^ b.
+func (w width) xorBoth(a, b, dst Op) {
+	if w == zmm {
+		VPTERNLOGD(U8(0x96), a, b, dst)
+	} else {
+		VPXOR(a, b, b)
+		VPXOR(b, dst, dst)
+	}
+}
+
+func (w width) load(src Mem) VecVirtual {
+	v := w.new()
+	w.move(src, v)
+	return v
+}
+
+func (w width) broadcast(word Mem) VecVirtual {
+	v := w.new()
+	VPBROADCASTD(word, v)
+	return v
+}
+
+// fill loads 16 bytes into every lane of v. A load of the first lane alone would cost the same,
+// but avo would take the other lanes for live, and run out of registers.
+func (w width) fill(block Mem, v VecVirtual) {
+	switch w {
+	case xmm:
+		VMOVDQU(block, v)
+	case ymm:
+		VBROADCASTI128(block, v)
+	case zmm:
+		VBROADCASTI32X4(block, v)
+	}
+}
+
+// pointer loads a pointer parameter.
+func pointer(name string) Mem { return Mem{Base: Load(Param(name), GP64())} }
+
+// deref loads the pointer that is stored at m.
+func deref(m Mem) Mem {
+	p := GP64()
+	MOVQ(m, p)
+	return Mem{Base: p}
+}
+
+// words declares a read-only table of 32-bit words.
+func words(name string, values ...uint32) Mem {
+	table := GLOBL(name, RODATA|NOPTR)
+	for i, v := range values {
+		DATA(4*i, U32(v))
+	}
+	return table
+}
+
+// leave ends a routine. Dirty upper halves would slow down the SSE code that Go compiles to.
+func leave() {
+	VZEROUPPER()
+	RET()
+}

@@ -1,0 +1,170 @@
+package crypto_test
+
+import (
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/proptest"
+	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/realm"
+)
+
+type macPair struct {
+	plain   func(crypto.Key, []byte) crypto.Block
+	batched func(*crypto.Engine, []crypto.Block, []crypto.Key, [][]byte)
+}
+
+var macs = map[string]macPair{
+	"CMAC": {crypto.CMAC, (*crypto.Engine).CMAC},
+	"XCBC": {crypto.XCBC, (*crypto.Engine).XCBC},
+}
+
+// agree runs a property on every kernel. One engine serves all its cases, as in a worker, so that
+// whatever a batch leaves behind meets the next.
+func agree(t *testing.T, property func(*rapid.T, crypto.Kernel, *crypto.Engine, proptest.Source)) {
+	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
+		e := crypto.NewEngine(k)
+		proptest.Check(t, func(t *rapid.T) { property(t, k, e, proptest.DrawSource(t)) })
+	})
+}
+
+func messages(src proptest.Source, n, maxLen int) (keys []crypto.Key, msgs [][]byte) {
+	for range n {
+		length := src.IntN(maxLen + 1)
+		if unit := []int{1, 16, 64, 1024}[src.IntN(4)]; unit > 1 {
+			length = max(0, length/unit*unit+src.IntN(3)-1) // at a boundary, or just off it
+		}
+		keys, msgs = append(keys, crypto.Key(src.Bytes(16))), append(msgs, src.Bytes(length))
+	}
+	return keys, msgs
+}
+
+func checkMACs(t rapid.TB, e *crypto.Engine, keys []crypto.Key, msgs [][]byte) {
+	tags := make([]crypto.Block, len(msgs))
+	for name, mac := range macs {
+		mac.batched(e, tags, keys, msgs)
+		for i, msg := range msgs {
+			if tags[i] != mac.plain(keys[i], msg) {
+				t.Fatalf("%s of message %d of %d, with %d bytes, is wrong", name, i, len(msgs), len(msg))
+			}
+		}
+	}
+}
+
+func checkSums(t rapid.TB, e *crypto.Engine, msgs [][]byte) {
+	digests := make([]crypto.Digest, len(msgs))
+	e.Sum(digests, msgs)
+	for i, msg := range msgs {
+		if digests[i] != crypto.Sum(msg) {
+			t.Fatalf("the digest of message %d of %d, with %d bytes, is wrong", i, len(msgs), len(msg))
+		}
+	}
+}
+
+func TestBatchedMACsEqualPlain(t *testing.T) {
+	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
+		keys, msgs := messages(src, src.IntN(80), []int{20, 300, 2400}[src.IntN(3)])
+		checkMACs(t, e, keys, msgs)
+	})
+}
+
+func TestBatchedSumsEqualPlain(t *testing.T) {
+	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
+		_, msgs := messages(src, src.IntN(80), []int{200, 1500, 9000}[src.IntN(3)])
+		checkSums(t, e, msgs)
+	})
+}
+
+func TestSumsThatOverflowTheScratchSpace(t *testing.T) {
+	src := proptest.NewSource(1)
+	_, msgs := messages(src, 40, 70_000)
+	msgs = append(msgs, src.Bytes(512<<10), src.Bytes(512<<10+1))
+	msgs = append(msgs, slices.Repeat([][]byte{src.Bytes(1025)}, 300)...)
+	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) { checkSums(t, crypto.NewEngine(k), msgs) })
+}
+
+func TestPRF96EqualsXCBC(t *testing.T) {
+	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
+		steps := make([]crypto.PRFStep, src.IntN(80))
+		want := make([]crypto.Block, len(steps))
+		for i := range steps {
+			key, msg := crypto.Key(src.Bytes(16)), src.Bytes(44)
+			want[i] = crypto.XCBC(key, msg)
+			steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(key)), Digest: (*crypto.Digest)(msg), Value: (*[12]byte)(msg[32:])}
+		}
+		e.PRF96(steps)
+		for i, s := range steps {
+			if *s.Value != [12]byte(want[i][:]) {
+				t.Fatalf("step %d of %d is wrong", i, len(steps))
+			}
+		}
+	})
+}
+
+func TestBlockMACEqualsCMAC(t *testing.T) {
+	agree(t, func(t *rapid.T, k crypto.Kernel, _ *crypto.Engine, src proptest.Source) {
+		key, blocks := crypto.Key(src.Bytes(16)), make([]crypto.Block, src.IntN(80))
+		want := make([]crypto.Block, len(blocks))
+		for i := range blocks {
+			blocks[i] = crypto.Block(src.Bytes(16))
+			want[i] = crypto.CMAC(key, blocks[i][:])
+		}
+		if crypto.NewBlockMAC(k, key).Sum(blocks); !slices.Equal(blocks, want) {
+			t.Fatalf("wrong for %d blocks", len(blocks))
+		}
+	})
+}
+
+func TestBatchedVnodeKeysEqualPlain(t *testing.T) {
+	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
+		master, vnodes := crypto.Key(src.Bytes(16)), make([]realm.Vnode, src.IntN(40))
+		for i := range vnodes {
+			vnodes[i] = realm.Vnode(src.Uint32())
+		}
+		keys := make([]crypto.Key, len(vnodes))
+		e.VnodeKeys(keys, &master, vnodes)
+		for i, v := range vnodes {
+			if keys[i] != crypto.VnodeKey(master, v) {
+				t.Fatalf("the key of vnode %d is wrong", v)
+			}
+		}
+	})
+}
+
+func BenchmarkBatch(b *testing.B) {
+	const n = 64
+	src := proptest.NewSource(1)
+	sized := func(length int) (msgs [][]byte) {
+		for range n {
+			msgs = append(msgs, src.Bytes(length))
+		}
+		return msgs
+	}
+	keys, _ := messages(src, n, 0)
+	tags, digests, steps := make([]crypto.Block, n), make([]crypto.Digest, n), make([]crypto.PRFStep, n)
+	for i := range steps {
+		steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(keys[i])), Digest: &digests[i], Value: new([12]byte)}
+	}
+	for _, k := range crypto.Kernels() {
+		e, mac := crypto.NewEngine(k), crypto.NewBlockMAC(k, keys[0])
+		run := func(name string, batch func()) {
+			b.Run(k.String()+"/"+name, func(b *testing.B) {
+				for b.Loop() {
+					batch()
+				}
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N*n), "ns/message")
+			})
+		}
+		m16, m168, m282, m1401, vnodes := sized(16), sized(168), sized(282), sized(1401), make([]realm.Vnode, n)
+		run("CMAC-16", func() { e.CMAC(tags, keys, m16) })
+		run("CMAC-168", func() { e.CMAC(tags, keys, m168) })
+		run("PRF-96", func() { e.PRF96(steps) })
+		run("BlockMAC", func() { mac.Sum(tags) })
+		run("Sum-282", func() { e.Sum(digests, m282) })
+		run("Sum-1401", func() { e.Sum(digests, m1401) })
+		run("VnodeKeys", func() { e.VnodeKeys(keys, &keys[0], vnodes) })
+	}
+}

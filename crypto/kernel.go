@@ -1,0 +1,63 @@
+package crypto
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// A Kernel is one implementation of the batched primitives. The zero Kernel is portable Go. Others
+// come only from [Kernels] and [KernelByName], so that none runs on a CPU that lacks it.
+type Kernel struct{ isa isa }
+
+type isa uint8
+
+const (
+	portable isa = iota
+	avx2
+	avx512
+)
+
+var kernelNames = [...]string{portable: "portable", avx2: "avx2-aesni", avx512: "avx512-vaes"}
+
+func (k Kernel) String() string { return kernelNames[k.isa] }
+
+// Kernels returns the kernels that this CPU can run, fastest first.
+func Kernels() []Kernel { return append(vectorKernels(), Kernel{portable}) }
+
+// BestKernel returns the fastest kernel that this CPU can run.
+func BestKernel() Kernel { return Kernels()[0] }
+
+// KernelByName returns the kernel of that name, or the best one for "auto".
+func KernelByName(name string) (Kernel, error) {
+	names := []string{"auto"}
+	for _, k := range Kernels() {
+		if strings.EqualFold(name, "auto") || strings.EqualFold(name, k.String()) {
+			return k, nil
+		}
+		names = append(names, k.String())
+	}
+	problem := "there is no kernel"
+	if slices.Contains(kernelNames[:], strings.ToLower(name)) {
+		problem = "this CPU cannot run kernel"
+	}
+	return Kernel{}, fmt.Errorf("%s %q; choose from %s", problem, name, strings.Join(names, ", "))
+}
+
+// Every kernel supplies three AES routines, which work on the first n of 32 lanes and may scribble
+// on the rest, and all but the portable one supply a BLAKE3 routine:
+//
+//	expand(s, keys, n)                 s = the key schedules of keys
+//	encrypt(s, dst, a, b, n)           dst = AES(s, a ^ b)
+//	absorb(s, state, data, length, n)  state = AES(s, state ^ block) for each block of data[:length]
+//	compress(nodes, length)            see hashLanes
+const (
+	lanes  = 32
+	rounds = 10
+)
+
+// A column holds one block for each lane, side by side, as vector registers want them.
+type column [lanes]Block
+
+// A schedule holds each lane's round keys, in a form that is the kernel's own business.
+type schedule [rounds + 1]column

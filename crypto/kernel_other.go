@@ -1,0 +1,15 @@
+//go:build !amd64 || purego
+
+package crypto
+
+func vectorKernels() []Kernel { return nil }
+
+func (Kernel) expand(s *schedule, keys *column, n int) { expandPortable(s, keys, n) }
+
+func (Kernel) encrypt(s *schedule, dst, a, b *column, n int) { encryptPortable(s, dst, a, b, n) }
+
+func (Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, n int) {
+	absorbPortable(s, state, data, length, n)
+}
+
+func (Kernel) compress(*hashLanes, int) { panic("the portable kernel hashes with Sum") }

@@ -1,0 +1,173 @@
+package crypto_test
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/internal/vectors"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
+)
+
+type macCase struct {
+	key      crypto.Key
+	msg, mac []byte
+	valid    bool
+}
+
+// readMACs reads a file of "NAME = VALUE" records, each of which starts with its count.
+func readMACs(t *testing.T, name string) (cases []macCase) {
+	text, err := os.ReadFile(testenv.Shared(t, "vectors/"+name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, record := range strings.Split(strings.ToLower(string(text)), "\ncount = ")[1:] {
+		fields := map[string]string{}
+		for line := range strings.Lines(record) {
+			name, value, _ := strings.Cut(line, "=")
+			fields[strings.TrimSpace(name)] = strings.TrimSpace(value)
+		}
+		length, err := strconv.Atoi(fields["mlen"])
+		if err != nil {
+			t.Fatal(err)
+		}
+		cases = append(cases, macCase{
+			key:   crypto.Key(unhex(t, fields["key"])),
+			msg:   unhex(t, fields["msg"]+fields["message"])[:length],
+			mac:   unhex(t, fields["mac"]),
+			valid: !strings.HasPrefix(fields["result"], "f"),
+		})
+	}
+	if len(cases) == 0 {
+		t.Fatalf("%s has no cases", name)
+	}
+	return cases
+}
+
+func unhex(t *testing.T, s string) []byte {
+	b, err := hex.DecodeString(s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+func TestPublishedMACs(t *testing.T) {
+	for file, mac := range map[string]macPair{
+		"CMACGenAES128.rsp": macs["CMAC"], "CMACVerAES128.rsp": macs["CMAC"], "rfc3566-aes-xcbc-mac.txt": macs["XCBC"],
+	} {
+		t.Run(file, func(t *testing.T) {
+			cases := readMACs(t, file)
+			var keys []crypto.Key
+			var msgs [][]byte
+			for _, c := range cases {
+				keys, msgs = append(keys, c.key), append(msgs, c.msg)
+			}
+			testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
+				tags := make([]crypto.Block, len(cases))
+				mac.batched(crypto.NewEngine(k), tags, keys, msgs)
+				for i, c := range cases {
+					if bytes.HasPrefix(tags[i][:], c.mac) != c.valid || mac.plain(c.key, c.msg) != tags[i] {
+						t.Errorf("case %d: got %x; the file has %x, valid: %t", i, tags[i], c.mac, c.valid)
+					}
+				}
+			})
+		})
+	}
+}
+
+func TestKnownICINGValues(t *testing.T) {
+	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
+		e := crypto.NewEngine(k)
+		for _, c := range vectors.ICING(t) {
+			digest := make([]crypto.Digest, 1)
+			e.Sum(digest, [][]byte{wire.ICING(c.Packets[0]).Hashed()})
+			same(t, "digest", digest[0][:], c.Digest)
+			for i, r := range c.Realms {
+				name := r.Key().Name()
+				same(t, "name", name[:], r.Name[:])
+				key := make([]crypto.Key, 1)
+				e.VnodeKeys(key, (*crypto.Key)(r.MasterKey), []realm.Vnode{r.Vnode})
+				same(t, "vnode key", key[0][:], r.VnodeKey)
+				if i == 0 {
+					continue
+				}
+				poc := make([]crypto.Block, 1)
+				e.CMAC(poc, key, [][]byte{wire.EncodePath(c.Path())})
+				same(t, "PoC", poc[0][:], c.PoCs[i-1])
+				there, err1 := c.Realms[0].Key().Pairwise(r.Name)
+				back, err2 := r.Key().Pairwise(c.Realms[0].Name)
+				if err := errors.Join(err1, err2); err != nil {
+					t.Fatal(err)
+				}
+				same(t, "k(0,i)", there[:], c.SenderKeys[i-1])
+				same(t, "k(i,0)", back[:], c.SenderKeys[i-1])
+			}
+		}
+	})
+}
+
+func same(t *testing.T, what string, got, want []byte) {
+	t.Helper()
+	if !bytes.Equal(got, want) {
+		t.Fatalf("%s: got %x, want %x", what, got, want)
+	}
+}
+
+func TestUnusableNamesAreRefused(t *testing.T) {
+	high := strings.Repeat("ff", 30) + "7f"
+	for what, name := range map[string]string{
+		"the identity":  "01" + strings.Repeat("00", 31),
+		"order 2":       "ec" + high,
+		"order 4":       strings.Repeat("00", 32),
+		"order 8":       "26e8958fc2b227b045c3f489f2ef98f0d5dfac05d3c63339b13802886d53fc05",
+		"off the curve": "02" + strings.Repeat("00", 31),
+		"y = 3, plus p": "f0" + high,
+	} {
+		if _, err := crypto.NewRealmKey().Pairwise(realm.Name(unhex(t, name))); !errors.Is(err, crypto.ErrBadName) {
+			t.Errorf("%s: %v", what, err)
+		}
+	}
+	if _, err := crypto.NewRealmKey().Pairwise(realm.Name{3}); err != nil {
+		t.Errorf("y = 3: %v", err)
+	}
+}
+
+func TestSecretsDoNotPrint(t *testing.T) {
+	secret := bytes.Repeat([]byte{0xab}, 32)
+	key, realmKey := crypto.Key(secret), crypto.RealmKeyFromSeed([32]byte(secret))
+	var out bytes.Buffer
+	for _, verb := range []string{"%v", "%+v", "%#v", "%x", "%d", "%s"} {
+		fmt.Fprintf(&out, strings.Repeat(verb, 3), key, &key, realmKey)
+	}
+	slog.New(slog.NewTextHandler(&out, nil)).Info("", "key", key, "realm", realmKey)
+	slog.New(slog.NewJSONHandler(&out, nil)).Info("", "key", key, "realm", realmKey)
+	for _, leak := range []string{"abab", "0xab", "171 171", "171,171", "\xab"} {
+		if strings.Contains(out.String(), leak) {
+			t.Fatalf("printed %s", &out)
+		}
+	}
+}
+
+func TestKernelByName(t *testing.T) {
+	for _, k := range crypto.Kernels() {
+		if got, err := crypto.KernelByName(k.String()); err != nil || got != k {
+			t.Errorf("%v: got %v, %v", k, got, err)
+		}
+	}
+	if k, err := crypto.KernelByName("auto"); err != nil || k != crypto.BestKernel() {
+		t.Errorf("auto: got %v, %v", k, err)
+	}
+	if _, err := crypto.KernelByName("sse"); err == nil || !strings.Contains(err.Error(), "portable") {
+		t.Errorf("sse: %v", err)
+	}
+}

@@ -1,0 +1,53 @@
+// Package testenv finds what tests need outside their own package, and skips them with the reason
+// when a machine lacks it.
+package testenv
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/waymark-net/waymark/crypto"
+)
+
+// Root returns the top directory of the module.
+func Root(t testing.TB) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	for err == nil && dir != filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+		dir = filepath.Dir(dir)
+	}
+	t.Fatalf("no go.mod above the working directory (%v)", err)
+	return ""
+}
+
+// Shared returns the path of third-party test data. That data is not ours to ship, so it is kept
+// in ../shared, beside the checkout.
+func Shared(t testing.TB, name string) string {
+	t.Helper()
+	shared := filepath.Join(Root(t), "..", "shared")
+	if _, err := os.Stat(shared); err != nil {
+		t.Skipf("needs %s from the third-party test data in ../shared", name)
+	}
+	return filepath.Join(shared, name)
+}
+
+// Missing skips a test for want of something that `make test` installs. In CI it fails the test.
+func Missing(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("needs %s", what)
+	}
+	t.Skipf("needs %s", what)
+}
+
+// EachKernel runs a test once on every crypto kernel that the CPU has.
+func EachKernel(t *testing.T, test func(*testing.T, crypto.Kernel)) {
+	t.Helper()
+	for _, k := range crypto.Kernels() {
+		t.Run(k.String(), func(t *testing.T) { test(t, k) })
+	}
+}
