@@ -1,0 +1,109 @@
+package wire
+
+import (
+	"encoding/binary"
+	"net/netip"
+)
+
+// Sizes of an IPv4 packet.
+const (
+	IPv4HeaderLen = 20 // without options
+	IPv4MaxLen    = 65535
+)
+
+// An IPProtocol is an IP protocol number. ICING and SNAPP name their payloads by these too.
+type IPProtocol uint8
+
+// The protocols that Waymark looks into.
+const (
+	ProtocolUDP   IPProtocol = 17
+	ProtocolSNAPP IPProtocol = 253
+)
+
+// IPv4 is a view of an IPv4 packet (RFC 791), without link padding.
+type IPv4 []byte
+
+// ParseIPv4 checks the version, lengths and header checksum of the packet that b starts with.
+func ParseIPv4(b []byte) (IPv4, error) {
+	if len(b) < IPv4HeaderLen {
+		return nil, ErrTruncated
+	}
+	p := IPv4(b)
+	headerLen, totalLen := p.HeaderLen(), int(binary.BigEndian.Uint16(b[2:4]))
+	switch {
+	case b[0]>>4 != 4:
+		return nil, ErrVersion
+	case headerLen < IPv4HeaderLen || totalLen < headerLen:
+		return nil, ErrLength
+	case totalLen > len(b):
+		return nil, ErrTruncated
+	case p.headerSum() != 0xffff:
+		return nil, ErrChecksum
+	}
+	return p[:totalLen], nil
+}
+
+// An IPv4Header holds the fields of a header without options that may not be fragmented.
+type IPv4Header struct {
+	Src, Dst netip.Addr // must be IPv4 addresses
+	TTL      uint8
+	Protocol IPProtocol
+}
+
+// Put writes the header over the start of packet, whose whole length it takes as the total length.
+func (h *IPv4Header) Put(packet []byte) {
+	const dontFragment = 0x40
+	*(*[12]byte)(packet) = [12]byte{0: 0x45, 6: dontFragment, 8: h.TTL, 9: byte(h.Protocol)}
+	*(*[4]byte)(packet[12:]) = h.Src.As4()
+	*(*[4]byte)(packet[16:]) = h.Dst.As4()
+	IPv4(packet).Seal()
+}
+
+// HeaderLen returns the length of the header, with its options.
+func (p IPv4) HeaderLen() int { return int(p[0]&0x0f) * 4 }
+
+// IsFragment reports whether p is a piece of a larger packet.
+func (p IPv4) IsFragment() bool { return binary.BigEndian.Uint16(p[6:8])&0x3fff != 0 }
+
+// TTL returns the time to live.
+func (p IPv4) TTL() uint8 { return p[8] }
+
+// Protocol returns the protocol of the payload.
+func (p IPv4) Protocol() IPProtocol { return IPProtocol(p[9]) }
+
+// Src returns the source address.
+func (p IPv4) Src() netip.Addr { return netip.AddrFrom4([4]byte(p[12:16])) }
+
+// Dst returns the destination address.
+func (p IPv4) Dst() netip.Addr { return netip.AddrFrom4([4]byte(p[16:20])) }
+
+// Payload returns what follows the header.
+func (p IPv4) Payload() []byte { return p[p.HeaderLen():] }
+
+// DecrementTTL lowers a positive TTL by one, and adjusts the checksum (RFC 1624, equation 3).
+func (p IPv4) DecrementTTL() {
+	_ = p[11]
+	p[8]--
+	sum := uint32(^binary.BigEndian.Uint16(p[10:12])) + 0xfeff
+	binary.BigEndian.PutUint16(p[10:12], ^uint16(sum+sum>>16))
+}
+
+// Seal sets the total length to that of the view, and computes the checksum anew.
+func (p IPv4) Seal() {
+	binary.BigEndian.PutUint16(p[2:4], uint16(len(p)))
+	p[10], p[11] = 0, 0
+	binary.LittleEndian.PutUint16(p[10:12], ^p.headerSum())
+}
+
+// headerSum returns the ones' complement sum of the header, with its two bytes swapped: the sum
+// can be taken in either byte order (RFC 1071 §2).
+func (p IPv4) headerSum() uint16 {
+	word := func(i int) uint64 { return uint64(binary.LittleEndian.Uint32(p[i : i+4])) }
+	sum := word(16) + word(12) + word(8) + word(4) + word(0)
+	for i := IPv4HeaderLen; i < p.HeaderLen(); i += 4 {
+		sum += word(i)
+	}
+	sum = sum&0xffff + sum>>16
+	sum = sum&0xffff + sum>>16
+	return uint16(sum + sum>>16)
+}

@@ -1,0 +1,64 @@
+// Package layer presents ICING and SNAPP as gopacket layers, for tools and tests. It is apart from
+// package wire so that the forwarder does not depend on gopacket.
+//
+// Importing it teaches gopacket EtherType 0x88B5, UDP port 34997 and IP protocol 253.
+package layer
+
+import (
+	"errors"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
+	"github.com/waymark-net/waymark/wire"
+)
+
+// The layer types, numbered in the range that gopacket leaves to other packages.
+var (
+	TypeICING = gopacket.RegisterLayerType(0x88B5, gopacket.LayerTypeMetadata{Name: "ICING", Decoder: decoder[ICING]()})
+	TypeSNAPP = gopacket.RegisterLayerType(0x88FD, gopacket.LayerTypeMetadata{Name: "SNAPP", Decoder: decoder[SNAPP]()})
+)
+
+func init() {
+	layers.EthernetTypeMetadata[wire.EtherTypeICING] = layers.EnumMetadata{DecodeWith: TypeICING, Name: "ICING", LayerType: TypeICING}
+	layers.IPProtocolMetadata[wire.ProtocolSNAPP] = layers.EnumMetadata{DecodeWith: TypeSNAPP, Name: "SNAPP", LayerType: TypeSNAPP}
+	layers.RegisterUDPPortLayerType(layers.UDPPort(wire.ICINGPort), TypeICING)
+}
+
+func decoder[L any, P interface {
+	*L
+	gopacket.Layer
+	gopacket.DecodingLayer
+}]() gopacket.Decoder {
+	return gopacket.DecodeFunc(func(data []byte, b gopacket.PacketBuilder) error {
+		l := P(new(L))
+		if err := l.DecodeFromBytes(data, b); err != nil {
+			return err
+		}
+		b.AddLayer(l)
+		return b.NextDecoder(l.NextLayerType())
+	})
+}
+
+// failed passes on an error of package wire, and tells gopacket if the packet was cut short.
+func failed(err error, feedback gopacket.DecodeFeedback) error {
+	if errors.Is(err, wire.ErrTruncated) {
+		feedback.SetTruncated()
+	}
+	return err
+}
+
+// typeOf returns the layer type of a payload.
+func typeOf(protocol wire.IPProtocol) gopacket.LayerType {
+	if t := layers.IPProtocol(protocol).LayerType(); t != gopacket.LayerTypeZero {
+		return t
+	}
+	return gopacket.LayerTypePayload
+}
+
+// prepend puts header before what b already holds.
+func prepend(b gopacket.SerializeBuffer, header []byte) error {
+	room, err := b.PrependBytes(len(header))
+	copy(room, header)
+	return err
+}

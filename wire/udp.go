@@ -1,0 +1,38 @@
+package wire
+
+import "encoding/binary"
+
+// UDPHeaderLen is the length of a UDP header.
+const UDPHeaderLen = 8
+
+// UDP is a view of a UDP datagram (RFC 768).
+type UDP []byte
+
+// ParseUDP checks the length of the datagram that b starts with. It does not check the checksum.
+func ParseUDP(b []byte) (UDP, error) {
+	if len(b) < UDPHeaderLen {
+		return nil, ErrTruncated
+	}
+	switch n := int(binary.BigEndian.Uint16(b[4:6])); {
+	case n < UDPHeaderLen:
+		return nil, ErrLength
+	case n > len(b):
+		return nil, ErrTruncated
+	default:
+		return b[:n], nil
+	}
+}
+
+// PutUDP writes a header without a checksum over the start of datagram.
+func PutUDP(datagram []byte, srcPort, dstPort uint16) {
+	binary.BigEndian.PutUint64(datagram, uint64(srcPort)<<48|uint64(dstPort)<<32|uint64(uint16(len(datagram)))<<16)
+}
+
+// SrcPort returns the source port.
+func (d UDP) SrcPort() uint16 { return binary.BigEndian.Uint16(d[0:2]) }
+
+// DstPort returns the destination port.
+func (d UDP) DstPort() uint16 { return binary.BigEndian.Uint16(d[2:4]) }
+
+// Payload returns what follows the header.
+func (d UDP) Payload() []byte { return d[UDPHeaderLen:] }
