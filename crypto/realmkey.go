@@ -57,9 +57,13 @@ func (RealmKey) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted)
 // Pairwise returns k(i,j), the key that this realm shares with peer without their ever having
 // spoken (ICING §3.2). It costs an X25519, which is why forwarders cache the result.
 func (k *RealmKey) Pairwise(peer realm.Name) (Key, error) {
-	secret, err := k.agree(peer)
+	public, err := publicKey(peer)
 	if err != nil {
-		return Key{}, fmt.Errorf("realm %s: %w", peer, ErrBadName)
+		return Key{}, err
+	}
+	secret, err := k.exchange.ECDH(public)
+	if err != nil {
+		return Key{}, err
 	}
 	lesser, greater := k.name[:], peer[:]
 	if bytes.Compare(lesser, greater) > 0 {
@@ -72,19 +76,22 @@ func (k *RealmKey) Pairwise(peer realm.Name) (Key, error) {
 	return Key(key), nil
 }
 
-func (k *RealmKey) agree(peer realm.Name) ([]byte, error) {
-	point, err := new(edwards25519.Point).SetBytes(peer[:])
-	if err != nil {
-		return nil, err
+// CheckName returns [ErrBadName] for the names that [RealmKey.Pairwise] refuses, at a fraction of
+// its cost.
+func CheckName(name realm.Name) error {
+	_, err := publicKey(name)
+	return err
+}
+
+// publicKey returns a name in Montgomery form.
+func publicKey(name realm.Name) (*ecdh.PublicKey, error) {
+	point, err := new(edwards25519.Point).SetBytes(name[:])
+	if err != nil || !bytes.Equal(point.Bytes(), name[:]) || hasSmallOrder(point) {
+		return nil, fmt.Errorf("realm %s: %w", name, ErrBadName)
 	}
-	canonical := bytes.Equal(point.Bytes(), peer[:])
-	smallOrder := new(edwards25519.Point).MultByCofactor(point).Equal(edwards25519.NewIdentityPoint()) == 1
-	if !canonical || smallOrder {
-		return nil, ErrBadName
-	}
-	public, err := ecdh.X25519().NewPublicKey(point.BytesMontgomery())
-	if err != nil {
-		return nil, err
-	}
-	return k.exchange.ECDH(public)
+	return ecdh.X25519().NewPublicKey(point.BytesMontgomery())
+}
+
+func hasSmallOrder(p *edwards25519.Point) bool {
+	return new(edwards25519.Point).MultByCofactor(p).Equal(edwards25519.NewIdentityPoint()) == 1
 }
