@@ -3,9 +3,13 @@
 package testenv
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/waymark-net/waymark/crypto"
 )
@@ -49,5 +53,37 @@ func EachKernel(t *testing.T, test func(*testing.T, crypto.Kernel)) {
 	t.Helper()
 	for _, k := range crypto.Kernels() {
 		t.Run(k.String(), func(t *testing.T) { test(t, k) })
+	}
+}
+
+// A Failer is a test, or one case of a property test.
+type Failer interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+// Must fails the test on any of errs.
+func Must(t Failer, errs ...error) {
+	t.Helper()
+	if err := errors.Join(errs...); err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+// Refused fails the test unless err has the given words in it.
+func Refused(t Failer, err error, words string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), words) {
+		t.Fatalf("got error %v, want one with %q", err, words)
+	}
+}
+
+// Await spins until a condition holds. It is for events in polling threads, which signal nothing.
+func Await(t Failer, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); runtime.Gosched() {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
 	}
 }
