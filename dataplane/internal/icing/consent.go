@@ -1,0 +1,95 @@
+package icing
+
+import (
+	"encoding/binary"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/realm"
+)
+
+type consentScratch struct {
+	doubted [burstSize]*item
+	keys    [burstSize]crypto.Key
+	tags    [burstSize]crypto.Block
+
+	// The vnodes that the cache lacks, where their keys belong in keys, and those keys.
+	missing [burstSize]realm.Vnode
+	places  [burstSize]int
+	derived [burstSize]crypto.Key
+}
+
+// checkConsent keeps the packets whose Vb shows that the sender holds this realm's proof of consent
+// for the path. It guards the slow path and both caches: a packet that fails leaves no trace.
+func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
+	doubted := append(s.consent.doubted[:0], batch...)
+	for _, it := range batch {
+		it.consented, it.derived = false, [2]bool{}
+	}
+	for age, master := range t.Masters {
+		if master != nil && len(doubted) > 0 {
+			s.findVnodeKeys(master, age, doubted)
+			doubted = s.checkVb(doubted)
+		}
+	}
+	kept := batch[:0]
+	for _, it := range batch {
+		if !it.consented {
+			it.Reason = drop.ICINGBadConsent
+			continue
+		}
+		for age, derived := range it.derived {
+			if derived {
+				s.vnodeKeys.put(t.Masters[age], it.vnode, &it.vnodeKeys[age])
+			}
+		}
+		kept = append(kept, it)
+	}
+	return kept
+}
+
+// findVnodeKeys fills s.consent.keys. A key that is not cached costs a fixed 32 AES steps.
+func (s *Stage) findVnodeKeys(master *crypto.Key, age int, batch []*item) {
+	c, n := &s.consent, 0
+	for i, it := range batch {
+		if key := s.vnodeKeys.get(master, it.vnode); key != nil {
+			c.keys[i] = *key
+		} else {
+			c.missing[n], c.places[n] = it.vnode, i
+			n++
+		}
+	}
+	if n == 0 {
+		return
+	}
+	s.Counters.VnodeKeyMisses.Add(uint64(n))
+	s.engine.VnodeKeys(c.derived[:n], master, c.missing[:n])
+	for k, i := range c.places[:n] {
+		c.keys[i], batch[i].vnodeKeys[age], batch[i].derived[age] = c.derived[k], c.derived[k], true
+	}
+}
+
+// checkVb computes PoC = CMAC(vnode key, P) and A = CMAC(PoC, H), and returns the packets whose Vb
+// is not the end of A.
+func (s *Stage) checkVb(batch []*item) (failed []*item) {
+	n := len(batch)
+	keys, tags, messages := s.consent.keys[:n], s.consent.tags[:n], s.messages[:n]
+	for i, it := range batch {
+		messages[i] = it.path
+	}
+	s.engine.CMAC(tags, keys, messages)
+	for i, it := range batch {
+		keys[i], messages[i] = tags[i], it.digest[:]
+	}
+	s.engine.CMAC(tags, keys, messages)
+	failed = batch[:0]
+	for i, it := range batch {
+		if a := &tags[i]; binary.BigEndian.Uint32(a[12:]) == it.packet.Verifier(it.index).Vb() {
+			it.proof, it.consented = [12]byte(a[:]), true
+		} else {
+			failed = append(failed, it)
+		}
+	}
+	return failed
+}

@@ -1,0 +1,218 @@
+// Package icing is the stage that handles ICING packets. It is RECEIVE, from Figure 4 of the paper,
+// with each step taken for a whole burst at once.
+package icing
+
+import (
+	"encoding/binary"
+	"sync/atomic"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/keycache"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
+)
+
+const burstSize = stage.BurstSize
+
+// A Stage is one worker's state and scratch space.
+type Stage struct {
+	Counters Counters
+
+	engine    *crypto.Engine
+	vnodeKeys vnodeCache
+	waiting   waitingRoom
+
+	items    [burstSize]item
+	batch    [burstSize]*item
+	resumed  [burstSize]*stage.Packet
+	messages [burstSize][]byte
+	digests  [burstSize]crypto.Digest
+	consent  consentScratch
+	steps    []crypto.PRFStep
+}
+
+// Counters count packets. Other goroutines may read them.
+type Counters struct {
+	KeyHits, KeyMisses atomic.Uint64 // that found all their pairwise keys, and that did not
+	VnodeKeyMisses     atomic.Uint64
+	Waiting            atomic.Int64 // that are on the slow path now
+}
+
+// An item is a packet that policy allows, and what the steps have learned of it.
+type item struct {
+	*stage.Packet
+	packet wire.ICING
+	path   wire.Path
+	index  int
+	vnode  realm.Vnode
+	rule   *lookup.Rule
+	next   *lookup.Neighbor
+
+	digest    *crypto.Digest // H
+	proof     [12]byte       // W: what Va must be
+	consented bool
+	derived   [2]bool // for each master key, whether vnodeKeys has a key that the cache lacked
+	vnodeKeys [2]crypto.Key
+	keys      pathKeys
+}
+
+// pathKeys holds k(i,j) for each hop j other than the packet's index i.
+type pathKeys [realm.MaxPathLen]*keycache.Entry
+
+// New returns a stage that lets so many packets wait for keys from pool.
+func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
+	s := &Stage{engine: crypto.NewEngine(k), steps: make([]crypto.PRFStep, 0, 4*burstSize)}
+	s.vnodeKeys.init()
+	s.waiting.init(pool.NewLane(waiting), waiting, &s.Counters.Waiting)
+	return s
+}
+
+// Process gives a verdict to each packet, which must have passed [wire.ParseICING].
+func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
+	batch := s.admit(view, packets)
+	s.hash(batch)
+	batch = s.checkConsent(&view.ICING, batch)
+	batch = s.findKeys(view.ICING.Keys, batch)
+	batch = s.checkProvenance(batch)
+	s.stamp(batch)
+}
+
+// Resume fills the start of packets with ones whose keys have arrived, gives them verdicts, and
+// returns the count. To keep each path in order, call it until it returns 0.
+//
+// The tables may have changed during the wait, so every check is made again.
+func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int {
+	n := 0
+	for ; n < burstSize && s.waiting.release(&packets[n], &s.items[n].keys); n++ {
+		s.resumed[n] = &packets[n]
+	}
+	batch := s.admit(view, s.resumed[:n])
+	s.hash(batch)
+	batch = s.checkConsent(&view.ICING, batch)
+	batch = checkNames(batch)
+	batch = s.checkProvenance(batch)
+	s.stamp(batch)
+	return n
+}
+
+// Abandon calls release for each waiting packet. The slow path must have stopped.
+func (s *Stage) Abandon(release func(*stage.Packet)) { s.waiting.abandon(release) }
+
+// hash computes H for each packet.
+func (s *Stage) hash(batch []*item) {
+	for i, it := range batch {
+		s.messages[i], it.digest = it.packet.Hashed(), &s.digests[i]
+	}
+	s.engine.Sum(s.digests[:len(batch)], s.messages[:len(batch)])
+}
+
+// findKeys keeps the packets whose pairwise keys are all cached. The others wait for theirs, and
+// so does any packet that would overtake a waiting one of its path.
+func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
+	kept, misses := batch[:0], 0
+	for _, it := range batch {
+		if s.waiting.joinPath(it) {
+			misses++
+			continue
+		}
+		switch lack := it.gatherKeys(cache); {
+		case lack < 0:
+			kept = append(kept, it)
+		case it.keys[lack] == nil:
+			s.waiting.startPath(it, cache)
+			misses++
+		default:
+			it.Reason = drop.ICINGBadName
+		}
+	}
+	s.Counters.KeyHits.Add(uint64(len(kept)))
+	s.Counters.KeyMisses.Add(uint64(misses))
+	return kept
+}
+
+// gatherKeys returns the first hop whose key is missing or refused, or -1.
+func (it *item) gatherKeys(cache *keycache.Cache) int {
+	for j := range it.path.Len() {
+		if j != it.index {
+			e := cache.Get(it.path.Realm(j))
+			if it.keys[j] = e; e == nil || e.Refused {
+				return j
+			}
+		}
+	}
+	return -1
+}
+
+// checkNames drops the packets for which the slow path found no keys.
+func checkNames(batch []*item) []*item {
+	kept := batch[:0]
+next:
+	for _, it := range batch {
+		for j, e := range it.keys[:it.path.Len()] {
+			if j != it.index && e.Refused {
+				it.Reason = drop.ICINGBadName
+				continue next
+			}
+		}
+		kept = append(kept, it)
+	}
+	return kept
+}
+
+// checkProvenance redoes what each earlier realm should have done to this realm's Va.
+func (s *Stage) checkProvenance(batch []*item) []*item {
+	for j := 0; ; j++ {
+		steps := s.steps
+		for _, it := range batch {
+			if j < it.index {
+				steps = append(steps, crypto.PRFStep{Key: &it.keys[j].Key, Digest: it.digest, Value: &it.proof})
+			}
+		}
+		if len(steps) == 0 {
+			break
+		}
+		s.engine.PRF96(steps)
+	}
+	kept := batch[:0]
+	for _, it := range batch {
+		if equal(&it.proof, it.packet.Verifier(it.index).Va()) {
+			kept = append(kept, it)
+		} else {
+			it.Reason = drop.ICINGBadProvenance
+		}
+	}
+	return kept
+}
+
+// equal takes the same time wherever a and b differ.
+func equal(a, b *[12]byte) bool {
+	le := binary.LittleEndian
+	return le.Uint64(a[:])^le.Uint64(b[:])|uint64(le.Uint32(a[8:])^le.Uint32(b[8:])) == 0
+}
+
+// stamp proves to each later realm that the packet came through this one, and sends it on. In the
+// last realm the packet stays as it is, so that the receiving host can check it too.
+func (s *Stage) stamp(batch []*item) {
+	steps := s.steps
+	for _, it := range batch {
+		hops := it.path.Len()
+		for _, e := range it.keys[:it.index] {
+			e.Prove()
+		}
+		for j := it.index + 1; j < hops; j++ {
+			it.keys[j].Prove()
+			steps = append(steps, crypto.PRFStep{Key: &it.keys[j].Key, Digest: it.digest, Value: it.packet.Verifier(j).Va()})
+			if len(steps) == cap(steps) {
+				s.engine.PRF96(steps)
+				steps = s.steps
+			}
+		}
+		it.packet.SetIndex(min(it.index+1, hops-1))
+		it.Next = it.next
+	}
+	s.engine.PRF96(steps)
+}

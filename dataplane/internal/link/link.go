@@ -1,0 +1,133 @@
+// Package link takes packets out of their frames for the stages, and frames them again for their
+// next hops. It knows addresses and sizes, and no keys.
+package link
+
+import (
+	"hash/maphash"
+	"net/netip"
+
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/wire"
+)
+
+const (
+	tunnelLen = wire.IPv4HeaderLen + wire.UDPHeaderLen
+	tunnelTTL = 64
+	// Source ports come from the dynamic range, as RFC 7348 §5 advises for spreading over paths.
+	firstSourcePort = 49152
+	sourcePorts     = 1 << 14
+)
+
+// An Interface is the link layer of one port.
+type Interface struct {
+	ID          lookup.PortID
+	MAC         wire.MAC
+	MTU         int
+	Promiscuous bool
+	Tunnel      netip.AddrPort // where ICING in UDP arrives; invalid if the port has no address
+	Seed        maphash.Seed
+}
+
+// Unwrap sets the protocol and sender of a received frame, and narrows it to the packet within.
+// If it returns false, the packet has its reason to be dropped.
+func (f *Interface) Unwrap(p *stage.Packet) bool {
+	frame, err := wire.ParseEthernet(p.Bytes())
+	switch {
+	case err != nil:
+		p.Reason = stage.Malformed(err)
+	case p.Cut || len(frame) > wire.EthernetLen+f.MTU:
+		p.Reason = drop.Oversize
+	case *frame.Dst() != f.MAC && !f.Promiscuous:
+		p.Reason = drop.OtherHost
+	case frame.Type() == wire.EtherTypeIPv4:
+		return f.unwrapIPv4(p, frame)
+	case frame.Type() == wire.EtherTypeICING:
+		p.Sender = lookup.LinkSender(f.ID, frame.Src())
+		return unwrapICING(p, wire.EthernetLen, frame.Payload())
+	default:
+		p.Reason = drop.UnsupportedProtocol
+	}
+	return false
+}
+
+func (f *Interface) unwrapIPv4(p *stage.Packet, frame wire.Ethernet) bool {
+	ip, err := wire.ParseIPv4(frame.Payload())
+	switch {
+	case err != nil:
+		p.Reason = stage.Malformed(err)
+	case ip.Protocol() == wire.ProtocolSNAPP:
+		p.Protocol, p.Sender = stage.SNAPP, lookup.LinkSender(f.ID, frame.Src())
+		p.Narrow(wire.EthernetLen, len(ip))
+		return true
+	case ip.Protocol() == wire.ProtocolUDP && ip.Dst() == f.Tunnel.Addr():
+		return f.unwrapUDP(p, ip)
+	default:
+		p.Reason = drop.UnsupportedProtocol
+	}
+	return false
+}
+
+// unwrapUDP ignores the checksum, as ICING's own proofs cover every byte that matters.
+func (f *Interface) unwrapUDP(p *stage.Packet, ip wire.IPv4) bool {
+	udp, err := wire.ParseUDP(ip.Payload())
+	switch {
+	case ip.IsFragment():
+		p.Reason = drop.Fragment
+	case err != nil:
+		p.Reason = stage.Malformed(err)
+	case udp.DstPort() != f.Tunnel.Port():
+		p.Reason = drop.UnsupportedProtocol
+	default:
+		p.Sender = lookup.UDPSender(f.ID, ip.Src())
+		return unwrapICING(p, wire.EthernetLen+ip.HeaderLen()+wire.UDPHeaderLen, udp.Payload())
+	}
+	return false
+}
+
+func unwrapICING(p *stage.Packet, offset int, b []byte) bool {
+	p.Protocol = stage.ICING
+	packet, err := wire.ParseICING(b)
+	if err != nil {
+		p.Reason = stage.Malformed(err)
+		return false
+	}
+	p.Narrow(offset, len(packet))
+	return true
+}
+
+// PathHash returns a hash that all packets of an unwrapped ICING packet's path share.
+func (f *Interface) PathHash(p *stage.Packet) uint64 {
+	return maphash.Bytes(f.Seed, wire.ICING(p.Bytes()).Path())
+}
+
+// Wrap frames a packet for its next hop, and reports whether it is within the MTU.
+func (f *Interface) Wrap(p *stage.Packet) bool {
+	etherType := wire.EtherTypeIPv4
+	if p.Protocol == stage.ICING {
+		if !p.Next.UDP.IsValid() {
+			etherType = wire.EtherTypeICING
+		} else if !f.wrapUDP(p) {
+			return false
+		}
+	}
+	if int(p.Len) > f.MTU || !p.Prepend(wire.EthernetLen) {
+		return false
+	}
+	frame := wire.Ethernet(p.Bytes())
+	frame.SetType(etherType)
+	*frame.Dst(), *frame.Src() = p.Next.MAC, f.MAC
+	return true
+}
+
+func (f *Interface) wrapUDP(p *stage.Packet) bool {
+	sourcePort := firstSourcePort + uint16(f.PathHash(p)%sourcePorts)
+	if !p.Prepend(tunnelLen) {
+		return false
+	}
+	header := wire.IPv4Header{Src: f.Tunnel.Addr(), Dst: p.Next.UDP.Addr(), TTL: tunnelTTL, Protocol: wire.ProtocolUDP}
+	header.Put(p.Bytes())
+	wire.PutUDP(p.Bytes()[wire.IPv4HeaderLen:], sourcePort, p.Next.UDP.Port())
+	return true
+}

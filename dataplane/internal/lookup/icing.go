@@ -1,0 +1,101 @@
+package lookup
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/internal/keycache"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// ICING is what only the ICING stage reads.
+type ICING struct {
+	Realm realm.Name
+	Keys  *keycache.Cache // nil without a realm key
+	// Masters are the current master key and the previous one. Either may be nil. A key keeps its
+	// address from view to view, and workers tag what they derive from it with that.
+	Masters [2]*crypto.Key
+	Rules   *bart.Table[*Rule]
+	Exits   map[realm.Name][]Exit // longest prefix first
+	Revoked *Revoked              // nil if nothing is
+}
+
+// A Rule says which neighbors may use a block of vnodes.
+type Rule struct {
+	Prefix       realm.Prefix
+	Enter, Leave Neighbors
+}
+
+// Neighbors is a set of neighbors.
+type Neighbors struct {
+	All   bool
+	Slots []Slot // sorted
+}
+
+// Has reports whether n is in the set.
+func (s *Neighbors) Has(n *Neighbor) bool { return s.All || s.lists(n.Slot) }
+
+func (s *Neighbors) lists(slot Slot) bool {
+	_, found := slices.BinarySearch(s.Slots, slot)
+	return found
+}
+
+// An Exit is a neighbor that leads to some vnodes of a realm.
+type Exit struct {
+	Vnodes   realm.Prefix
+	Neighbor *Neighbor
+}
+
+// Revoked holds what the operator has withdrawn consent from. The zero value holds nothing.
+type Revoked struct {
+	vnodes bart.Lite
+	paths  map[string]bool
+	realms map[realm.Name]bool
+	// hints has a bit for the first two bytes of each name in realms. It spares most hops of most
+	// packets the map.
+	hints [1 << 16 / 64]uint64
+}
+
+// AddVnodes revokes a block of this realm's vnodes.
+func (r *Revoked) AddVnodes(p realm.Prefix) { r.vnodes.Insert(p.IP()) }
+
+// AddPath revokes one path.
+func (r *Revoked) AddPath(p wire.Path) {
+	if r.paths == nil {
+		r.paths = map[string]bool{}
+	}
+	r.paths[string(p)] = true
+}
+
+// AddRealm revokes every path that names a realm.
+func (r *Revoked) AddRealm(name realm.Name) {
+	if r.realms == nil {
+		r.realms = map[realm.Name]bool{}
+	}
+	r.realms[name] = true
+	word, bit := hint(&name)
+	r.hints[word] |= bit
+}
+
+func hint(name *realm.Name) (word uint16, bit uint64) {
+	h := binary.LittleEndian.Uint16(name[:])
+	return h / 64, 1 << (h % 64)
+}
+
+// Covers reports whether a path that crosses this realm by vnode v is revoked in any way.
+func (r *Revoked) Covers(path wire.Path, v realm.Vnode) bool {
+	if r.vnodes.Contains(v.Addr()) || r.paths[string(path)] {
+		return true
+	}
+	for i := range path.Len() {
+		name := path.Realm(i)
+		if word, bit := hint(name); r.hints[word]&bit != 0 && r.realms[*name] {
+			return true
+		}
+	}
+	return false
+}

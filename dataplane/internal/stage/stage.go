@@ -1,0 +1,66 @@
+// Package stage holds what all stages of the forwarder share: the packet with its verdict.
+//
+// A stage takes the packets of its protocol from one burst, works on them in place, and leaves a
+// verdict in each. A packet that gets none is dropped.
+package stage
+
+import (
+	"unsafe"
+
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// BurstSize is the most packets that a stage sees at once.
+const BurstSize = 64
+
+// A Protocol says which stage a packet belongs to.
+type Protocol uint8
+
+// The protocols.
+const (
+	Other Protocol = iota
+	ICING
+	SNAPP
+	Protocols // how many there are
+)
+
+func (p Protocol) String() string {
+	return [...]string{Other: "other", ICING: "icing", SNAPP: "snapp"}[p]
+}
+
+// A Packet is a packet on its way through a worker. While a stage has it, its bytes are those of
+// the protocol alone, without link headers or padding.
+type Packet struct {
+	port.Packet
+	Sender   lookup.Sender
+	In       lookup.PortID
+	Protocol Protocol
+
+	// The verdict: held, else forwarded if Next is set, else dropped.
+	Held   bool // a copy of the Packet is elsewhere, and owns the buffer
+	Reason drop.Reason
+	Next   *lookup.Neighbor
+}
+
+// A Packet fills one cache line at most.
+const _ = 64 - unsafe.Sizeof(Packet{})
+
+// Malformed returns the reason for an error of package wire.
+func Malformed(err error) drop.Reason {
+	switch err { //nolint:errorlint // These are never wrapped, and errors.Is can allocate.
+	case wire.ErrTruncated:
+		return drop.Truncated
+	case wire.ErrVersion:
+		return drop.BadVersion
+	case wire.ErrIndex:
+		return drop.BadIndex
+	case wire.ErrType:
+		return drop.BadType
+	case wire.ErrChecksum:
+		return drop.BadChecksum
+	}
+	return drop.BadLength
+}

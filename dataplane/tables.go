@@ -1,0 +1,126 @@
+package dataplane
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// Limits on the tables.
+const (
+	MaxNeighbors   = 65536
+	MaxRoutes      = 2_000_000
+	MaxVnodeRules  = 131_072
+	MaxPaths       = 131_072
+	MaxRevocations = 131_072
+	// MaxListLen is the limit on each list within an entry.
+	MaxListLen = 4096
+)
+
+// Tables is one state of everything that can change while a forwarder runs. It is immutable, and
+// consistent: no entry refers to a missing one. Each change makes new Tables, which share with the
+// old whatever it did not touch.
+type Tables struct {
+	config *Config
+	view   lookup.View
+
+	realmKey           *crypto.RealmKey
+	masters, snappKeys KeyPair
+	ledgers            [2]shared[wire.NeighborID, string] // of the SNAPP keys: whom each ID has meant
+
+	neighbors []neighborSlot
+	slots     shared[string, lookup.Slot]
+	senders   shared[lookup.Sender, lookup.Slot]
+	ids       shared[wire.NeighborID, string]
+
+	rules       shared[realm.Prefix, VnodeRule]
+	paths       shared[string, bool] // by their wire form
+	pins        shared[realm.Name, int]
+	revocations shared[revocationKey, bool]
+}
+
+// NewTables returns empty tables for a forwarder of that configuration.
+func NewTables(c Config) (*Tables, error) {
+	c, err := c.complete()
+	if err != nil {
+		return nil, err
+	}
+	t := &Tables{config: &c}
+	t.view.Routes, t.view.ICING.Rules = new(bart.Table[lookup.Slot]), new(bart.Table[*lookup.Rule])
+	t.view.SNAPP = lookup.SNAPP{NeighborBits: c.NeighborBits, ReroutePinned: c.ReroutePinned}
+	if !c.IgnoreTTL {
+		t.view.SNAPP.TTLMask = 0xff
+	}
+	return t, nil
+}
+
+// Config returns the configuration, with its defaults filled in.
+func (t *Tables) Config() Config {
+	c := *t.config
+	c.Ports, c.Cores, c.Kernel = slices.Clone(c.Ports), slices.Clone(c.Cores), new(*c.Kernel)
+	return c
+}
+
+// Sizes counts the entries of each table.
+type Sizes struct{ Neighbors, Routes, VnodeRules, Paths, Revocations int }
+
+// Sizes returns the sizes of the tables.
+func (t *Tables) Sizes() Sizes {
+	return Sizes{len(t.slots.m), t.view.Routes.Size(), len(t.rules.m), len(t.paths.m), len(t.revocations.m)}
+}
+
+// A Draft is Tables in the making. Each change is checked against those before it, and one that
+// fails has no effect. A Draft is for one goroutine.
+type Draft struct {
+	t  Tables
+	id *draftID
+
+	ownsNeighbors   bool
+	firstFreeSlot   int // no slot before it is free
+	neighborsEdited bool
+}
+
+// Edit returns a draft that starts as t.
+func (t *Tables) Edit() *Draft { return &Draft{t: *t, id: new(draftID)} }
+
+// A draftID tells drafts apart by its address, without keeping them alive.
+type draftID byte
+
+// Tables returns the state that the draft has reached.
+func (d *Draft) Tables() *Tables {
+	t := d.t
+	if d.neighborsEdited {
+		t.compileNeighbors()
+	}
+	if t.revocations.origin == d.id {
+		t.compileRevocations()
+	}
+	*d = *t.Edit()
+	return &t
+}
+
+// shared is a map that is copied when a draft first writes to it.
+type shared[K comparable, V any] struct {
+	m      map[K]V
+	origin *draftID // of the draft that made m
+}
+
+func (s *shared[K, V]) edit(d *Draft) map[K]V {
+	if s.origin != d.id {
+		own := make(map[K]V, len(s.m))
+		maps.Copy(own, s.m)
+		s.m, s.origin = own, d.id
+	}
+	return s.m
+}
+
+func (s *shared[K, V]) has(key K) bool {
+	_, ok := s.m[key]
+	return ok
+}

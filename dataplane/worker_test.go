@@ -1,0 +1,153 @@
+package dataplane_test
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/dataplane/port/memory"
+	"github.com/waymark-net/waymark/internal/proptest"
+	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/internal/traffic"
+	"github.com/waymark-net/waymark/realm"
+)
+
+func TestWorkersShareTheTrafficAndKeepPathsInOrder(t *testing.T) {
+	realms := newRealms(proptest.NewSource(1), 3)
+	for _, c := range []struct{ workers, queues int }{{3, 1}, {3, 2}, {2, 2}, {2, 5}} {
+		t.Run(fmt.Sprintf("%d workers, %d queues", c.workers, c.queues), func(t *testing.T) {
+			ports := twoPorts(port.DefaultMTU)
+			ports[0].Spread = c.queues < c.workers
+			n := startWithQueues(t, dataplane.Config{Workers: c.workers, Ports: ports}, c.queues).becomeRealm(t, realms[1], realms[2])
+			const paths, rounds = 100, 4
+			var flows []*traffic.ICINGFlow
+			for vnode := range realm.Vnode(paths) {
+				flows = append(flows, flowThrough(vnode, realms...))
+			}
+			for range rounds {
+				for i, flow := range flows {
+					n.send(t, i%c.queues, icingFrame(flow.Packet(1, nil)))
+				}
+			}
+			n.settle(t)
+			checkOrder(t, n.collect(), paths*rounds)
+			for id, w := range n.Counters().Workers {
+				if w.KeyHits+w.KeyMisses == 0 {
+					t.Errorf("worker %d checked no packet", id)
+				}
+			}
+		})
+	}
+}
+
+func TestStalledPeerCostsNoBuffers(t *testing.T) {
+	eachICINGKernel(t, func(t *testing.T, x icingTest) {
+		const extra = 100
+		frames := slices.Repeat([][]byte{x.valid()}, memory.QueueDepth+extra)
+		x.forwards(t, frames[0])
+		x.send(t, 0, frames...)
+		if dropped := x.settle(t); dropped[drop.TransmitFull] != extra || x.pool.InUse() != 0 {
+			t.Errorf("dropped %v, and %d buffers are out", dropped, x.pool.InUse())
+		}
+		x.collect()
+		x.forwards(t, frames[0])
+	})
+}
+
+// startLoop runs a forwarder of m that receives frames over and over.
+func (m *mix) startLoop(t *testing.T, k crypto.Kernel, frames [][]byte) *node {
+	model := m.start(t, dataplane.Config{Kernel: &k})
+	model.Close()
+	tables := model.Tables()
+	n := &node{pool: memory.NewPool(tables.Buffers(), port.MaxMTU)}
+	n.ports = []port.Port{memory.Loop(memory.End{Pool: n.pool, MAC: inMAC}, frames), memory.Loop(memory.End{Pool: n.pool, MAC: outMAC}, nil)}
+	var err error
+	n.Forwarder, err = dataplane.Start(tables, n.pool, n.ports)
+	testenv.Must(t, err)
+	t.Cleanup(func() { n.stop(t) })
+	return n
+}
+
+func (n *node) awaitMore(t *testing.T, packets uint64) {
+	goal := n.total().Received.Packets + packets
+	testenv.Await(t, "more packets have passed", func() bool { return n.total().Received.Packets >= goal })
+}
+
+func TestSteadyStateAllocatesNothing(t *testing.T) {
+	random := proptest.NewSource(1)
+	m := newMix(random)
+	frames := make([][]byte, 200)
+	for i := range frames {
+		frames[i] = m.frame(random)
+	}
+	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate)
+	runtime.MemProfileRate = 1
+	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
+		n := m.startLoop(t, k, frames)
+		n.awaitMore(t, 2*uint64(len(frames)))
+		before := allocationsByWorkers()
+		n.awaitMore(t, 10*uint64(len(frames)))
+		if after := allocationsByWorkers(); after != before {
+			t.Errorf("the worker allocated %d times", after-before)
+		}
+	})
+}
+
+// allocationsByWorkers reads the memory profile, so as to leave out the test's own allocations.
+func allocationsByWorkers() (total int64) {
+	runtime.GC()
+	runtime.GC() // the profile is two collections behind
+	records := make([]runtime.MemProfileRecord, 20_000)
+	n, _ := runtime.MemProfile(records, true)
+	for _, r := range records[:n] {
+		for frames, more := runtime.CallersFrames(r.Stack()), true; more; {
+			var frame runtime.Frame
+			if frame, more = frames.Next(); frame.Function == "github.com/waymark-net/waymark/dataplane.(*worker).poll" {
+				total += r.AllocObjects
+			}
+		}
+	}
+	return total
+}
+
+// Each state below forwards the traffic, but half of one and half of the next would not.
+func TestChangesApplyWholeUnderLoad(t *testing.T) {
+	m := newMix(proptest.NewSource(1))
+	flow := flowThrough(7, m.realms[1], m.realms[0], m.realms[2])
+	n := m.startLoop(t, crypto.BestKernel(), [][]byte{icingFrame(flow.Packet(1, nil))})
+	testenv.Await(t, "the keys are derived", func() bool { return n.Counters().Workers[0].KeyHits > 0 })
+	before := sum(n.total().Dropped)
+
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	name, current := m.realms[2].Key.Name(), "to-"+m.realms[2].Key.Name().Short()
+	for round := range 50 {
+		next, old := fmt.Sprint("door ", round), n.Tables()
+		readers.Go(func() { _ = slices.Collect(old.Neighbors()) })
+		n.edit(t, func(d *dataplane.Draft) {
+			testenv.Must(t,
+				d.DeleteVnodeRule(realm.Prefix{}), d.DeleteNeighbor(current),
+				d.PutNeighbor(dataplane.Neighbor{Name: next, Port: "out", MAC: downMAC(100 + round), Realm: &name}),
+				d.PutVnodeRule(dataplane.VnodeRule{EnterFrom: anyone, LeaveTo: []string{next}}))
+		})
+		current = next
+		n.awaitMore(t, 100)
+	}
+	if total := n.total(); sum(total.Dropped) != before {
+		t.Errorf("dropped %v", total.Dropped)
+	}
+}
+
+func TestPinningToAMissingCoreFails(t *testing.T) {
+	tables, err := dataplane.NewTables(dataplane.Config{Ports: twoPorts(0)[:1], Cores: []int{1023}})
+	testenv.Must(t, err)
+	pool := memory.NewPool(1, port.DefaultMTU)
+	_, err = dataplane.Start(tables, pool, []port.Port{memory.Loop(memory.End{Pool: pool}, nil)})
+	testenv.Refused(t, err, "cannot pin worker 0 to core 1023")
+}
