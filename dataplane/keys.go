@@ -14,9 +14,13 @@ type KeyPair struct{ Current, Previous *crypto.Key }
 
 func (p KeyPair) byAge() [2]*crypto.Key { return [2]*crypto.Key{p.Current, p.Previous} }
 
-func (p KeyPair) check() error {
+// check also keeps the keys of the two protocols apart, so that neither's MACs can help with the other.
+func (p KeyPair) check(other KeyPair) error {
 	if p.Current == nil && p.Previous != nil {
 		return errors.New("there is a previous key but no current one")
+	}
+	if other.age(p.Current) >= 0 || other.age(p.Previous) >= 0 {
+		return conflict("one key cannot be both the master key and the SNAPP key")
 	}
 	return nil
 }
@@ -54,7 +58,7 @@ func (d *Draft) SetRealmKey(key *crypto.RealmKey) error {
 
 // SetMasterKeys replaces ICING's master keys.
 func (d *Draft) SetMasterKeys(keys KeyPair) error {
-	if err := keys.check(); err != nil {
+	if err := keys.check(d.t.snappKeys); err != nil {
 		return err
 	}
 	d.t.masters, d.t.view.ICING.Masters = keys, keys.byAge()
@@ -64,7 +68,7 @@ func (d *Draft) SetMasterKeys(keys KeyPair) error {
 // SetSNAPPKeys replaces SNAPP's keys. A neighbor ID is free for another neighbor once no key is left
 // under which it was in use.
 func (d *Draft) SetSNAPPKeys(keys KeyPair) error {
-	if err := keys.check(); err != nil {
+	if err := keys.check(d.t.masters); err != nil {
 		return err
 	}
 	var macs [2]*crypto.BlockMAC

@@ -92,6 +92,9 @@ func (t *Tables) Edit() *Draft { return &Draft{t: *t, id: new(draftID)} }
 // A draftID tells drafts apart by its address, without keeping them alive.
 type draftID byte
 
+// Sizes returns the sizes that the tables have reached.
+func (d *Draft) Sizes() Sizes { return d.t.Sizes() }
+
 // Tables returns the state that the draft has reached.
 func (d *Draft) Tables() *Tables {
 	t := d.t

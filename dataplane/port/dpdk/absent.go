@@ -11,7 +11,7 @@ import (
 // Available tells whether this build has DPDK.
 const Available = false
 
-var errAbsent = errors.New("this build of Waymark has no DPDK; install libdpdk-dev and run `make build`")
+var errAbsent = errors.New("this build has no DPDK; install libdpdk-dev and run `make build`")
 
 // A Runtime is DPDK, started.
 type Runtime struct{}

@@ -1,0 +1,90 @@
+// Package config reads a forwarder's configuration: a YAML file, under environment variables, under
+// overrides from the command line. Reading it changes nothing.
+package config
+
+import (
+	"errors"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/textfile"
+	"github.com/waymark-net/waymark/internal/yamldoc"
+)
+
+// Config is a configuration that has been checked.
+type Config struct {
+	Socket         string
+	MetricsAddress string // empty for none
+	LogLevel       slog.Level
+	LogJSON        bool
+
+	Forwarder     dataplane.Config
+	Ports         []Port
+	DPDK          DPDK
+	Master, SNAPP state.KeyPolicy
+
+	// Tables holds the keys and the entries.
+	Tables *dataplane.Tables
+	// IDs is nil without a SNAPP key file.
+	IDs      *IDFile
+	Warnings []string
+
+	keyFiles struct{ realm, master, snapp, ids string }
+	file     file
+}
+
+// DPDK holds the settings of that section.
+type DPDK struct {
+	Hugepages    *bool // nil to go by the devices
+	ExtraBuffers int
+	Args         []string
+}
+
+// A file is a parsed config file, with the values of its sections by dotted name.
+type file struct {
+	path   string
+	root   yamldoc.Value
+	values map[string]yamldoc.Value
+}
+
+// resolve returns the meaning of a path that the file names.
+func (f *file) resolve(path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(f.path), path)
+}
+
+// Load reads a configuration, and the key files that it names. Each of overrides is "NAME=VALUE".
+// Adapt, if not nil, may change the settings before the tables are made.
+func Load(path string, overrides []string, adapt func(*Config)) (*Config, error) {
+	c, err := LoadSettings(path, overrides)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.readPorts(); err != nil {
+		return nil, err
+	}
+	if adapt != nil {
+		adapt(c)
+	}
+	return c, c.readTables()
+}
+
+// LoadSettings reads only the settings: no ports, keys or tables.
+func LoadSettings(path string, overrides []string) (*Config, error) {
+	if path == "" {
+		return nil, errors.New("no config file is named")
+	}
+	text, err := textfile.Read(path, yamldoc.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	c := &Config{file: file{path: path}}
+	if c.file.root, err = yamldoc.Parse(path, text); err != nil {
+		return nil, err
+	}
+	return c, c.readSettings(overrides)
+}

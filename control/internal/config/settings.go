@@ -1,0 +1,185 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/yamldoc"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// A setting is one value, or one list of values, that the environment and overrides can set too.
+type setting struct {
+	name     string
+	fallback string // if empty, a setting that is not given is left at zero
+	parse    parser
+	path     *string                    // in place of parse, for the name of a file
+	list     func(texts []string) error // in place of parse, for a list
+}
+
+type parser func(text string) error
+
+// settings declares every setting, and where in c it goes.
+func (c *Config) settings() []setting {
+	f := &c.Forwarder
+	return []setting{
+		{name: "control.socket", path: &c.Socket, fallback: client.DefaultSocket()},
+		{name: "metrics.listen", parse: c.parseMetricsAddress, fallback: "127.0.0.1:9477"},
+		{name: "log.level", parse: c.parseLogLevel},
+		{name: "log.format", parse: c.parseLogFormat},
+
+		{name: "workers.cores", list: c.parseCores},
+		{name: "workers.count", parse: number(&f.Workers, 1, dataplane.MaxWorkers)},
+		{name: "workers.spin", parse: boolean(&f.Spin)},
+		{name: "workers.kernel", parse: optional(&f.Kernel, crypto.KernelByName)},
+		{name: "slow_path.packets", parse: number(&f.SlowPathPackets, dataplane.MinSlowPathPackets, dataplane.MaxSlowPathPackets)},
+		{name: "slow_path.goroutines", parse: number(&f.SlowPathGoroutines, 1, dataplane.MaxSlowPathGoroutines)},
+
+		{name: "dpdk.hugepages", parse: optional(&c.DPDK.Hugepages, yamldoc.Bool)},
+		{name: "dpdk.extra_buffers", parse: number(&c.DPDK.ExtraBuffers, 0, 1<<24)},
+		{name: "dpdk.eal_args", list: c.parseEALArgs},
+
+		{name: "icing.realm_key", path: &c.keyFiles.realm},
+		{name: "icing.master_key", path: &c.keyFiles.master},
+		{name: "icing.key_grace", parse: duration(&c.Master.Grace), fallback: "1h"},
+		{name: "icing.key_cache", parse: number(&f.KeyCache, 1, dataplane.MaxKeyCache)},
+		{name: "icing.udp_port", parse: number(&f.UDPPort, 1, math.MaxUint16)},
+
+		{name: "snapp.key", path: &c.keyFiles.snapp},
+		{name: "snapp.id_file", path: &c.keyFiles.ids},
+		{name: "snapp.key_grace", parse: duration(&c.SNAPP.Grace), fallback: "10m"},
+		{name: "snapp.rotate_every", parse: c.parseRotation, fallback: "1h"},
+		{name: "snapp.neighbor_bits", parse: number(&f.NeighborBits, wire.MinNeighborBits, wire.MaxNeighborBits)},
+		{name: "snapp.bind_ttl", parse: c.parseBindTTL},
+		{name: "snapp.reroute_pinned", parse: boolean(&f.ReroutePinned)},
+	}
+}
+
+// into returns a parser that stores what parse makes of the text.
+func into[T any](field *T, parse func(string) (T, error)) parser {
+	return func(text string) (err error) {
+		*field, err = parse(text)
+		return err
+	}
+}
+
+func optional[T any](field **T, parse func(string) (T, error)) parser {
+	return func(text string) error {
+		*field = new(T)
+		return into(*field, parse)(text)
+	}
+}
+
+func boolean(field *bool) parser { return into(field, yamldoc.Bool) }
+
+func number[N ~int | ~uint8 | ~uint16](field *N, least, most N) parser {
+	return into(field, func(text string) (N, error) {
+		n, err := yamldoc.Number(text, int64(least), int64(most))
+		return N(n), err
+	})
+}
+
+func duration(field *time.Duration) parser {
+	return into(field, func(text string) (time.Duration, error) {
+		d, err := yamldoc.Duration(text)
+		if d > state.MaxGrace {
+			err = fmt.Errorf("%s is over the limit of a year", text)
+		}
+		return d, err
+	})
+}
+
+func isOff(text string) bool {
+	on, err := yamldoc.Bool(text)
+	return err == nil && !on || strings.EqualFold(text, "never")
+}
+
+func (c *Config) parseMetricsAddress(text string) error {
+	if isOff(text) {
+		return nil
+	}
+	_, port, err := net.SplitHostPort(text)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		return fmt.Errorf("%q is neither off nor an address and port such as 127.0.0.1:9477", text)
+	}
+	c.MetricsAddress = text
+	return nil
+}
+
+func (c *Config) parseLogLevel(text string) error {
+	level, err := yamldoc.Choice(text, "debug", "info", "warn", "error")
+	if err != nil {
+		return err
+	}
+	return c.LogLevel.UnmarshalText([]byte(level))
+}
+
+func (c *Config) parseLogFormat(text string) error {
+	format, err := yamldoc.Choice(text, "text", "json")
+	c.LogJSON = format == "json"
+	return err
+}
+
+// parseCores reads cores and ranges of cores, as taskset does.
+func (c *Config) parseCores(texts []string) error {
+	const highestCore = 1023
+	cores := &c.Forwarder.Cores
+	for _, span := range strings.FieldsFunc(strings.Join(texts, ","), func(r rune) bool { return r == ',' || r == ' ' }) {
+		from, to, isRange := strings.Cut(span, "-")
+		if !isRange {
+			to = from
+		}
+		first, err := yamldoc.Number(from, 0, highestCore)
+		last, lastErr := yamldoc.Number(to, first, highestCore)
+		if err != nil || lastErr != nil {
+			return fmt.Errorf("%q is not a core from 0 to %d, or a range of them such as 2-5", span, highestCore)
+		}
+		for core := int(first); core <= int(last); core++ {
+			if slices.Contains(*cores, core) {
+				return fmt.Errorf("core %d is listed twice", core)
+			}
+			*cores = append(*cores, core)
+		}
+	}
+	if len(*cores) > dataplane.MaxWorkers {
+		return fmt.Errorf("%d cores are over the limit of %d workers", len(*cores), dataplane.MaxWorkers)
+	}
+	return nil
+}
+
+func (c *Config) parseEALArgs(texts []string) error {
+	c.DPDK.Args = strings.Fields(strings.Join(texts, " "))
+	return nil
+}
+
+func (c *Config) parseRotation(text string) error {
+	if isOff(text) {
+		return nil
+	}
+	if err := duration(&c.SNAPP.RotateEvery)(text); err != nil {
+		return fmt.Errorf("%w, or off", err)
+	}
+	if c.SNAPP.RotateEvery < max(c.SNAPP.Grace, time.Second) {
+		return fmt.Errorf("%s must be at least a second, and at least snapp.key_grace, which is %v", text, c.SNAPP.Grace)
+	}
+	if c.SNAPP.Grace == 0 {
+		return errors.New("with no snapp.key_grace, every rotation would cut every flow")
+	}
+	return nil
+}
+
+func (c *Config) parseBindTTL(text string) error {
+	bind, err := yamldoc.Bool(text)
+	c.Forwarder.IgnoreTTL = !bind
+	return err
+}

@@ -1,0 +1,117 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/keyfile"
+	"github.com/waymark-net/waymark/internal/yamldoc"
+)
+
+// A table is a list in the file whose items are the API's messages, for one field of a Change.
+type table struct {
+	name   string
+	change protoreflect.Name
+}
+
+// tables returns the lists, in the order in which they can refer to each other.
+func tables() []table {
+	return []table{
+		{"neighbors", "put_neighbor"},
+		{"routes", "put_route"},
+		{"icing.vnode_rules", "put_vnode_rule"},
+		{"icing.paths", "put_path"},
+		{"icing.revocations", "put_revocation"},
+	}
+}
+
+func tableNames() (names []string) {
+	for _, t := range tables() {
+		names = append(names, t.name)
+	}
+	return names
+}
+
+func (c *Config) readTables() error {
+	empty, err := dataplane.NewTables(c.Forwarder)
+	if err != nil {
+		return fmt.Errorf("%s: %w", c.file.path, err)
+	}
+	editor := entry.Editor{Draft: empty.Edit(), UDPPort: empty.Config().UDPPort}
+	if err := c.readKeys(editor.Draft); err != nil {
+		return err
+	}
+	for _, t := range tables() {
+		items, err := c.file.values[t.name].List()
+		if err != nil {
+			return c.blame(t.name, err)
+		}
+		for _, item := range items {
+			if err := t.put(editor, item); err != nil {
+				return err
+			}
+		}
+	}
+	c.Tables = editor.Tables()
+	return nil
+}
+
+func (t table) put(editor entry.Editor, item yamldoc.Value) error {
+	change := &apiv1.Change{}
+	m := change.ProtoReflect()
+	if err := item.Message(m.Mutable(m.Descriptor().Fields().ByName(t.change)).Message().Interface(), entry.Shorthand); err != nil {
+		return item.Blame(t.name, err)
+	}
+	before := editor.Sizes()
+	subject, err := editor.Apply(change)
+	if err == nil && editor.Sizes() == before {
+		err = errors.New("it is listed twice")
+	}
+	return item.Blame(subject, err)
+}
+
+func (c *Config) readKeys(d *dataplane.Draft) error {
+	if path := c.keyFiles.realm; path != "" {
+		key, err := keyfile.ReadRealmKey(path)
+		if err != nil {
+			return c.blame("icing.realm_key", err)
+		}
+		c.checkMode(path)
+		if err := d.SetRealmKey(key); err != nil {
+			return err
+		}
+	}
+	master, masterErr := c.readKey("icing.master_key", c.keyFiles.master)
+	snapp, snappErr := c.readKey("snapp.key", c.keyFiles.snapp)
+	if err := cmp.Or(masterErr, snappErr, d.SetMasterKeys(dataplane.KeyPair{Current: master})); err != nil || snapp == nil {
+		return err
+	}
+	if err := d.SetSNAPPKeys(dataplane.KeyPair{Current: snapp}); err != nil {
+		return c.blame("snapp.key", err)
+	}
+	c.IDs = &IDFile{path: cmp.Or(c.keyFiles.ids, c.keyFiles.snapp+".ids"), key: *snapp}
+	return c.blame("snapp.id_file", c.IDs.restore(d))
+}
+
+func (c *Config) readKey(name, path string) (key *crypto.Key, err error) {
+	if path != "" {
+		key = new(crypto.Key)
+		*key, err = keyfile.ReadKey(path)
+		c.checkMode(path)
+	}
+	return key, c.blame(name, err)
+}
+
+func (c *Config) checkMode(keyFile string) {
+	if info, err := os.Stat(keyFile); err == nil && info.Mode().Perm()&0o007 != 0 {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("every user has access to the key in %s; use chmod 600", keyFile))
+	}
+}

@@ -1,0 +1,68 @@
+package entry
+
+import (
+	"google.golang.org/protobuf/proto"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/realm"
+)
+
+// Neighbor returns the API's form of n.
+func Neighbor(n dataplane.Neighbor) *apiv1.Neighbor {
+	m := &apiv1.Neighbor{Name: n.Name, Port: n.Port, Mac: n.MAC.String(), Edge: n.Edge}
+	if n.UDP.IsValid() {
+		m.Udp = n.UDP.String()
+	}
+	if n.Realm != nil {
+		m.Realm = n.Realm.String()
+	}
+	for _, block := range n.Vnodes {
+		m.Vnodes = append(m.Vnodes, block.String())
+	}
+	if n.SNAPPID != nil {
+		m.SnappId = new(uint32(*n.SNAPPID))
+	}
+	return m
+}
+
+// VnodeRule returns the API's form of r.
+func VnodeRule(r dataplane.VnodeRule) *apiv1.VnodeRule {
+	return &apiv1.VnodeRule{Vnode: r.Prefix.String(), EnterFrom: r.EnterFrom, LeaveTo: r.LeaveTo}
+}
+
+// Route returns the API's form of r.
+func Route(r dataplane.Route) *apiv1.Route {
+	return &apiv1.Route{Prefix: r.Prefix.String(), Neighbor: r.Neighbor}
+}
+
+// Revocation returns the API's form of r.
+func Revocation(r dataplane.Revocation) *apiv1.Revocation {
+	switch {
+	case r.Vnodes != nil:
+		return &apiv1.Revocation{Target: &apiv1.Revocation_Vnode{Vnode: r.Vnodes.String()}}
+	case r.Realm != nil:
+		return &apiv1.Revocation{Target: &apiv1.Revocation_Realm{Realm: r.Realm.String()}}
+	}
+	return &apiv1.Revocation{Target: &apiv1.Revocation_Path{Path: client.PathMessage(r.Path)}}
+}
+
+// Sizes returns the API's form of s.
+func Sizes(s dataplane.Sizes) *apiv1.TableSizes {
+	return &apiv1.TableSizes{
+		Neighbors: uint32(s.Neighbors), VnodeRules: uint32(s.VnodeRules), Routes: uint32(s.Routes),
+		Paths: uint32(s.Paths), Revocations: uint32(s.Revocations),
+	}
+}
+
+// Shorthand lets files write a hop as "REALM:VNODE".
+func Shorthand(m proto.Message, text string) (has bool, err error) {
+	hop, ok := m.(*apiv1.Hop)
+	if !ok {
+		return false, nil
+	}
+	parsed, err := realm.ParseHop(text)
+	hop.Realm, hop.Vnode = parsed.Realm.String(), uint32(parsed.Vnode)
+	return true, err
+}

@@ -1,0 +1,128 @@
+// Package metrics presents a forwarder's counters to Prometheus. It reads them when it is scraped,
+// so it costs the workers nothing.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/version"
+)
+
+const maxScrapes = 8 // at once
+
+// Handler serves the metrics of a forwarder, and of its process.
+func Handler(f *dataplane.Forwarder, pool port.Pool, ports []port.Port) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(&collector{f, pool, ports}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
+}
+
+type collector struct {
+	forwarder *dataplane.Forwarder
+	pool      port.Pool
+	ports     []port.Port
+}
+
+// Describe sends nothing, which tells Prometheus that Collect declares the metrics as it goes.
+func (*collector) Describe(chan<- *prometheus.Desc) {}
+
+// A scrape declares metrics. Each declaration returns the function that reports its samples.
+type scrape chan<- prometheus.Metric
+
+func (s scrape) metric(kind prometheus.ValueType, name, help string, labels []string) func(uint64, ...string) {
+	desc := prometheus.NewDesc("waymark_"+name, help, labels, nil)
+	return func(value uint64, labels ...string) {
+		s <- prometheus.MustNewConstMetric(desc, kind, float64(value), labels...)
+	}
+}
+
+func (s scrape) counter(name, help string, labels ...string) func(uint64, ...string) {
+	return s.metric(prometheus.CounterValue, name, help, labels)
+}
+
+func (s scrape) gauge(name, help string, labels ...string) func(uint64, ...string) {
+	return s.metric(prometheus.GaugeValue, name, help, labels)
+}
+
+func (c *collector) Collect(out chan<- prometheus.Metric) {
+	s, counters, tables := scrape(out), c.forwarder.Counters(), c.forwarder.Tables()
+	config := tables.Config()
+	s.traffic(counters.Traffic)
+	s.keys(&counters, &config)
+	s.tables(tables.Sizes())
+
+	up := s.gauge("port_up", "Whether the port has a link.", "port")
+	missed := s.counter("port_missed_packets_total", "Frames that the device lost before the forwarder could receive them.", "port")
+	for i, p := range c.ports {
+		status, name := p.Status(), config.Ports[i].Name
+		up(map[bool]uint64{true: 1}[status.Up], name)
+		missed(status.Missed, name)
+	}
+	s.gauge("buffers_in_use", "Packet buffers that are out of the pool.")(uint64(c.pool.InUse()))
+	s.gauge("build_info", "Always 1.", "version", "kernel")(1, version.String(), config.Kernel.String())
+}
+
+func (s scrape) traffic(rows []dataplane.Traffic) {
+	labels := []string{"port", "worker", "protocol"}
+	received := s.counter("received_packets_total", "Packets received.", labels...)
+	receivedBytes := s.counter("received_bytes_total", "Bytes of frames received.", labels...)
+	transmitted := s.counter("transmitted_packets_total", "Packets transmitted.", labels...)
+	transmittedBytes := s.counter("transmitted_bytes_total", "Bytes of frames transmitted.", labels...)
+	dropped := s.counter("dropped_packets_total", "Packets dropped.", append(labels, "reason")...)
+	// Alerts watch these, and rate() cannot see the first step of a series that starts above zero.
+	forgeries := map[string][]drop.Reason{
+		"icing": {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.SlowPathFull},
+		"snapp": {drop.SNAPPBadAuthenticator},
+	}
+	for _, t := range rows {
+		values := []string{t.Port, strconv.Itoa(t.Worker), t.Protocol}
+		received(t.Received.Packets, values...)
+		receivedBytes(t.Received.Bytes, values...)
+		transmitted(t.Transmitted.Packets, values...)
+		transmittedBytes(t.Transmitted.Bytes, values...)
+		for _, reason := range forgeries[t.Protocol] {
+			t.Dropped[reason] += 0
+		}
+		for reason, n := range t.Dropped {
+			dropped(n, append(values, reason.String())...)
+		}
+	}
+}
+
+func (s scrape) keys(c *dataplane.Counters, config *dataplane.Config) {
+	hits := s.counter("key_cache_hits_total", "ICING packets that found all their pairwise keys in the cache.", "worker")
+	misses := s.counter("key_cache_misses_total", "ICING packets that were bound for the slow path.", "worker")
+	vnodeMisses := s.counter("vnode_key_misses_total", "ICING packets that needed the key of their vnode derived.", "worker")
+	waiting := s.gauge("slow_path_packets", "Packets that are waiting for keys.", "worker")
+	room := s.gauge("slow_path_capacity_packets", "How many packets can wait for keys.", "worker")
+	for id, w := range c.Workers {
+		worker := strconv.Itoa(id)
+		hits(w.KeyHits, worker)
+		misses(w.KeyMisses, worker)
+		vnodeMisses(w.VnodeKeyMisses, worker)
+		waiting(uint64(w.Waiting), worker)
+		room(uint64(config.SlowPathPackets), worker)
+	}
+	s.gauge("key_cache_entries", "Realms in the key cache, with those on trial.")(uint64(c.KeyCache.Entries))
+	s.gauge("key_cache_capacity_entries", "How many proven keys the cache keeps.")(uint64(config.KeyCache))
+	s.counter("key_cache_evictions_total", "Entries evicted from the key cache.")(c.KeyCache.Evicted)
+	s.counter("keys_derived_total", "Pairwise keys derived.")(c.KeyCache.Derived)
+	s.counter("names_refused_total", "Realm names that turned out to be no public key.")(c.KeyCache.Refused)
+}
+
+func (s scrape) tables(sizes dataplane.Sizes) {
+	entries := s.gauge("table_entries", "Entries in each table.", "table")
+	for table, n := range map[string]int{
+		"neighbors": sizes.Neighbors, "vnode_rules": sizes.VnodeRules, "routes": sizes.Routes, "paths": sizes.Paths, "revocations": sizes.Revocations,
+	} {
+		entries(uint64(n), table)
+	}
+}

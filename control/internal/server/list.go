@@ -1,0 +1,63 @@
+package server
+
+import (
+	"iter"
+
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/entry"
+)
+
+// pageSize keeps a page well within the 4 MiB that gRPC clients accept by default.
+const pageSize = 256 << 10
+
+func sendPages[Entry any, Message proto.Message](entries iter.Seq[Entry], convert func(Entry) Message, send func([]Message) error) error {
+	var page []Message
+	size := 0
+	for e := range entries {
+		page = append(page, convert(e))
+		if size += proto.Size(page[len(page)-1]); size >= pageSize {
+			if err := send(page); err != nil {
+				return err
+			}
+			page, size = nil, 0
+		}
+	}
+	if len(page) == 0 {
+		return nil
+	}
+	return send(page)
+}
+
+func (s *service) ListNeighbors(_ *apiv1.ListNeighborsRequest, stream grpc.ServerStreamingServer[apiv1.ListNeighborsResponse]) error {
+	return sendPages(s.Forwarder.Tables().Neighbors(), entry.Neighbor, func(page []*apiv1.Neighbor) error {
+		return stream.Send(&apiv1.ListNeighborsResponse{Neighbors: page})
+	})
+}
+
+func (s *service) ListVnodeRules(_ *apiv1.ListVnodeRulesRequest, stream grpc.ServerStreamingServer[apiv1.ListVnodeRulesResponse]) error {
+	return sendPages(s.Forwarder.Tables().VnodeRules(), entry.VnodeRule, func(page []*apiv1.VnodeRule) error {
+		return stream.Send(&apiv1.ListVnodeRulesResponse{VnodeRules: page})
+	})
+}
+
+func (s *service) ListRoutes(_ *apiv1.ListRoutesRequest, stream grpc.ServerStreamingServer[apiv1.ListRoutesResponse]) error {
+	return sendPages(s.Forwarder.Tables().Routes(), entry.Route, func(page []*apiv1.Route) error {
+		return stream.Send(&apiv1.ListRoutesResponse{Routes: page})
+	})
+}
+
+func (s *service) ListPaths(_ *apiv1.ListPathsRequest, stream grpc.ServerStreamingServer[apiv1.ListPathsResponse]) error {
+	return sendPages(s.Forwarder.Tables().Paths(), client.PathMessage, func(page []*apiv1.Path) error {
+		return stream.Send(&apiv1.ListPathsResponse{Paths: page})
+	})
+}
+
+func (s *service) ListRevocations(_ *apiv1.ListRevocationsRequest, stream grpc.ServerStreamingServer[apiv1.ListRevocationsResponse]) error {
+	return sendPages(s.Forwarder.Tables().Revocations(), entry.Revocation, func(page []*apiv1.Revocation) error {
+		return stream.Send(&apiv1.ListRevocationsResponse{Revocations: page})
+	})
+}
