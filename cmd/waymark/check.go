@@ -1,0 +1,74 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/waymark-net/waymark/control"
+	"github.com/waymark-net/waymark/realm"
+)
+
+type checkResult struct {
+	OK          bool        `json:"ok"`
+	Realm       *realm.Name `json:"realm,omitempty"`
+	MasterKey   string      `json:"master_key_fingerprint,omitempty"`
+	SNAPPKey    string      `json:"snapp_key_fingerprint,omitempty"`
+	Ports       []string    `json:"ports"`
+	Workers     int         `json:"workers"`
+	Neighbors   int         `json:"neighbors"`
+	Routes      int         `json:"routes"`
+	VnodeRules  int         `json:"vnode_rules"`
+	Paths       int         `json:"paths"`
+	Revocations int         `json:"revocations"`
+}
+
+func newCheck(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check --config FILE",
+		Short: "Validate a config and its key files, touching nothing",
+		Args:  arguments(0, 0),
+	}
+	source := configFlags(cmd)
+	cmd.RunE = func(*cobra.Command, []string) error {
+		summary, err := control.Check(*source)
+		if err != nil {
+			return err
+		}
+		warn(summary.Warnings...)
+		r := summarize(summary)
+		return out.result(r, func() {
+			out.printf("%s is valid\n", source.File)
+			name := ""
+			if r.Realm != nil {
+				name = r.Realm.String()
+			}
+			out.table(row("realm", name), row("master key", r.MasterKey), row("SNAPP key", r.SNAPPKey),
+				row("ports", strings.Join(r.Ports, ", ")), row("workers", r.Workers), row("neighbors", r.Neighbors), row("routes", r.Routes),
+				row("vnode rules", r.VnodeRules), row("paths", r.Paths), row("revocations", r.Revocations))
+		})
+	}
+	return cmd
+}
+
+func summarize(s control.Summary) checkResult {
+	t := s.Tables
+	config, sizes := t.Config(), t.Sizes()
+	r := checkResult{
+		OK: true, Workers: config.Workers,
+		Neighbors: sizes.Neighbors, Routes: sizes.Routes, VnodeRules: sizes.VnodeRules, Paths: sizes.Paths, Revocations: sizes.Revocations,
+	}
+	for _, p := range config.Ports {
+		r.Ports = append(r.Ports, p.Name)
+	}
+	if key := t.RealmKey(); key != nil {
+		r.Realm = new(key.Name())
+	}
+	if key := t.MasterKeys().Current; key != nil {
+		r.MasterKey = key.Fingerprint()
+	}
+	if key := t.SNAPPKeys().Current; key != nil {
+		r.SNAPPKey = key.Fingerprint()
+	}
+	return r
+}

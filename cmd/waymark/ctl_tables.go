@@ -1,0 +1,174 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/realm"
+)
+
+// list returns the subcommand that prints a table: as columns, or as a JSON array.
+func list[Request, Page any, Entry proto.Message](
+	c *ctl,
+	method func(apiv1.ForwarderServiceClient, context.Context, *Request, ...grpc.CallOption) (grpc.ServerStreamingClient[Page], error),
+	entriesOf func(*Page) []Entry, header []string, rowOf func(Entry) []string,
+) *cobra.Command {
+	return c.command("list", "List them", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
+		entries, rows := []asJSON{}, [][]string{header}
+		for page, err := range client.Pages(method(api, ctx, new(Request))) {
+			if err != nil {
+				return err
+			}
+			for _, e := range entriesOf(page) {
+				entries, rows = append(entries, asJSON{e}), append(rows, rowOf(e))
+			}
+		}
+		return c.result(entries, func() { c.table(rows...) })
+	})
+}
+
+func commas(names []string) string { return strings.Join(names, ",") }
+
+func (c *ctl) neighbor() *cobra.Command {
+	n := &apiv1.Neighbor{}
+	var id uint32
+	var put *cobra.Command
+	put = c.change("put NAME --port PORT --mac MAC", "Add or replace a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+		if n.Name = args[0]; put.Flags().Changed("snapp-id") {
+			n.SnappId = &id
+		}
+		return &apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: n}}, nil
+	})
+	flags := put.Flags()
+	flags.StringVar(&n.Port, "port", "", "the `port` that it is on")
+	flags.StringVar(&n.Mac, "mac", "", "its MAC `address`, or that of the gateway to it")
+	flags.StringVar(&n.Udp, "udp", "", "its IPv4 `address[:port]`, if ICING reaches it by UDP")
+	flags.StringVar(&n.Realm, "realm", "", "its realm's `name`, if it is an ICING next hop")
+	flags.StringSliceVar(&n.Vnodes, "vnodes", nil, "the `blocks` of that realm's vnodes that it leads to (default all)")
+	flags.Uint32Var(&id, "snapp-id", 0, "its `ID`, if it is a SNAPP next hop")
+	flags.BoolVar(&n.Edge, "edge", false, "it is a host, and may only start SNAPP paths")
+	require(put, "port", "mac")
+	return group("neighbor", "The forwarders and hosts that packets come from and go to", put,
+		c.change("delete NAME", "Delete a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+			return &apiv1.Change{Change: &apiv1.Change_DeleteNeighbor{DeleteNeighbor: args[0]}}, nil
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListNeighbors, (*apiv1.ListNeighborsResponse).GetNeighbors,
+			row("NAME", "PORT", "MAC", "UDP", "SNAPP ID", "EDGE", "REALM", "VNODES"), func(n *apiv1.Neighbor) []string {
+				id := ""
+				if n.SnappId != nil {
+					id = fmt.Sprint(n.GetSnappId())
+				}
+				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetUdp(), id, n.GetEdge(), n.GetRealm(), commas(n.GetVnodes()))
+			}))
+}
+
+func (c *ctl) vnode() *cobra.Command {
+	rule := &apiv1.VnodeRule{}
+	put := c.change("put VNODE[/BITS] --enter-from NAMES --leave-to NAMES", "Add or replace a rule", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+		rule.Vnode = args[0]
+		return &apiv1.Change{Change: &apiv1.Change_PutVnodeRule{PutVnodeRule: rule}}, nil
+	})
+	put.Flags().StringSliceVar(&rule.EnterFrom, "enter-from", nil, "the `neighbors` that packets may come from, or '*'")
+	put.Flags().StringSliceVar(&rule.LeaveTo, "leave-to", nil, "the `neighbors` that packets may go to, or '*'")
+	require(put, "enter-from", "leave-to")
+	return group("vnode", "The rules that open this realm's vnodes to ICING traffic", put,
+		c.change("delete VNODE[/BITS]", "Delete a rule", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+			return &apiv1.Change{Change: &apiv1.Change_DeleteVnodeRule{DeleteVnodeRule: args[0]}}, nil
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListVnodeRules, (*apiv1.ListVnodeRulesResponse).GetVnodeRules,
+			row("VNODE", "ENTER FROM", "LEAVE TO"), func(r *apiv1.VnodeRule) []string {
+				return row(r.GetVnode(), commas(r.GetEnterFrom()), commas(r.GetLeaveTo()))
+			}))
+}
+
+func (c *ctl) route() *cobra.Command {
+	return group("route", "The routes that SNAPP SETUP packets follow",
+		c.change("put PREFIX NEIGHBOR", "Add or replace a route", arguments(2, 2), func(args []string) (*apiv1.Change, error) {
+			return &apiv1.Change{Change: &apiv1.Change_PutRoute{PutRoute: &apiv1.Route{Prefix: args[0], Neighbor: args[1]}}}, nil
+		}),
+		c.change("delete PREFIX", "Delete a route", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+			return &apiv1.Change{Change: &apiv1.Change_DeleteRoute{DeleteRoute: args[0]}}, nil
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListRoutes, (*apiv1.ListRoutesResponse).GetRoutes,
+			row("PREFIX", "NEIGHBOR"), func(r *apiv1.Route) []string { return row(r.GetPrefix(), r.GetNeighbor()) }))
+}
+
+func (c *ctl) path() *cobra.Command {
+	hops := arguments(realm.MinPathLen, realm.MaxPathLen)
+	return group("path", "The ICING paths whose keys are derived ahead of their traffic",
+		c.change("put REALM:VNODE REALM:VNODE...", "Derive the keys of a path, and keep them", hops, func(args []string) (*apiv1.Change, error) {
+			path, err := parsePath(args)
+			return &apiv1.Change{Change: &apiv1.Change_PutPath{PutPath: path}}, err
+		}),
+		c.change("delete REALM:VNODE REALM:VNODE...", "Let the keys of a path be evicted; its traffic goes on", hops, func(args []string) (*apiv1.Change, error) {
+			path, err := parsePath(args)
+			return &apiv1.Change{Change: &apiv1.Change_DeletePath{DeletePath: path}}, err
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListPaths, (*apiv1.ListPathsResponse).GetPaths,
+			row("HOPS"), func(p *apiv1.Path) []string { return row(formatPath(p)) }))
+}
+
+func parsePath(args []string) (*apiv1.Path, error) {
+	path := make(realm.Path, len(args))
+	for i, arg := range args {
+		var err error
+		if path[i], err = realm.ParseHop(arg); err != nil {
+			return nil, fmt.Errorf("hop %d: %w", i, err)
+		}
+	}
+	return client.PathMessage(path), nil
+}
+
+// formatPath returns the arguments that parsePath reads.
+func formatPath(p *apiv1.Path) string {
+	hops := make([]string, len(p.GetHops()))
+	for i, hop := range p.GetHops() {
+		hops[i] = fmt.Sprintf("%s:%d", hop.GetRealm(), hop.GetVnode())
+	}
+	return strings.Join(hops, " ")
+}
+
+func (c *ctl) revocation() *cobra.Command {
+	const target = " (vnode VNODE[/BITS] | realm REALM | path REALM:VNODE...)"
+	args := arguments(2, 1+realm.MaxPathLen)
+	return group("revocation", "The vnodes, realms and paths whose ICING traffic is stopped",
+		c.change("put"+target, "Stop traffic at once", args, func(args []string) (*apiv1.Change, error) {
+			r, err := parseRevocation(args[0], args[1:])
+			return &apiv1.Change{Change: &apiv1.Change_PutRevocation{PutRevocation: r}}, err
+		}),
+		c.change("delete"+target, "Let it flow again", args, func(args []string) (*apiv1.Change, error) {
+			r, err := parseRevocation(args[0], args[1:])
+			return &apiv1.Change{Change: &apiv1.Change_DeleteRevocation{DeleteRevocation: r}}, err
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListRevocations, (*apiv1.ListRevocationsResponse).GetRevocations,
+			row("KIND", "REVOKED"), func(r *apiv1.Revocation) []string {
+				switch {
+				case r.GetVnode() != "":
+					return row("vnode", r.GetVnode())
+				case r.GetRealm() != "":
+					return row("realm", r.GetRealm())
+				}
+				return row("path", formatPath(r.GetPath()))
+			}))
+}
+
+func parseRevocation(kind string, args []string) (*apiv1.Revocation, error) {
+	switch {
+	case kind == "vnode" && len(args) == 1:
+		return &apiv1.Revocation{Target: &apiv1.Revocation_Vnode{Vnode: args[0]}}, nil
+	case kind == "realm" && len(args) == 1:
+		return &apiv1.Revocation{Target: &apiv1.Revocation_Realm{Realm: args[0]}}, nil
+	case kind == "path":
+		path, err := parsePath(args)
+		return &apiv1.Revocation{Target: &apiv1.Revocation_Path{Path: path}}, err
+	}
+	return nil, errors.New(`a revocation is "vnode" and one block, "realm" and one name, or "path" and its hops`)
+}

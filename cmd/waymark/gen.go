@@ -1,0 +1,67 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/waymark-net/waymark/bench"
+)
+
+func newGen(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "gen icing|snapp --out DIR",
+		Short: "Write valid test traffic, and the config and keys of a forwarder that accepts it",
+		Example: `  waymark gen icing --size 1514 --out /tmp/icing
+  waymark replay --config /tmp/icing/waymark.yaml /tmp/icing/traffic.pcap /tmp/out.pcap`,
+		Args:      arguments(1, 1),
+		ValidArgs: []string{string(bench.ICING), string(bench.SNAPP)},
+	}
+	scenario := scenarioFlags(cmd)
+	dir := cmd.Flags().StringP("out", "o", "", "the `directory` to write to")
+	require(cmd, "out")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		s, err := scenario(args[0])
+		if err == nil {
+			s, err = bench.Generate(s, *dir)
+		}
+		if err != nil {
+			return err
+		}
+		r := struct {
+			Traffic string `json:"traffic"`
+			Config  string `json:"config"`
+			Packets int    `json:"packets"`
+			Size    int    `json:"size"`
+			Flows   int    `json:"flows"`
+		}{filepath.Join(*dir, bench.TrafficFile), filepath.Join(*dir, bench.ConfigFile), s.Packets, s.Size, s.Flows}
+		return out.result(r, func() {
+			out.printf("%s: %d packets of %d bytes, in %d flows\n%s: a forwarder that accepts them\n", r.Traffic, r.Packets, r.Size, r.Flows, r.Config)
+		})
+	}
+	return cmd
+}
+
+// scenarioFlags adds the flags that describe traffic, and returns their reader.
+func scenarioFlags(cmd *cobra.Command) func(name string) (bench.Scenario, error) {
+	var s bench.Scenario
+	flags := cmd.Flags()
+	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for snapp)")
+	flags.IntVar(&s.Packets, "packets", bench.DefaultPackets, "how many different packets")
+	flags.IntVar(&s.Flows, "flows", bench.DefaultFlows, "how many ICING paths or SNAPP flows")
+	flags.IntVar(&s.Hops, "hops", bench.DefaultHops, "realms in each path, or segments in each embedding")
+	index := flags.Int("index", 0, "the forwarder's place among the hops, from 0 (default the middle)")
+	flags.Uint64Var(&s.Seed, "seed", 0, "make the same keys and packets each time (default random)")
+	return func(name string) (bench.Scenario, error) {
+		for _, flag := range []string{"size", "packets", "flows", "hops"} {
+			if n, _ := flags.GetInt(flag); n == 0 && flags.Changed(flag) {
+				return s, fmt.Errorf("--%s cannot be 0", flag) // it would mean the default
+			}
+		}
+		if s.Protocol = bench.Protocol(name); flags.Changed("index") {
+			s.Index = index
+		}
+		return s, nil
+	}
+}

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"text/tabwriter"
+)
+
+// An output is standard output. It keeps the first error, so that printing need not be checked line
+// by line.
+type output struct {
+	io.Writer
+	json bool
+	err  error
+}
+
+func (o *output) printf(format string, args ...any) {
+	_, err := fmt.Fprintf(o, format, args...)
+	o.err = cmp.Or(o.err, err)
+}
+
+// result prints a value as JSON if that was asked for, and otherwise calls text.
+func (o *output) result(value any, text func()) error {
+	if o.json {
+		return json.NewEncoder(o).Encode(value)
+	}
+	text()
+	return o.err
+}
+
+// table prints rows in columns. An empty cell is a dash.
+func (o *output) table(rows ...[]string) {
+	w := tabwriter.NewWriter(o, 0, 0, 2, ' ', 0)
+	for _, cells := range rows {
+		for i := range cells {
+			cells[i] = cmp.Or(cells[i], "-")
+		}
+		_, _ = io.WriteString(w, strings.Join(cells, "\t")+"\n") // Flush reports any failure
+	}
+	o.err = cmp.Or(o.err, w.Flush())
+}
+
+func row(cells ...any) []string {
+	texts := make([]string, len(cells))
+	for i, cell := range cells {
+		texts[i] = fmt.Sprint(cell)
+	}
+	return texts
+}
+
+// mostFirst returns the keys of counts, the highest count first.
+func mostFirst[K cmp.Ordered](counts map[K]uint64) []K {
+	return slices.SortedFunc(maps.Keys(counts), func(a, b K) int { return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b)) })
+}
+
+func warn(warnings ...string) {
+	for _, w := range warnings {
+		fmt.Fprintln(os.Stderr, "waymark: warning:", w)
+	}
+}

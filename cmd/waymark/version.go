@@ -1,0 +1,31 @@
+package main
+
+import (
+	"cmp"
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/port/dpdk"
+	"github.com/waymark-net/waymark/internal/version"
+)
+
+func newVersion(out *output) *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print the version, and what this build can use on this machine",
+		Args:  arguments(0, 0),
+		RunE: func(*cobra.Command, []string) error {
+			v := struct {
+				Version string `json:"version"`
+				Go      string `json:"go"`
+				DPDK    string `json:"dpdk"`
+				Kernel  string `json:"kernel"`
+			}{version.String(), runtime.Version(), dpdk.Version(), crypto.BestKernel().String()}
+			return out.result(v, func() {
+				out.table(row("waymark", v.Version), row("Go", v.Go), row("DPDK", cmp.Or(v.DPDK, "not in this build")), row("kernel", v.Kernel))
+			})
+		},
+	}
+}

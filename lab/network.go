@@ -1,0 +1,190 @@
+// Package lab runs whole networks of real forwarders on one machine, without privileges, for the
+// demo and for end-to-end tests.
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// patience is how long the lab waits for anything before it calls it lost.
+const patience = 20 * time.Second
+
+// A link joins two nodes. Each has a port that is named after the other.
+type link struct{ a, b string }
+
+// A topology is forwarders, and the links between them and to hosts.
+type topology struct {
+	forwarders []string
+	links      []link
+}
+
+// An end is one node's side of a link.
+type end struct {
+	link         int
+	node, peer   string
+	mac, peerMAC wire.MAC
+}
+
+func (t *topology) ends(node string) (ends []end) {
+	for i, l := range t.links {
+		a, b := wire.MAC{0: 2, 4: byte(i), 5: 1}, wire.MAC{0: 2, 4: byte(i), 5: 2}
+		switch node {
+		case l.a:
+			ends = append(ends, end{i, node, l.b, a, b})
+		case l.b:
+			ends = append(ends, end{i, node, l.a, b, a})
+		}
+	}
+	return ends
+}
+
+// hostEnds returns the ends that the lab itself holds. A host has one link.
+func (t *topology) hostEnds() (ends []end) {
+	for _, l := range t.links {
+		for _, node := range []string{l.a, l.b} {
+			if !slices.Contains(t.forwarders, node) {
+				ends = append(ends, t.ends(node)...)
+			}
+		}
+	}
+	return ends
+}
+
+// A fabric is what a network is made of.
+type fabric interface {
+	// attach opens a host's end of a link. It is called before any forwarder starts.
+	attach(e end) (*attachment, error)
+	// port returns the settings, beside name and mac, for a forwarder's end of a link.
+	port(e end) string
+	// start runs a forwarder, and sends on exited if it ends by itself.
+	start(config string, ends []end, exited chan<- error) (stop func() error, err error)
+}
+
+// A network is a running topology. Its forwarders start with no keys and empty tables.
+type network struct {
+	topology
+	forwarders map[string]*client.Client
+	hosts      map[string]*attachment
+	dir        string
+	exited     chan error
+	undo       []func() error // last first
+}
+
+func startNetwork(ctx context.Context, t topology, newFabric func(dir string) (fabric, error)) (*network, error) {
+	parent := os.TempDir()
+	if len(parent) > 50 || strings.ContainsAny(parent, ",=") {
+		parent = "/tmp" // memif's sockets need short, plain paths
+	}
+	dir, err := os.MkdirTemp(parent, "waymark-lab-")
+	if err != nil {
+		return nil, err
+	}
+	n := &network{topology: t, dir: dir, forwarders: map[string]*client.Client{}, hosts: map[string]*attachment{}}
+	n.exited = make(chan error, len(t.forwarders))
+	n.undo = append(n.undo, func() error { return os.RemoveAll(dir) })
+	f, err := newFabric(dir)
+	if err == nil {
+		err = n.start(ctx, f)
+	}
+	if err != nil {
+		return nil, errors.Join(err, n.close())
+	}
+	return n, nil
+}
+
+func (n *network) start(ctx context.Context, f fabric) error {
+	for _, e := range n.hostEnds() {
+		a, err := f.attach(e)
+		if err != nil {
+			return err
+		}
+		n.hosts[e.node], n.undo = a, append(n.undo, a.port.Close)
+	}
+	for _, name := range n.topology.forwarders {
+		if err := n.startForwarder(ctx, f, name); err != nil {
+			return fmt.Errorf("forwarder %s: %w", name, err)
+		}
+	}
+	return n.await(ctx, "the links to come up", func() (bool, error) {
+		for _, c := range n.forwarders {
+			status, err := c.GetStatus(ctx, &apiv1.GetStatusRequest{})
+			if err != nil || slices.ContainsFunc(status.GetPorts(), func(p *apiv1.PortStatus) bool { return !p.GetUp() }) {
+				return false, err
+			}
+		}
+		return true, nil
+	})
+}
+
+func (n *network) startForwarder(ctx context.Context, f fabric, name string) error {
+	file, ends := filepath.Join(n.dir, name+".yaml"), n.ends(name)
+	config := "slow_path: {packets: 1024}\nports:\n"
+	for _, e := range ends {
+		config += fmt.Sprintf("  - {name: %q, mac: %q, %s}\n", e.peer, e.mac, f.port(e))
+	}
+	if err := os.WriteFile(file, []byte(config), 0o600); err != nil {
+		return err
+	}
+	stop, err := f.start(file, ends, n.exited)
+	if err != nil {
+		return err
+	}
+	n.undo = append(n.undo, stop)
+	var c *client.Client
+	if err := n.await(ctx, "it to start", func() (bool, error) {
+		c, _ = client.Dial(ctx, socketOf(file)) // it fails until the forwarder listens
+		return c != nil, nil
+	}); err != nil {
+		return err
+	}
+	n.forwarders[name], n.undo = c, append(n.undo, c.Close)
+	return n.await(ctx, "it to open its ports", func() (bool, error) {
+		_, err := c.GetStatus(ctx, &apiv1.GetStatusRequest{}) // if this fails, its exit says why
+		return err == nil, nil
+	})
+}
+
+func socketOf(config string) string { return config + ".sock" }
+
+// overrides returns the settings that keep a forwarder to itself, whatever the environment says.
+func overrides(config string) []string {
+	return []string{"control.socket=" + socketOf(config), "metrics.listen=off"}
+}
+
+var errPatience = errors.New("gave up waiting")
+
+// await polls until done says so, or a forwarder has ended.
+func (n *network) await(ctx context.Context, what string, done func() (bool, error)) error {
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+		if ok, err := done(); ok || err != nil {
+			return err
+		}
+		select {
+		case <-time.After(200 * time.Microsecond):
+		case err := <-n.exited:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return fmt.Errorf("%w for %s", errPatience, what)
+}
+
+func (n *network) close() error {
+	var errs []error
+	for _, undo := range slices.Backward(n.undo) {
+		errs = append(errs, undo())
+	}
+	return errors.Join(errs...)
+}

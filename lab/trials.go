@@ -1,0 +1,154 @@
+package lab
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// A flow is the two ends of a conversation in one protocol.
+type flow struct {
+	from      string // the host that sends
+	etherType wire.EtherType
+	room      int // for the payload of one packet
+	seal      func(payload []byte) ([]byte, error)
+	open      func(packet []byte) (payload []byte, err error)
+}
+
+// transmit puts packets on a host's link.
+func (d *demo) transmit(ctx context.Context, f *flow, packets ...[]byte) error {
+	return d.await(ctx, "room on the link", func() (bool, error) {
+		packets = packets[d.hosts[f.from].send(f.etherType, packets):]
+		return len(packets) == 0, nil
+	})
+}
+
+// carry sends payloads a window at a time, and returns how many arrived as they were sent, in their
+// places. It stops at a window that is not whole. Meanwhile, if set, runs while each is under way.
+func (d *demo) carry(ctx context.Context, f *flow, payloads [][]byte, meanwhile func(round int) error) (intact int, err error) {
+	for round := 0; intact == round*window && intact < len(payloads); round++ {
+		batch := payloads[intact:min(intact+window, len(payloads))]
+		packets := make([][]byte, len(batch))
+		for i := range batch {
+			if packets[i], err = f.seal(batch[i]); err != nil {
+				return intact, err
+			}
+		}
+		if err = d.transmit(ctx, f, packets...); err == nil && meanwhile != nil {
+			err = meanwhile(round)
+		}
+		var arrived [][]byte
+		if err == nil {
+			err = d.await(ctx, "packets", func() (bool, error) {
+				arrived = append(arrived, d.hosts[receiver].receive()...)
+				return len(arrived) >= len(batch), nil
+			})
+		}
+		if err != nil && !errors.Is(err, errPatience) {
+			return intact, err
+		}
+		for i := range min(len(arrived), len(batch)) {
+			if payload, err := f.open(arrived[i]); err == nil && bytes.Equal(payload, batch[i]) {
+				intact++
+			}
+		}
+	}
+	return intact, nil
+}
+
+func (d *demo) showCarrying(ctx context.Context, f *flow) error {
+	payloads := d.cargo.payloads(f.room)
+	intact, err := d.carry(ctx, f, payloads, nil)
+	if err == nil {
+		const words = "%d of %d payloads arrived identical"
+		d.record("carry "+d.cargo.String(), fmt.Sprintf(words, intact, len(payloads)), fmt.Sprintf(words, len(payloads), len(payloads)))
+	}
+	return err
+}
+
+// showRotation rotates a key at each forwarder in turn, under traffic. Renew, if set, then gets the
+// sender what it needs under the new keys. Proofs returns what the sender holds of each forwarder.
+func (d *demo) showRotation(ctx context.Context, f *flow, kind apiv1.KeyKind, renew func() error, proofs func() []string) error {
+	forwarders, before := d.topology.forwarders, proofs()
+	payloads := make([][]byte, (2*len(forwarders)+4)*window)
+	for i := range payloads {
+		payloads[i] = fmt.Append(nil, "packet ", i)
+	}
+	intact, err := d.carry(ctx, f, payloads, func(round int) (err error) {
+		if round%2 == 1 && round/2 < len(forwarders) {
+			_, err = d.forwarders[forwarders[round/2]].RotateKey(ctx, &apiv1.RotateKeyRequest{Kind: kind})
+		} else if round == 2*len(forwarders)+1 && renew != nil {
+			err = renew()
+		}
+		return err
+	})
+	renewed := 0
+	for i, proof := range proofs()[:len(forwarders)] {
+		if proof != before[i] {
+			renewed++
+		}
+	}
+	if err == nil {
+		const words = "%d of %d lost, %d hops re-keyed"
+		d.record("rotate keys under traffic",
+			fmt.Sprintf(words, len(payloads)-intact, len(payloads), renewed), fmt.Sprintf(words, 0, len(payloads), len(forwarders)))
+	}
+	return err
+}
+
+func droppedAt(forwarder, reason string) string { return "dropped at " + forwarder + ": " + reason }
+
+// showAttack sends one packet, and finds out from the forwarders' counters what became of it.
+func (d *demo) showAttack(ctx context.Context, name string, f *flow, packet []byte, at string, why drop.Reason) error {
+	return d.showFate(ctx, name, f, packet, droppedAt(at, why.String()))
+}
+
+func (d *demo) showFate(ctx context.Context, name string, f *flow, packet []byte, expected string) error {
+	before, err := d.drops(ctx)
+	if err == nil {
+		err = d.transmit(ctx, f, packet)
+	}
+	if err != nil {
+		return err
+	}
+	var fates []string
+	err = d.await(ctx, "the packet's fate", func() (bool, error) {
+		for _, arrived := range d.hosts[receiver].receive() {
+			fates = append(fates, verdictOf(f.open(arrived)))
+		}
+		after, err := d.drops(ctx)
+		maps.DeleteFunc(after, func(fate string, n uint64) bool { return n == before[fate] })
+		fates = slices.AppendSeq(fates, maps.Keys(after))
+		return len(fates) > 0, err
+	})
+	if errors.Is(err, errPatience) {
+		fates, err = []string{"vanished"}, nil
+	}
+	if err == nil {
+		d.record(name, strings.Join(fates, "; "), expected)
+	}
+	return err
+}
+
+// drops counts the drops so far, by their place and reason.
+func (d *demo) drops(ctx context.Context) (map[string]uint64, error) {
+	drops := map[string]uint64{}
+	for name, c := range d.forwarders {
+		counters, err := c.GetCounters(ctx, &apiv1.GetCountersRequest{})
+		if err != nil {
+			return nil, err
+		}
+		for reason, n := range counters.GetDropped() {
+			drops[droppedAt(name, reason)] = n
+		}
+	}
+	return drops, nil
+}
