@@ -36,9 +36,13 @@ func (e *Engine) PRF96(steps []PRFStep) {
 		steps = steps[len(batch):]
 		for i, s := range batch {
 			const padding = 0x80 << 32
-			c.keys[i], c.a[i], c.b[i] = s.Key.k1, Block(s.Digest[:]), Block(s.Digest[BlockSize:])
-			le.PutUint64(c.end[i][:], le.Uint64(s.Value[:])^le.Uint64(s.Key.k3[:]))
-			le.PutUint64(c.end[i][8:], uint64(le.Uint32(s.Value[8:]))^padding^le.Uint64(s.Key.k3[8:]))
+			key, digest, value, end := s.Key, s.Digest, s.Value, &c.end[i]
+			low, high := le.Uint64(value[:])^le.Uint64(key.k3[:]), uint64(le.Uint32(value[8:]))^padding^le.Uint64(key.k3[8:])
+			c.keys[i] = key.k1
+			c.a[i] = *(*Block)(digest[:])
+			c.b[i] = *(*Block)(digest[BlockSize:])
+			le.PutUint64(end[:], low)
+			le.PutUint64(end[8:], high)
 		}
 		e.kernel.expand(&c.schedule, &c.keys, len(batch))
 		e.encrypt(&c.state, &c.a, len(batch))

@@ -107,9 +107,10 @@ type trafficCounters struct {
 type volumeCounter struct{ packets, bytes atomic.Uint64 }
 
 // A tally sums one burst by protocol.
-type tally [stage.Protocols]Volume
+// It has the packets in the upper half of a word, and their bytes in the lower.
+type tally [stage.Protocols]uint64
 
-func (t *tally) add(p stage.Protocol, bytes uint16) { t[p].add(Volume{1, uint64(bytes)}) }
+func (t *tally) add(p stage.Protocol, bytes uint16) { t[p] += 1<<32 | uint64(bytes) }
 
 func newWorkerCounters(ports int) workerCounters {
 	return workerCounters{ports: make([][stage.Protocols]trafficCounters, ports)}
@@ -142,10 +143,10 @@ func (c *workerCounters) publishDropped() {
 	}
 }
 
-func (c *volumeCounter) add(v Volume) {
-	if v.Packets > 0 {
-		c.bytes.Add(v.Bytes)
-		c.packets.Add(v.Packets)
+func (c *volumeCounter) add(tallied uint64) {
+	if tallied > 0 {
+		c.bytes.Add(tallied & (1<<32 - 1))
+		c.packets.Add(tallied >> 32)
 	}
 }
 

@@ -120,6 +120,7 @@ func (f *Forwarder) Install(t *Tables) error {
 
 func (f *Forwarder) install(t *Tables) {
 	view := t.view
+	view.Serial = f.view.Load().Serial + 1
 	if t.realmKey != nil {
 		cache := f.view.Load().ICING.Keys
 		fresh := cache == nil || cache.Owner() != t.realmKey.Name()

@@ -155,6 +155,7 @@ func TestPreviousMasterKeyHoldsUntilItIsRetired(t *testing.T) {
 		keys := dataplane.KeyPair{Current: &renewed[2].Master, Previous: &old.Master}
 		x.edit(t, func(d *dataplane.Draft) { testenv.Must(t, d.SetMasterKeys(keys)) })
 		x.forwards(t, x.valid())
+		x.forwards(t, fresh)
 		derived := x.Counters().Workers[0].VnodeKeyMisses
 		x.forwards(t, x.valid())
 		x.forwards(t, fresh)

@@ -49,8 +49,8 @@ type batch[T any] struct {
 }
 
 func (b *batch[T]) add(item T) {
-	b.items[b.n] = item
-	b.n++
+	n := b.n
+	b.items[n], b.n = item, n+1
 }
 
 // take empties b, and returns what it held.
@@ -103,13 +103,14 @@ func (w *worker) receive(in *input) bool {
 		return false
 	}
 	var received tally
-	for i := range w.frames[:n] {
-		p := &w.packets[i]
-		*p = stage.Packet{Packet: w.frames[i], In: in.link.ID}
-		if in.link.Unwrap(p) {
+	frames, packets, link := w.frames[:n], w.packets[:n], in.link
+	for i := range frames {
+		p := &packets[i]
+		p.Reset(&frames[i], link.ID)
+		if link.Unwrap(p) {
 			w.sorted[p.Protocol].add(p)
 		}
-		received.add(p.Protocol, w.frames[i].Len)
+		received.add(p.Protocol, frames[i].Len)
 	}
 	w.counters.countReceived(in.link.ID, &received)
 	if in.spread {

@@ -37,6 +37,7 @@ func ParseIPv4(b []byte) (IPv4, error) {
 		return nil, ErrLength
 	case totalLen > len(b):
 		return nil, ErrTruncated
+	case headerLen == IPv4HeaderLen && fixedSum((*[IPv4HeaderLen]byte)(b))%0xffff == 0:
 	case p.headerSum() != 0xffff:
 		return nil, ErrChecksum
 	}
@@ -82,10 +83,9 @@ func (p IPv4) Payload() []byte { return p[p.HeaderLen():] }
 
 // DecrementTTL lowers a positive TTL by one, and adjusts the checksum (RFC 1624, equation 3).
 func (p IPv4) DecrementTTL() {
-	_ = p[11]
-	p[8]--
-	sum := uint32(^binary.BigEndian.Uint16(p[10:12])) + 0xfeff
-	binary.BigEndian.PutUint16(p[10:12], ^uint16(sum+sum>>16))
+	word := binary.BigEndian.Uint32(p[8:12]) // TTL, protocol and checksum
+	sum := ^word&0xffff + 0xfeff
+	binary.BigEndian.PutUint32(p[8:12], (word-1<<24)&^0xffff|^(sum+sum>>16)&0xffff)
 }
 
 // Seal sets the total length to that of the view, and computes the checksum anew.
@@ -98,12 +98,17 @@ func (p IPv4) Seal() {
 // headerSum returns the ones' complement sum of the header, with its two bytes swapped: the sum
 // can be taken in either byte order (RFC 1071 §2).
 func (p IPv4) headerSum() uint16 {
-	word := func(i int) uint64 { return uint64(binary.LittleEndian.Uint32(p[i : i+4])) }
-	sum := word(16) + word(12) + word(8) + word(4) + word(0)
+	sum := fixedSum((*[IPv4HeaderLen]byte)(p))
 	for i := IPv4HeaderLen; i < p.HeaderLen(); i += 4 {
-		sum += word(i)
+		sum += uint64(binary.LittleEndian.Uint32(p[i:]))
 	}
 	sum = sum&0xffff + sum>>16
 	sum = sum&0xffff + sum>>16
 	return uint16(sum + sum>>16)
+}
+
+// fixedSum adds up a header without options. Modulo 0xffff, that is its ones' complement sum.
+func fixedSum(h *[IPv4HeaderLen]byte) uint64 {
+	a, b := binary.LittleEndian.Uint64(h[:]), binary.LittleEndian.Uint64(h[8:])
+	return a>>32 + a&0xffffffff + b>>32 + b&0xffffffff + uint64(binary.LittleEndian.Uint32(h[16:]))
 }

@@ -1,6 +1,8 @@
 package icing
 
 import (
+	"hash/maphash"
+
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -10,31 +12,49 @@ import (
 // admit makes the checks that need no key, and returns the packets that pass. Packet i gets
 // s.items[i].
 func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) []*item {
-	t, senders, batch := &view.ICING, view.SenderMemo(), s.batch[:0]
+	items := s.items[:len(packets)]
 	for i, p := range packets {
-		it := &s.items[i]
+		it := &items[i]
 		it.Packet, it.packet = p, wire.ICING(p.Bytes())
 		it.path, it.index = it.packet.Path(), it.packet.Index()
-		it.vnode = it.path.Vnode(it.index)
-		it.rule, _ = t.Rules.Lookup(it.vnode.Addr())
-		switch from := senders.Find(p.Sender); {
-		case t.Keys == nil || t.Masters[0] == nil:
-			p.Reason = drop.NoKey
-		case *it.path.Realm(it.index) != t.Realm:
-			p.Reason = drop.ICINGWrongRealm
-		case from == nil:
-			p.Reason = drop.ICINGUnknownNeighbor
-		case it.rule == nil:
-			p.Reason = drop.ICINGUnknownVnode
-		case t.Revoked != nil && t.Revoked.Covers(it.path, it.vnode):
-			p.Reason = drop.ICINGRevoked
-		case !it.rule.Enter.Has(from):
-			p.Reason = drop.ICINGEntryDenied
-		case it.chooseExit(t):
+		it.pathHash = maphash.Bytes(s.seed, it.path)
+		s.paths.prefetch(it)
+	}
+	senders, batch := view.SenderMemo(), s.batch[:0]
+	for i := range items {
+		it := &items[i]
+		it.known = s.paths.find(it)
+		from := senders.Find(it.Sender)
+		if k := it.known; k != nil && k.serial == view.Serial && from != nil && k.rule.Enter.Has(from) {
+			it.rule, it.next = k.rule, k.next
+			batch = append(batch, it)
+		} else if it.checkPolicy(&view.ICING, from) {
 			batch = append(batch, it)
 		}
 	}
 	return batch
+}
+
+// checkPolicy sets the packet's rule and next hop, or its reason to be dropped.
+func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
+	it.rule, _ = t.Rules.Lookup(it.vnode().Addr())
+	switch {
+	case t.Keys == nil || t.Masters[0] == nil:
+		it.Reason = drop.NoKey
+	case *it.path.Realm(it.index) != t.Realm:
+		it.Reason = drop.ICINGWrongRealm
+	case from == nil:
+		it.Reason = drop.ICINGUnknownNeighbor
+	case it.rule == nil:
+		it.Reason = drop.ICINGUnknownVnode
+	case t.Revoked != nil && t.Revoked.Covers(it.path, it.vnode()):
+		it.Reason = drop.ICINGRevoked
+	case !it.rule.Enter.Has(from):
+		it.Reason = drop.ICINGEntryDenied
+	default:
+		return it.chooseExit(t)
+	}
+	return false
 }
 
 // chooseExit finds the neighbor that leads to the next hop. In the last realm, that is a neighbor

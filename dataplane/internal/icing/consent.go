@@ -10,9 +10,9 @@ import (
 )
 
 type consentScratch struct {
-	doubted [burstSize]*item
-	keys    [burstSize]crypto.Key
-	tags    [burstSize]crypto.Block
+	remembered, doubted [burstSize]*item
+	keys                [burstSize]crypto.Key
+	tags                [burstSize]crypto.Block
 
 	// The vnodes that the cache lacks, where their keys belong in keys, and those keys.
 	missing [burstSize]realm.Vnode
@@ -21,15 +21,26 @@ type consentScratch struct {
 }
 
 // checkConsent keeps the packets whose Vb shows that the sender holds this realm's proof of consent
-// for the path. It guards the slow path and both caches: a packet that fails leaves no trace.
+// for the path. It guards the slow path and all caches: a packet that fails leaves no trace.
 func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
-	doubted := append(s.consent.doubted[:0], batch...)
+	remembered, doubted := s.consent.remembered[:0], s.consent.doubted[:0]
 	for _, it := range batch {
 		it.consented, it.derived = false, [2]bool{}
+		if k := it.known; k != nil && (k.master == t.Masters[0] || k.master == t.Masters[1]) {
+			it.master, it.poc = k.master, k.poc
+			remembered = append(remembered, it)
+		} else {
+			doubted = append(doubted, it)
+		}
+	}
+	// A sender may have moved on to the other master key, so a failure here is not final.
+	if doubted = append(doubted, s.checkVb(remembered)...); len(doubted) == 0 {
+		return batch
 	}
 	for age, master := range t.Masters {
-		if master != nil && len(doubted) > 0 {
+		if master != nil {
 			s.findVnodeKeys(master, age, doubted)
+			s.computePoCs(master, doubted)
 			doubted = s.checkVb(doubted)
 		}
 	}
@@ -41,7 +52,7 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 		}
 		for age, derived := range it.derived {
 			if derived {
-				s.vnodeKeys.put(t.Masters[age], it.vnode, &it.vnodeKeys[age])
+				s.vnodeKeys.put(t.Masters[age], it.vnode(), &it.vnodeKeys[age])
 			}
 		}
 		kept = append(kept, it)
@@ -53,10 +64,10 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 func (s *Stage) findVnodeKeys(master *crypto.Key, age int, batch []*item) {
 	c, n := &s.consent, 0
 	for i, it := range batch {
-		if key := s.vnodeKeys.get(master, it.vnode); key != nil {
+		if key := s.vnodeKeys.get(master, it.vnode()); key != nil {
 			c.keys[i] = *key
 		} else {
-			c.missing[n], c.places[n] = it.vnode, i
+			c.missing[n], c.places[n] = it.vnode(), i
 			n++
 		}
 	}
@@ -70,23 +81,30 @@ func (s *Stage) findVnodeKeys(master *crypto.Key, age int, batch []*item) {
 	}
 }
 
-// checkVb computes PoC = CMAC(vnode key, P) and A = CMAC(PoC, H), and returns the packets whose Vb
-// is not the end of A.
+// computePoCs computes PoC = CMAC(vnode key, P).
+func (s *Stage) computePoCs(master *crypto.Key, batch []*item) {
+	n := len(batch)
+	for i, it := range batch {
+		s.messages[i] = it.path
+	}
+	s.engine.CMAC(s.consent.tags[:n], s.consent.keys[:n], s.messages[:n])
+	for i, it := range batch {
+		it.master, it.poc = master, s.consent.tags[i]
+	}
+}
+
+// checkVb computes A = CMAC(PoC, H), and returns the packets whose Vb is not the end of A.
 func (s *Stage) checkVb(batch []*item) (failed []*item) {
 	n := len(batch)
 	keys, tags, messages := s.consent.keys[:n], s.consent.tags[:n], s.messages[:n]
 	for i, it := range batch {
-		messages[i] = it.path
-	}
-	s.engine.CMAC(tags, keys, messages)
-	for i, it := range batch {
-		keys[i], messages[i] = tags[i], it.digest[:]
+		keys[i], messages[i] = it.poc, it.digest[:]
 	}
 	s.engine.CMAC(tags, keys, messages)
 	failed = batch[:0]
 	for i, it := range batch {
 		if a := &tags[i]; binary.BigEndian.Uint32(a[12:]) == it.packet.Verifier(it.index).Vb() {
-			it.proof, it.consented = [12]byte(a[:]), true
+			it.proof, it.consented = *a, true
 		} else {
 			failed = append(failed, it)
 		}

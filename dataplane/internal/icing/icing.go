@@ -4,11 +4,11 @@ package icing
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"sync/atomic"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
-	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -23,10 +23,13 @@ type Stage struct {
 	Counters Counters
 
 	engine    *crypto.Engine
+	seed      maphash.Seed
+	paths     pathCache
 	vnodeKeys vnodeCache
 	waiting   waitingRoom
 
 	items    [burstSize]item
+	lookedUp [burstSize]lookedUp
 	batch    [burstSize]*item
 	resumed  [burstSize]*stage.Packet
 	messages [burstSize][]byte
@@ -45,27 +48,34 @@ type Counters struct {
 // An item is a packet that policy allows, and what the steps have learned of it.
 type item struct {
 	*stage.Packet
-	packet wire.ICING
-	path   wire.Path
-	index  int
-	vnode  realm.Vnode
-	rule   *lookup.Rule
-	next   *lookup.Neighbor
+	packet   wire.ICING
+	path     wire.Path
+	index    int
+	pathHash uint64
+	known    *knownPath // nil if the path is not cached
+	rule     *lookup.Rule
+	next     *lookup.Neighbor
 
 	digest    *crypto.Digest // H
-	proof     [12]byte       // W: what Va must be
+	proof     wire.Verifier  // A, and then what this realm's verifier must be
+	master    *crypto.Key    // that poc is under
+	poc       crypto.Key
 	consented bool
 	derived   [2]bool // for each master key, whether vnodeKeys has a key that the cache lacked
 	vnodeKeys [2]crypto.Key
-	keys      pathKeys
+	keys      []crypto.PRFKey // k(i,j) for each hop j other than the packet's index i
+	lookedUp  *lookedUp
 }
 
-// pathKeys holds k(i,j) for each hop j other than the packet's index i.
-type pathKeys [realm.MaxPathLen]*keycache.Entry
+func (it *item) vnode() realm.Vnode { return it.path.Vnode(it.index) }
 
 // New returns a stage that lets so many packets wait for keys from pool.
 func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
 	s := &Stage{engine: crypto.NewEngine(k), steps: make([]crypto.PRFStep, 0, 4*burstSize)}
+	s.seed, s.paths.paths = maphash.MakeSeed(), new([pathSets][pathWays]knownPath)
+	for i := range s.items {
+		s.items[i].lookedUp = &s.lookedUp[i]
+	}
 	s.vnodeKeys.init()
 	s.waiting.init(pool.NewLane(waiting), waiting, &s.Counters.Waiting)
 	return s
@@ -79,6 +89,7 @@ func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
 	batch = s.findKeys(view.ICING.Keys, batch)
 	batch = s.checkProvenance(batch)
 	s.stamp(batch)
+	s.paths.learn(view, batch)
 }
 
 // Resume fills the start of packets with ones whose keys have arrived, gives them verdicts, and
@@ -87,15 +98,16 @@ func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
 // The tables may have changed during the wait, so every check is made again.
 func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int {
 	n := 0
-	for ; n < burstSize && s.waiting.release(&packets[n], &s.items[n].keys); n++ {
+	for ; n < burstSize && s.waiting.release(&packets[n], &s.lookedUp[n].entries); n++ {
 		s.resumed[n] = &packets[n]
 	}
 	batch := s.admit(view, s.resumed[:n])
 	s.hash(batch)
 	batch = s.checkConsent(&view.ICING, batch)
-	batch = checkNames(batch)
+	batch = takeKeys(batch)
 	batch = s.checkProvenance(batch)
 	s.stamp(batch)
+	s.paths.learn(view, batch)
 	return n
 }
 
@@ -110,66 +122,13 @@ func (s *Stage) hash(batch []*item) {
 	s.engine.Sum(s.digests[:len(batch)], s.messages[:len(batch)])
 }
 
-// findKeys keeps the packets whose pairwise keys are all cached. The others wait for theirs, and
-// so does any packet that would overtake a waiting one of its path.
-func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
-	kept, misses := batch[:0], 0
-	for _, it := range batch {
-		if s.waiting.joinPath(it) {
-			misses++
-			continue
-		}
-		switch lack := it.gatherKeys(cache); {
-		case lack < 0:
-			kept = append(kept, it)
-		case it.keys[lack] == nil:
-			s.waiting.startPath(it, cache)
-			misses++
-		default:
-			it.Reason = drop.ICINGBadName
-		}
-	}
-	s.Counters.KeyHits.Add(uint64(len(kept)))
-	s.Counters.KeyMisses.Add(uint64(misses))
-	return kept
-}
-
-// gatherKeys returns the first hop whose key is missing or refused, or -1.
-func (it *item) gatherKeys(cache *keycache.Cache) int {
-	for j := range it.path.Len() {
-		if j != it.index {
-			e := cache.Get(it.path.Realm(j))
-			if it.keys[j] = e; e == nil || e.Refused {
-				return j
-			}
-		}
-	}
-	return -1
-}
-
-// checkNames drops the packets for which the slow path found no keys.
-func checkNames(batch []*item) []*item {
-	kept := batch[:0]
-next:
-	for _, it := range batch {
-		for j, e := range it.keys[:it.path.Len()] {
-			if j != it.index && e.Refused {
-				it.Reason = drop.ICINGBadName
-				continue next
-			}
-		}
-		kept = append(kept, it)
-	}
-	return kept
-}
-
 // checkProvenance redoes what each earlier realm should have done to this realm's Va.
 func (s *Stage) checkProvenance(batch []*item) []*item {
 	for j := 0; ; j++ {
 		steps := s.steps
 		for _, it := range batch {
 			if j < it.index {
-				steps = append(steps, crypto.PRFStep{Key: &it.keys[j].Key, Digest: it.digest, Value: &it.proof})
+				steps = append(steps, crypto.PRFStep{Key: &it.keys[j], Digest: it.digest, Value: it.proof.Va()})
 			}
 		}
 		if len(steps) == 0 {
@@ -179,7 +138,7 @@ func (s *Stage) checkProvenance(batch []*item) []*item {
 	}
 	kept := batch[:0]
 	for _, it := range batch {
-		if equal(&it.proof, it.packet.Verifier(it.index).Va()) {
+		if equal(it.proof.Va(), it.packet.Verifier(it.index).Va()) {
 			kept = append(kept, it)
 		} else {
 			it.Reason = drop.ICINGBadProvenance
@@ -199,13 +158,12 @@ func equal(a, b *[12]byte) bool {
 func (s *Stage) stamp(batch []*item) {
 	steps := s.steps
 	for _, it := range batch {
-		hops := it.path.Len()
-		for _, e := range it.keys[:it.index] {
-			e.Prove()
+		hops := len(it.keys)
+		if it.known == nil {
+			it.proveKeys()
 		}
 		for j := it.index + 1; j < hops; j++ {
-			it.keys[j].Prove()
-			steps = append(steps, crypto.PRFStep{Key: &it.keys[j].Key, Digest: it.digest, Value: it.packet.Verifier(j).Va()})
+			steps = append(steps, crypto.PRFStep{Key: &it.keys[j], Digest: it.digest, Value: it.packet.Verifier(j).Va()})
 			if len(steps) == cap(steps) {
 				s.engine.PRF96(steps)
 				steps = s.steps

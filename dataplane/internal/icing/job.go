@@ -16,7 +16,7 @@ type job struct {
 	index int
 
 	// These belong to the slow path while the job is out.
-	keys pathKeys
+	keys pathEntries
 	hop  int
 
 	// These belong to the worker.

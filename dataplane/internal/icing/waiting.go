@@ -2,7 +2,6 @@ package icing
 
 import (
 	"bytes"
-	"hash/maphash"
 	"sync/atomic"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
@@ -20,7 +19,6 @@ const shareBuckets = 4096
 // its memory is allocated beforehand. Each job has a packet, so there is a job for every seat.
 type waitingRoom struct {
 	lane     *slowpath.Lane
-	seed     maphash.Seed
 	buckets  []*job // the jobs that are out, by path
 	leaving  *job   // a job that is back, with the packets that have not left yet
 	freeJobs *job
@@ -40,7 +38,7 @@ type seat struct {
 
 func (r *waitingRoom) init(lane *slowpath.Lane, capacity int, gauge *atomic.Int64) {
 	r.lane, r.capacity, r.gauge = lane, capacity, gauge
-	r.seed, r.hash, r.buckets = maphash.MakeSeed(), keyed.New(), make([]*job, capacity)
+	r.hash, r.buckets = keyed.New(), make([]*job, capacity)
 	jobs, seats := make([]job, capacity), make([]seat, capacity)
 	for i := range capacity {
 		jobs[i].next, r.freeJobs = r.freeJobs, &jobs[i]
@@ -49,14 +47,13 @@ func (r *waitingRoom) init(lane *slowpath.Lane, capacity int, gauge *atomic.Int6
 }
 
 func (r *waitingRoom) bucket(it *item) **job {
-	return &r.buckets[maphash.Bytes(r.seed, it.path)%uint64(len(r.buckets))]
+	return &r.buckets[it.pathHash%uint64(len(r.buckets))]
 }
+
+func (r *waitingRoom) occupied() bool { return r.taken > 0 }
 
 // joinPath gives a packet its verdict if others of its path are waiting, and reports whether so.
 func (r *waitingRoom) joinPath(it *item) bool {
-	if r.taken == 0 {
-		return false
-	}
 	for j := *r.bucket(it); j != nil; j = j.next {
 		if j.index == it.index && bytes.Equal(j.path, it.path) {
 			if s := r.seat(it, j.class); s != nil {
@@ -71,7 +68,7 @@ func (r *waitingRoom) joinPath(it *item) bool {
 // startPath seats the first packet of a path, and sends for the keys.
 func (r *waitingRoom) startPath(it *item, cache *keycache.Cache) {
 	block := it.rule.Prefix
-	class := slowpath.Class{Group: uint64(block.First())<<8 | uint64(block.Bits()), Member: uint64(it.vnode)}
+	class := slowpath.Class{Group: uint64(block.First())<<8 | uint64(block.Bits()), Member: uint64(it.vnode())}
 	s := r.seat(it, class)
 	if s == nil {
 		return
@@ -113,7 +110,7 @@ func (r *waitingRoom) count(c slowpath.Class, seats int32) {
 }
 
 // release hands out the next packet whose keys are ready, and reports whether there was one.
-func (r *waitingRoom) release(p *stage.Packet, keys *pathKeys) bool {
+func (r *waitingRoom) release(p *stage.Packet, keys *pathEntries) bool {
 	if r.leaving == nil {
 		j, ok := r.lane.Finished().(*job)
 		if !ok {

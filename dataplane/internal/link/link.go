@@ -33,38 +33,33 @@ type Interface struct {
 // Unwrap sets the protocol and sender of a received frame, and narrows it to the packet within.
 // If it returns false, the packet has its reason to be dropped.
 func (f *Interface) Unwrap(p *stage.Packet) bool {
-	frame, err := wire.ParseEthernet(p.Bytes())
+	frame := wire.Ethernet(p.Bytes())
 	switch {
-	case err != nil:
-		p.Reason = stage.Malformed(err)
+	case len(frame) < wire.EthernetLen:
+		p.Reason = drop.Truncated
 	case p.Cut || len(frame) > wire.EthernetLen+f.MTU:
 		p.Reason = drop.Oversize
 	case *frame.Dst() != f.MAC && !f.Promiscuous:
 		p.Reason = drop.OtherHost
-	case frame.Type() == wire.EtherTypeIPv4:
-		return f.unwrapIPv4(p, frame)
 	case frame.Type() == wire.EtherTypeICING:
 		p.Sender = lookup.LinkSender(f.ID, frame.Src())
 		return unwrapICING(p, wire.EthernetLen, frame.Payload())
-	default:
+	case frame.Type() != wire.EtherTypeIPv4:
 		p.Reason = drop.UnsupportedProtocol
-	}
-	return false
-}
-
-func (f *Interface) unwrapIPv4(p *stage.Packet, frame wire.Ethernet) bool {
-	ip, err := wire.ParseIPv4(frame.Payload())
-	switch {
-	case err != nil:
-		p.Reason = stage.Malformed(err)
-	case ip.Protocol() == wire.ProtocolSNAPP:
-		p.Protocol, p.Sender = stage.SNAPP, lookup.LinkSender(f.ID, frame.Src())
-		p.Narrow(wire.EthernetLen, len(ip))
-		return true
-	case ip.Protocol() == wire.ProtocolUDP && ip.Dst() == f.Tunnel.Addr():
-		return f.unwrapUDP(p, ip)
 	default:
-		p.Reason = drop.UnsupportedProtocol
+		p.Sender = lookup.LinkSender(f.ID, frame.Src())
+		switch ip, err := wire.ParseIPv4(frame.Payload()); {
+		case err != nil:
+			p.Reason = stage.Malformed(err)
+		case ip.Protocol() == wire.ProtocolSNAPP:
+			p.Protocol = stage.SNAPP
+			p.Narrow(wire.EthernetLen, len(ip))
+			return true
+		case ip.Protocol() == wire.ProtocolUDP && ip.Dst() == f.Tunnel.Addr():
+			return f.unwrapUDP(p, ip)
+		default:
+			p.Reason = drop.UnsupportedProtocol
+		}
 	}
 	return false
 }
@@ -115,9 +110,10 @@ func (f *Interface) Wrap(p *stage.Packet) bool {
 	if int(p.Len) > f.MTU || !p.Prepend(wire.EthernetLen) {
 		return false
 	}
-	frame := wire.Ethernet(p.Bytes())
-	frame.SetType(etherType)
-	*frame.Dst(), *frame.Src() = p.Next.MAC, f.MAC
+	header := wire.Ethernet(p.Buffer[p.Offset:][:wire.EthernetLen])
+	*header.Dst() = p.Next.MAC
+	*header.Src() = f.MAC
+	header.SetType(etherType)
 	return true
 }
 

@@ -14,6 +14,8 @@ import (
 
 // A View is one consistent state of all tables.
 type View struct {
+	// Serial differs between any two views that a forwarder has installed, and is never zero.
+	Serial    uint64
 	Neighbors []*Neighbor // by slot; a free slot is nil
 	Senders   map[Sender]Slot
 	Routes    *bart.Table[Slot]

@@ -45,6 +45,13 @@ type Packet struct {
 	Next   *lookup.Neighbor
 }
 
+// Reset makes p a frame that has just arrived, with no verdict. A composite literal would be built
+// on the stack in pieces and then copied whole, which stalls the CPU.
+func (p *Packet) Reset(frame *port.Packet, in lookup.PortID) {
+	p.Packet = *frame
+	p.In, p.Protocol, p.Held, p.Reason, p.Next = in, Other, false, drop.NoVerdict, nil
+}
+
 // A Packet fills one cache line at most.
 const _ = 64 - unsafe.Sizeof(Packet{})
 

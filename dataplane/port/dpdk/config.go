@@ -81,7 +81,7 @@ func dataRoom(mtu int) int {
 // PoolMB returns how much memory a pool takes without hugepages, with a margin for DPDK's own needs.
 func PoolMB(buffers, mtu int) int {
 	const page, overhead = 4096, 256
-	// A buffer that fits a page is not laid across two.
+	// If a device may use DMA, a buffer that fits a page is not laid across two.
 	each := max(dataRoom(mtu)+overhead, page)
 	return 96 + buffers*each>>20*9/8
 }

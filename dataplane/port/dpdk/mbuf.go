@@ -83,7 +83,7 @@ func (r *Runtime) NewPool(buffers, mtu int) (port.Pool, error) {
 	return p, r.control(func() error {
 		p.c = withString(r.newName(), func(name *C.char) *C.struct_rte_mempool {
 			cache := min(buffers/8, C.RTE_MEMPOOL_CACHE_MAX_SIZE/2)
-			return C.rte_pktmbuf_pool_create(name, C.uint(buffers), C.uint(cache), 0, C.uint16_t(dataRoom(mtu)), C.SOCKET_ID_ANY)
+			return C.wm_pool_create(name, C.uint(buffers), C.uint(cache), C.uint16_t(dataRoom(mtu)), r.poolFlags)
 		})
 		if p.c == nil {
 			return fmt.Errorf("cannot make %d buffers, which need about %d MB: %w", buffers, PoolMB(buffers, mtu), lastError())

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -27,6 +28,8 @@ const Available = true
 
 // A Runtime is DPDK, started. A process can start it only once.
 type Runtime struct {
+	poolFlags C.uint
+
 	mu      sync.Mutex // DPDK's control calls are not safe for concurrent use
 	objects int        // how many have been given a name
 }
@@ -37,6 +40,11 @@ func Version() string { return strings.TrimPrefix(C.GoString(C.rte_version()), "
 // Start starts DPDK. Its own messages go to standard error.
 func Start(o Options) (*Runtime, error) {
 	r := &Runtime{}
+	if !o.Hugepages && !slices.ContainsFunc(o.Devices, IsPCI) {
+		// For the sake of DMA, DPDK would start each buffer on a small page of its own, and the
+		// headers of a whole burst would compete for one set of the CPU's cache.
+		r.poolFlags = C.RTE_MEMPOOL_F_NO_IOVA_CONTIG
+	}
 	switch err := r.control(func() error { return initialize(o.arguments()) }); {
 	case err == nil:
 		return r, nil

@@ -9,6 +9,7 @@
 #include <rte_eth_ring.h>
 #include <rte_ethdev.h>
 #include <rte_mbuf.h>
+#include <rte_mbuf_pool_ops.h>
 #include <rte_version.h>
 
 // mbuf.go mirrors these fields.
@@ -38,6 +39,26 @@ static inline unsigned wm_alloc(struct rte_mempool *pool, uintptr_t *mbufs, unsi
 
 static inline void wm_free(uintptr_t *mbufs, unsigned n) {
 	rte_pktmbuf_free_bulk((struct rte_mbuf **)mbufs, n);
+}
+
+// wm_pool_create is rte_pktmbuf_pool_create with flags.
+static inline struct rte_mempool *wm_pool_create(const char *name, unsigned n, unsigned cache, uint16_t room, unsigned flags) {
+	struct rte_pktmbuf_pool_private priv = {.mbuf_data_room_size = room};
+	struct rte_mempool *pool = rte_mempool_create_empty(name, n, sizeof(struct rte_mbuf) + room, cache, sizeof(priv), SOCKET_ID_ANY, flags);
+	if (pool == NULL)
+		return NULL;
+	int result = rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL);
+	if (result == 0) {
+		rte_pktmbuf_pool_init(pool, &priv);
+		result = rte_mempool_populate_default(pool);
+	}
+	if (result < 0) {
+		rte_mempool_free(pool);
+		rte_errno = -result;
+		return NULL;
+	}
+	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+	return pool;
 }
 
 static inline void wm_flush_cache(struct rte_mempool *pool) { rte_mempool_cache_flush(NULL, pool); }

@@ -1,0 +1,90 @@
+package icing
+
+import (
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/keycache"
+	"github.com/waymark-net/waymark/realm"
+)
+
+// pathEntries holds the key cache's entry for each hop but the packet's own.
+type pathEntries [realm.MaxPathLen]*keycache.Entry
+
+// lookedUp is room for the keys of a packet whose path is not known.
+type lookedUp struct {
+	entries pathEntries
+	keys    [realm.MaxPathLen]crypto.PRFKey
+}
+
+// findKeys keeps the packets whose pairwise keys are all cached. The others wait for theirs, and
+// so does any packet that would overtake a waiting one of its path.
+func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
+	kept, misses := batch[:0], 0
+	for _, it := range batch {
+		switch {
+		case s.waiting.occupied() && s.waiting.joinPath(it):
+			misses++
+		case it.known != nil:
+			it.keys = it.known.keys[:it.path.Len()]
+			kept = append(kept, it)
+		case !it.lookUpKeys(cache):
+			s.waiting.startPath(it, cache)
+			misses++
+		case it.takeKeys():
+			kept = append(kept, it)
+		}
+	}
+	s.Counters.KeyHits.Add(uint64(len(kept)))
+	s.Counters.KeyMisses.Add(uint64(misses))
+	return kept
+}
+
+// lookUpKeys reports whether the cache has an entry for every hop, up to any name that it refuses.
+func (it *item) lookUpKeys(cache *keycache.Cache) bool {
+	for j := range it.path.Len() {
+		if j == it.index {
+			continue
+		}
+		e := cache.Get(it.path.Realm(j))
+		if it.lookedUp.entries[j] = e; e == nil || e.Refused {
+			return e != nil
+		}
+	}
+	return true
+}
+
+// takeKeys keeps the packets for which the slow path found keys.
+func takeKeys(batch []*item) []*item {
+	kept := batch[:0]
+	for _, it := range batch {
+		if it.takeKeys() {
+			kept = append(kept, it)
+		}
+	}
+	return kept
+}
+
+// takeKeys gives a packet the keys of its entries, or else its reason to be dropped.
+func (it *item) takeKeys() bool {
+	it.keys = it.lookedUp.keys[:it.path.Len()]
+	for j, e := range it.lookedUp.entries[:len(it.keys)] {
+		switch {
+		case j == it.index:
+		case e.Refused:
+			it.Reason = drop.ICINGBadName
+			return false
+		default:
+			it.keys[j] = e.Key
+		}
+	}
+	return true
+}
+
+// proveKeys tells the cache that a packet has verified under its entries.
+func (it *item) proveKeys() {
+	for j, e := range it.lookedUp.entries[:len(it.keys)] {
+		if j != it.index {
+			e.Prove()
+		}
+	}
+}
