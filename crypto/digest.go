@@ -6,7 +6,7 @@ package crypto
 const (
 	hashBlockSize = 64
 	chunkSize     = 1024
-	hashWidth     = 16  // the lanes of the widest kernel
+	hashWidth     = 32  // the lanes of the widest kernel
 	maxChunks     = 512 // how many chaining values the scratch space holds
 	maxTrees      = maxChunks / 2
 
@@ -29,14 +29,7 @@ type hashLanes struct {
 	in    [hashWidth][]byte
 	out   [hashWidth]*Digest
 	tails [hashWidth][hashBlockSize]byte // padded last blocks, for a kernel without masked loads
-}
-
-// A node is a chunk or a parent that waits for a lane.
-type node struct {
-	in                    []byte
-	out                   *Digest
-	counter               uint16
-	firstFlags, lastFlags uint8
+	n     int                            // lanes in use
 }
 
 // A tree is a message of several chunks, with the chaining values of its highest level so far.
@@ -47,10 +40,12 @@ type tree struct {
 
 type hasher struct {
 	kernel Kernel
-	lanes  hashLanes
-	unused Digest
+	// width is how many lanes a call can have, and vector how few.
+	width, vector int
+	mixed         hashLanes
+	unused        Digest
 	// A call takes as long as its longest node, so nodes are queued by their number of blocks.
-	queues [chunkSize / hashBlockSize][]node
+	queues *[chunkSize / hashBlockSize]hashLanes
 	trees  []tree
 	values []byte
 }
@@ -66,7 +61,7 @@ func (e *Engine) Sum(digests []Digest, msgs [][]byte) {
 		case e.kernel.isa == portable || len(msg) == 0 || len(msg) > maxChunks*chunkSize:
 			digests[i] = Sum(msg)
 		case len(msg) <= chunkSize:
-			h.queue(node{in: msg, out: &digests[i], firstFlags: flagChunkStart, lastFlags: flagChunkEnd | flagRoot})
+			h.queue(msg, &digests[i], 0, flagChunkStart, flagChunkEnd|flagRoot)
 		default:
 			h.plant(&digests[i], msg)
 		}
@@ -78,16 +73,10 @@ func (h *hasher) init(k Kernel) {
 	h.kernel = k
 	h.trees = make([]tree, 0, maxTrees)
 	h.values = make([]byte, 0, maxChunks*len(Digest{}))
-	for i := range h.queues {
-		h.queues[i] = make([]node, 0, h.width())
+	h.queues = new([chunkSize / hashBlockSize]hashLanes)
+	if h.width, h.vector = hashWidth, hashWidth/2; k.isa == avx2 {
+		h.width, h.vector = hashWidth/4, hashWidth/4
 	}
-}
-
-func (h *hasher) width() int {
-	if h.kernel.isa == avx512 {
-		return hashWidth
-	}
-	return hashWidth / 2
 }
 
 // plant queues the chunks of a long message.
@@ -97,15 +86,16 @@ func (h *hasher) plant(root *Digest, msg []byte) {
 		h.finish()
 	}
 	h.values = h.values[:len(h.values)+size]
-	t := tree{values: h.values[len(h.values)-size:], root: root}
-	h.trees = append(h.trees, t)
+	h.trees = h.trees[:len(h.trees)+1]
+	t := &h.trees[len(h.trees)-1]
+	t.values, t.root = h.values[len(h.values)-size:], root
 	for i := 0; i*chunkSize < len(msg); i++ {
 		chunk := msg[i*chunkSize : min((i+1)*chunkSize, len(msg))]
-		h.queue(node{in: chunk, out: t.value(i), counter: uint16(i), firstFlags: flagChunkStart, lastFlags: flagChunkEnd})
+		h.queue(chunk, t.value(i), i, flagChunkStart, flagChunkEnd)
 	}
 }
 
-func (t tree) value(i int) *Digest { return (*Digest)(t.values[i*len(Digest{}):]) }
+func (t *tree) value(i int) *Digest { return (*Digest)(t.values[i*len(Digest{}):]) }
 
 // finish hashes what is queued, and then all trees to their roots, one level at a time.
 func (h *hasher) finish() {
@@ -114,11 +104,11 @@ func (h *hasher) finish() {
 		for _, t := range h.trees {
 			// A parent overwrites values that it, or one queued before it, has read.
 			for i := range len(t.values) / hashBlockSize {
-				parent := node{in: t.values[i*hashBlockSize:][:hashBlockSize], out: t.value(i), lastFlags: flagParent}
+				out, flags := t.value(i), uint32(flagParent)
 				if len(t.values) == hashBlockSize {
-					parent.out, parent.lastFlags = t.root, flagParent|flagRoot
+					out, flags = t.root, flagParent|flagRoot
 				}
-				h.queue(parent)
+				h.queue(t.values[i*hashBlockSize:][:hashBlockSize], out, 0, 0, flags)
 			}
 		}
 		h.drain()
@@ -136,47 +126,53 @@ func (h *hasher) finish() {
 	h.values = h.values[:0]
 }
 
-func (h *hasher) queue(n node) {
-	q := &h.queues[(len(n.in)-1)/hashBlockSize]
-	if *q = append(*q, n); len(*q) == cap(*q) {
-		for lane := range *q {
-			h.load(lane, &(*q)[lane])
-		}
-		h.kernel.compress(&h.lanes, len(n.in))
-		*q = (*q)[:0]
+// queue gives a node, which is a chunk or a parent, a lane beside others of its length.
+func (h *hasher) queue(in []byte, out *Digest, counter int, firstFlags, lastFlags uint32) {
+	q := &h.queues[uint(len(in)-1)/hashBlockSize]
+	if q.add(in, out, uint32(counter), firstFlags, lastFlags); q.n == h.width {
+		h.compress(q)
 	}
+}
+
+func (l *hashLanes) add(in []byte, out *Digest, counter, firstFlags, lastFlags uint32) {
+	i := uint(l.n) % hashWidth
+	l.length[i], l.counter[i], l.firstFlags[i], l.lastFlags[i] = uint32(len(in)), counter, firstFlags, lastFlags
+	l.in[i], l.out[i] = in, out
+	l.n++
 }
 
 // drain empties the queues that did not fill up, longest nodes first, so that neighbors in length
 // share a call.
 func (h *hasher) drain() {
-	lane := 0
+	mixed := &h.mixed
 	for i := len(h.queues) - 1; i >= 0; i-- {
-		for j := range h.queues[i] {
-			h.load(lane, &h.queues[i][j])
-			if lane++; lane == h.width() {
-				h.kernel.compress(&h.lanes, len(h.lanes.in[0]))
-				lane = 0
+		q := &h.queues[i]
+		for j := range q.n {
+			if mixed.add(q.in[j], q.out[j], q.counter[j], q.firstFlags[j], q.lastFlags[j]); mixed.n == h.width {
+				h.compress(mixed)
 			}
 		}
-		h.queues[i] = h.queues[i][:0]
+		q.n = 0
 	}
-	if lane > 0 {
-		// An idle lane reads nothing, but a masked load from an unmapped address is slow.
-		for idle := (node{in: h.lanes.in[0][:0], out: &h.unused}); lane < h.width(); lane++ {
-			h.load(lane, &idle)
+	if mixed.n > 0 {
+		for mixed.n%h.vector != 0 {
+			// An idle lane reads nothing, but a masked load from an unmapped address is slow.
+			mixed.add(mixed.in[0][:0], &h.unused, 0, 0, 0)
 		}
-		h.kernel.compress(&h.lanes, len(h.lanes.in[0]))
+		h.compress(mixed)
 	}
 }
 
-func (h *hasher) load(lane int, n *node) {
-	l := &h.lanes
-	l.in[lane], l.out[lane] = n.in, n.out
-	l.length[lane], l.counter[lane] = uint32(len(n.in)), uint32(n.counter)
-	l.firstFlags[lane], l.lastFlags[lane] = uint32(n.firstFlags), uint32(n.lastFlags)
-	if tail := len(n.in) % hashBlockSize; h.kernel.isa == avx2 && tail != 0 {
-		l.tails[lane] = [hashBlockSize]byte{}
-		copy(l.tails[lane][:], n.in[len(n.in)-tail:])
+// compress empties l, whose first lane must have as many blocks as any.
+func (h *hasher) compress(l *hashLanes) {
+	if h.kernel.isa == avx2 {
+		for lane, in := range l.in[:l.n] {
+			if tail := len(in) % hashBlockSize; tail != 0 {
+				l.tails[lane] = [hashBlockSize]byte{}
+				copy(l.tails[lane][:], in[len(in)-tail:])
+			}
+		}
 	}
+	h.kernel.compress(l, len(l.in[0]), l.n)
+	l.n = 0
 }

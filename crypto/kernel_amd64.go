@@ -49,11 +49,25 @@ func (k Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, 
 	}
 }
 
-func (k Kernel) compress(h *hashLanes, length int) {
-	if k.isa == avx512 {
-		compressAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, length)
-	} else {
+func (k Kernel) spreadSteps(c *columns, steps []PRFStep) {
+	switch {
+	case k.isa == portable || len(steps) < lanes:
+		spreadStepsPortable(c, steps)
+	case k.isa == avx512:
+		spreadStepsAVX512(&c.keys, &c.a, &c.b, &c.end, (*[lanes]PRFStep)(steps))
+	default:
+		spreadStepsAVX2(&c.keys, &c.a, &c.b, &c.end, (*[lanes]PRFStep)(steps))
+	}
+}
+
+func (k Kernel) compress(h *hashLanes, length, n int) {
+	switch {
+	case k.isa == avx2:
 		compressAVX2(&h.out, &h.in, &h.tails, &h.nodeParams, length)
+	case n < hashWidth:
+		compressAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, length)
+	default:
+		compressTwiceAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, length)
 	}
 }
 
@@ -85,3 +99,12 @@ func compressAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hash
 
 //go:noescape
 func compressAVX2(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, length int)
+
+//go:noescape
+func compressTwiceAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, length int)
+
+//go:noescape
+func spreadStepsAVX512(keys, a, b, end *column, steps *[lanes]PRFStep)
+
+//go:noescape
+func spreadStepsAVX2(keys, a, b, end *column, steps *[lanes]PRFStep)

@@ -12,4 +12,6 @@ func (Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, n 
 	absorbPortable(s, state, data, length, n)
 }
 
-func (Kernel) compress(*hashLanes, int) { panic("the portable kernel hashes with Sum") }
+func (Kernel) compress(*hashLanes, int, int) { panic("the portable kernel hashes with Sum") }
+
+func (Kernel) spreadSteps(c *columns, steps []PRFStep) { spreadStepsPortable(c, steps) }

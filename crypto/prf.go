@@ -20,7 +20,7 @@ func NewPRFKey(key Key) PRFKey {
 // Format implements [fmt.Formatter], to hide the key from every verb.
 func (PRFKey) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
 
-// A PRFStep is one application of ICING's PRF-96.
+// A PRFStep is one application of ICING's PRF-96. The assembly knows this layout.
 type PRFStep struct {
 	Key    *PRFKey
 	Digest *Digest
@@ -34,23 +34,27 @@ func (e *Engine) PRF96(steps []PRFStep) {
 	for len(steps) > 0 {
 		batch := steps[:min(lanes, len(steps))]
 		steps = steps[len(batch):]
-		for i, s := range batch {
-			const padding = 0x80 << 32
-			key, digest, value, end := s.Key, s.Digest, s.Value, &c.end[i]
-			low, high := le.Uint64(value[:])^le.Uint64(key.k3[:]), uint64(le.Uint32(value[8:]))^padding^le.Uint64(key.k3[8:])
-			c.keys[i] = key.k1
-			c.a[i] = *(*Block)(digest[:])
-			c.b[i] = *(*Block)(digest[BlockSize:])
-			le.PutUint64(end[:], low)
-			le.PutUint64(end[8:], high)
-		}
+		e.kernel.spreadSteps(c, batch)
 		e.kernel.expand(&c.schedule, &c.keys, len(batch))
 		e.encrypt(&c.state, &c.a, len(batch))
 		e.kernel.encrypt(&c.schedule, &c.state, &c.state, &c.b, len(batch))
 		e.kernel.encrypt(&c.schedule, &c.state, &c.state, &c.end, len(batch))
 		for i, s := range batch {
-			le.PutUint64(s.Value[:], le.Uint64(c.state[i][:]))
-			le.PutUint32(s.Value[8:], le.Uint32(c.state[i][8:]))
+			low, high := le.Uint64(c.state[i][:]), le.Uint32(c.state[i][8:])
+			le.PutUint64(s.Value[:], low)
+			le.PutUint32(s.Value[8:], high)
 		}
+	}
+}
+
+// spreadStepsPortable fills the columns keys, a, b and end with XCBC's first key, and the three
+// blocks that it encrypts under it.
+func spreadStepsPortable(c *columns, steps []PRFStep) {
+	const padding = 0x80 << 32
+	le := binary.LittleEndian
+	for i, s := range steps {
+		c.keys[i], c.a[i], c.b[i] = s.Key.k1, Block(s.Digest[:]), Block(s.Digest[BlockSize:])
+		le.PutUint64(c.end[i][:], le.Uint64(s.Value[:])^le.Uint64(s.Key.k3[:]))
+		le.PutUint64(c.end[i][8:], uint64(le.Uint32(s.Value[8:]))^padding^le.Uint64(s.Key.k3[8:]))
 	}
 }

@@ -108,14 +108,18 @@ func (k aesKernel) absorb() {
 func (k aesKernel) gather(slices Mem, offset Register) VecVirtual {
 	v := k.new()
 	for lane := range k.lanesPerVector() {
-		block := deref(slices.Offset(lane*sliceSize)).Idx(offset, 1)
-		if lane == 0 {
-			k.fill(block, v)
-		} else {
-			VINSERTI32X4(U8(lane), block, v, v)
-		}
+		k.setLane(lane, deref(slices.Offset(lane*sliceSize)).Idx(offset, 1), v)
 	}
 	return v
+}
+
+// setLane loads a block into one lane of v. Lane 0 must come first.
+func (k aesKernel) setLane(lane int, block Mem, v VecVirtual) {
+	if lane == 0 {
+		k.fill(block, v)
+	} else {
+		VINSERTI32X4(U8(lane), block, v, v)
+	}
 }
 
 // rounds runs rounds 1 to 10, with the round keys read straight from the schedule.

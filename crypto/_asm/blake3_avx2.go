@@ -28,7 +28,7 @@ func newNarrowHash() narrowHash {
 }
 
 // message reads a block that is not full from the lane's padded copy in tails.
-func (narrowHash) message(in Mem, offset Register, blockLen Mem) (m [16]Op) {
+func (narrowHash) message(in Mem, offset Register, blockLen Mem, put func(int, Op)) {
 	var blocks [8]Mem
 	for lane := range blocks {
 		blocks[lane] = deref(in.Offset(lane * sliceSize))
@@ -38,7 +38,6 @@ func (narrowHash) message(in Mem, offset Register, blockLen Mem) (m [16]Op) {
 		CMPL(blockLen.Offset(4*lane), U8(hashBlockSize))
 		CMOVQNE(tail, blocks[lane].Base)
 	}
-	stack := alignedLocal(len(m) * int(ymm))
 	for piece := range 4 {
 		var rows [4]Op
 		for i := range rows {
@@ -48,12 +47,12 @@ func (narrowHash) message(in Mem, offset Register, blockLen Mem) (m [16]Op) {
 			rows[i] = v
 		}
 		for i, v := range ymm.transposePieces(rows) {
-			m[4*piece+i] = ymm.at(stack, 4*piece+i)
-			ymm.move(v, m[4*piece+i])
+			put(4*piece+i, v)
 		}
 	}
-	return m
 }
+
+func (narrowHash) crowded(int) bool { return true }
 
 func (narrowHash) flagsOnLast(flags Mem, left VecVirtual) VecVirtual {
 	v := ymm.zero()

@@ -6,11 +6,12 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// wideHash hashes 16 lanes. The state and the message fill the 32 registers exactly.
+// wideHash hashes 16 lanes in a group. The state and the message of one fill the 32 registers
+// exactly, and so do the states of two.
 type wideHash struct{}
 
 // message uses masked loads, which touch no byte past the end of a lane's input.
-func (wideHash) message(in Mem, offset Register, blockLen Mem) (m [16]Op) {
+func (wideHash) message(in Mem, offset Register, blockLen Mem, put func(int, Op)) {
 	ones := GP64()
 	MOVQ(I32(-1), ones)
 	var quads [4][4]Op
@@ -36,11 +37,15 @@ func (wideHash) message(in Mem, offset Register, blockLen Mem) (m [16]Op) {
 	for i := range 4 {
 		a, b := deal(quads[0][i], quads[1][i])
 		c, d := deal(quads[2][i], quads[3][i])
-		m[i], m[8+i] = deal(a, c)
-		m[4+i], m[12+i] = deal(b, d)
+		for first, pair := range [][2]Op{{a, c}, {b, d}} {
+			even, odd := deal(pair[0], pair[1])
+			put(4*first+i, even)
+			put(4*first+8+i, odd)
+		}
 	}
-	return m
 }
+
+func (wideHash) crowded(groups int) bool { return groups > 1 }
 
 func (wideHash) flagsOnLast(flags Mem, left VecVirtual) VecVirtual {
 	last, v := K(), ZMM()

@@ -29,9 +29,11 @@ func main() {
 		k.expand()
 		k.encrypt()
 		k.absorb()
+		k.spreadSteps()
 	}
-	compress("AVX512", zmm, wideHash{})
-	compress("AVX2", ymm, newNarrowHash())
+	compress("AVX512", zmm, wideHash{}, 1)
+	compress("TwiceAVX512", zmm, wideHash{}, 2)
+	compress("AVX2", ymm, newNarrowHash(), 1)
 	Generate()
 }
 
