@@ -31,6 +31,8 @@ type Rig struct {
 	DPDK *dpdk.Runtime
 	// Kernel names the crypto kernel. Empty means the best.
 	Kernel string
+	// Profile, if set, gets a CPU profile of each run once it is warm.
+	Profile io.Writer
 
 	// DPDK never frees a pool, so the last one is used again if it will do.
 	pool         port.Pool

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime/pprof"
 	"time"
 
 	"github.com/waymark-net/waymark/control"
@@ -101,7 +102,7 @@ func (r *Rig) run(ctx context.Context, t *trial, length time.Duration) (result R
 		return Result{}, err
 	}
 	result = Result{Scenario: t.Protocol, Size: t.Size, Flows: t.Flows, Kernel: status.GetKernel(), Driver: p.Info().Driver, CPU: cpuName()}
-	err = result.measure(ctx, c, t, length)
+	err = r.measure(ctx, c, t, length, &result)
 	return result, err
 }
 
@@ -133,7 +134,7 @@ func readAfter(ctx context.Context, c *client.Client, wait time.Duration) (readi
 	return r, nil
 }
 
-func (r *Result) measure(ctx context.Context, c *client.Client, t *trial, length time.Duration) error {
+func (r *Rig) measure(ctx context.Context, c *client.Client, t *trial, length time.Duration, result *Result) error {
 	// It is warm once the whole capture has gone round with no key missing.
 	var start, mark reading
 	for start.received < mark.received+uint64(2*t.Packets) {
@@ -145,12 +146,18 @@ func (r *Result) measure(ctx context.Context, c *client.Client, t *trial, length
 			mark = start
 		}
 	}
+	if r.Profile != nil {
+		if err := pprof.StartCPUProfile(r.Profile); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
 	end, err := readAfter(ctx, c, length)
 	if err != nil {
 		return err
 	}
-	r.Seconds, r.Forwarded, r.Dropped = end.at.Sub(start.at).Seconds(), end.forwarded-start.forwarded, end.dropped-start.dropped
-	r.Mpps = float64(r.Forwarded) / r.Seconds / 1e6
-	r.Gbps = r.Mpps * float64(r.Size) * 8 / 1e3
+	result.Seconds, result.Forwarded, result.Dropped = end.at.Sub(start.at).Seconds(), end.forwarded-start.forwarded, end.dropped-start.dropped
+	result.Mpps = float64(result.Forwarded) / result.Seconds / 1e6
+	result.Gbps = result.Mpps * float64(result.Size) * 8 / 1e3
 	return nil
 }

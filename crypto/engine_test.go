@@ -104,6 +104,22 @@ func TestPRF96EqualsXCBC(t *testing.T) {
 	})
 }
 
+func TestCMACDigestsEqualCMAC(t *testing.T) {
+	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
+		keys, _ := messages(src, src.IntN(80), 0)
+		tags, digests := make([]crypto.Block, len(keys)), make([]*crypto.Digest, len(keys))
+		for i := range digests {
+			digests[i] = (*crypto.Digest)(src.Bytes(32))
+		}
+		e.CMACDigests(tags, keys, digests)
+		for i, d := range digests {
+			if tags[i] != crypto.CMAC(keys[i], d[:]) {
+				t.Fatalf("tag %d of %d is wrong", i, len(tags))
+			}
+		}
+	})
+}
+
 func TestBlockMACEqualsCMAC(t *testing.T) {
 	agree(t, func(t *rapid.T, k crypto.Kernel, _ *crypto.Engine, src proptest.Source) {
 		key, blocks := crypto.Key(src.Bytes(16)), make([]crypto.Block, src.IntN(80))

@@ -19,6 +19,25 @@ func (e *Engine) CMAC(tags []Block, keys []Key, msgs [][]byte) {
 	}
 }
 
+// CMACDigests is [Engine.CMAC] for messages that are digests, and needs no care for their lengths.
+func (e *Engine) CMACDigests(tags []Block, keys []Key, digests []*Digest) {
+	c := e.columns
+	for first := 0; first < len(digests); first += lanes {
+		batch := digests[first:min(first+lanes, len(digests))]
+		for i, d := range batch {
+			c.a[i] = *(*Block)(d[:])
+		}
+		e.setKeys(keys[first:][:len(batch)])
+		e.encrypt(&c.end, &c.zero, len(batch))
+		e.encrypt(&c.state, &c.a, len(batch))
+		for i, d := range batch {
+			wideAt(&c.end[i]).double().xor(wideAt((*Block)(d[BlockSize:]))).store(&c.end[i])
+		}
+		e.kernel.encrypt(&c.schedule, &c.state, &c.state, &c.end, len(batch))
+		copy(tags[first:], c.state[:len(batch)])
+	}
+}
+
 // XCBC sets each of tags to the [XCBC] of its message under its key.
 func (e *Engine) XCBC(tags []Block, keys []Key, msgs [][]byte) {
 	for first := 0; first < len(msgs); first += lanes {

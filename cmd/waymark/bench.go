@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"github.com/waymark-net/waymark/bench"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/port/dpdk"
+	"github.com/waymark-net/waymark/internal/atomicfile"
 )
 
 type benchCommand struct {
@@ -24,6 +26,7 @@ type benchCommand struct {
 	seconds  float64
 	compare  bool
 	rounds   int
+	profile  string
 }
 
 func newBench(out *output) *cobra.Command {
@@ -49,6 +52,8 @@ verified and were transmitted count. The dpdk port is DPDK's pcap driver with in
 	flags.StringVar(&b.rig.Kernel, "kernel", "auto", "avx512-vaes, avx2-aesni or portable")
 	flags.BoolVar(&b.compare, "compare", false, "run dpdk-testpmd on the same file by turns, and give the ratio")
 	flags.IntVar(&b.rounds, "rounds", 5, "how many turns each gets in a comparison")
+	flags.StringVar(&b.profile, "cpu-profile", "", "write a profile for pprof to this `file`")
+	cmd.MarkFlagsMutuallyExclusive("compare", "cpu-profile")
 	return cmd
 }
 
@@ -73,7 +78,14 @@ func (b *benchCommand) run(cmd *cobra.Command, args []string) (err error) {
 	if b.compare {
 		return b.runComparison(ctx, goals, length)
 	}
+	var profile bytes.Buffer
+	if b.profile != "" {
+		b.rig.Profile = &profile
+	}
 	r, err := b.rig.Run(ctx, goals[0].Scenario, length)
+	if err == nil && b.profile != "" {
+		err = atomicfile.Write(b.profile, 0o644, atomicfile.Bytes(profile.Bytes()))
+	}
 	if err != nil {
 		return err
 	}

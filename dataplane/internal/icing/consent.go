@@ -13,6 +13,7 @@ type consentScratch struct {
 	remembered, doubted [burstSize]*item
 	keys                [burstSize]crypto.Key
 	tags                [burstSize]crypto.Block
+	digests             [burstSize]*crypto.Digest
 
 	// The vnodes that the cache lacks, where their keys belong in keys, and those keys.
 	missing [burstSize]realm.Vnode
@@ -27,7 +28,8 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 	for _, it := range batch {
 		it.consented, it.derived = false, [2]bool{}
 		if k := it.known; k != nil && (k.master == t.Masters[0] || k.master == t.Masters[1]) {
-			it.master, it.poc = k.master, k.poc
+			it.master = k.master
+			it.poc = k.poc
 			remembered = append(remembered, it)
 		} else {
 			doubted = append(doubted, it)
@@ -96,15 +98,17 @@ func (s *Stage) computePoCs(master *crypto.Key, batch []*item) {
 // checkVb computes A = CMAC(PoC, H), and returns the packets whose Vb is not the end of A.
 func (s *Stage) checkVb(batch []*item) (failed []*item) {
 	n := len(batch)
-	keys, tags, messages := s.consent.keys[:n], s.consent.tags[:n], s.messages[:n]
+	keys, tags, digests := s.consent.keys[:n], s.consent.tags[:n], s.consent.digests[:n]
 	for i, it := range batch {
-		keys[i], messages[i] = it.poc, it.digest[:]
+		keys[i] = it.poc
+		digests[i] = it.digest
 	}
-	s.engine.CMAC(tags, keys, messages)
+	s.engine.CMACDigests(tags, keys, digests)
 	failed = batch[:0]
 	for i, it := range batch {
 		if a := &tags[i]; binary.BigEndian.Uint32(a[12:]) == it.packet.Verifier(it.index).Vb() {
-			it.proof, it.consented = *a, true
+			it.proof = *a
+			it.consented = true
 		} else {
 			failed = append(failed, it)
 		}

@@ -35,7 +35,7 @@ type Stage struct {
 	messages [burstSize][]byte
 	digests  [burstSize]crypto.Digest
 	consent  consentScratch
-	steps    []crypto.PRFStep
+	steps    [4 * burstSize]crypto.PRFStep
 }
 
 // Counters count packets. Other goroutines may read them.
@@ -71,8 +71,8 @@ func (it *item) vnode() realm.Vnode { return it.path.Vnode(it.index) }
 
 // New returns a stage that lets so many packets wait for keys from pool.
 func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
-	s := &Stage{engine: crypto.NewEngine(k), steps: make([]crypto.PRFStep, 0, 4*burstSize)}
-	s.seed, s.paths.paths = maphash.MakeSeed(), new([pathSets][pathWays]knownPath)
+	s := &Stage{engine: crypto.NewEngine(k)}
+	s.seed, s.paths.paths = maphash.MakeSeed(), new([pathSets * pathWays]knownPath)
 	for i := range s.items {
 		s.items[i].lookedUp = &s.lookedUp[i]
 	}
@@ -125,16 +125,18 @@ func (s *Stage) hash(batch []*item) {
 // checkProvenance redoes what each earlier realm should have done to this realm's Va.
 func (s *Stage) checkProvenance(batch []*item) []*item {
 	for j := 0; ; j++ {
-		steps := s.steps
+		n := 0
 		for _, it := range batch {
 			if j < it.index {
-				steps = append(steps, crypto.PRFStep{Key: &it.keys[j], Digest: it.digest, Value: it.proof.Va()})
+				step := &s.steps[n]
+				step.Key, step.Digest, step.Value = &it.keys[j], it.digest, it.proof.Va()
+				n++
 			}
 		}
-		if len(steps) == 0 {
+		if n == 0 {
 			break
 		}
-		s.engine.PRF96(steps)
+		s.engine.PRF96(s.steps[:n])
 	}
 	kept := batch[:0]
 	for _, it := range batch {
@@ -156,21 +158,22 @@ func equal(a, b *[12]byte) bool {
 // stamp proves to each later realm that the packet came through this one, and sends it on. In the
 // last realm the packet stays as it is, so that the receiving host can check it too.
 func (s *Stage) stamp(batch []*item) {
-	steps := s.steps
+	n := 0
 	for _, it := range batch {
-		hops := len(it.keys)
+		packet, keys, digest := it.packet, it.keys, it.digest
+		for j := it.index + 1; j < len(keys); j++ {
+			step := &s.steps[n]
+			step.Key, step.Digest, step.Value = &keys[j], digest, packet.Verifier(j).Va()
+			if n++; n == len(s.steps) {
+				s.engine.PRF96(s.steps[:])
+				n = 0
+			}
+		}
 		if it.known == nil {
 			it.proveKeys()
 		}
-		for j := it.index + 1; j < hops; j++ {
-			steps = append(steps, crypto.PRFStep{Key: &it.keys[j], Digest: it.digest, Value: it.packet.Verifier(j).Va()})
-			if len(steps) == cap(steps) {
-				s.engine.PRF96(steps)
-				steps = s.steps
-			}
-		}
-		it.packet.SetIndex(min(it.index+1, hops-1))
+		packet.SetIndex(min(it.index+1, len(keys)-1))
 		it.Next = it.next
 	}
-	s.engine.PRF96(steps)
+	s.engine.PRF96(s.steps[:n])
 }

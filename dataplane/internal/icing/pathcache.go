@@ -24,8 +24,11 @@ const (
 // what follows from the path alone, and only once a packet on it has verified. Every packet is still
 // hashed, and has its own Vb and Va checked.
 type pathCache struct {
-	tags      [pathSets]uint64 // a byte for each way, which is zero if that is free
-	paths     *[pathSets][pathWays]knownPath
+	tags [pathSets]uint64 // a byte for each way, which is zero if that is free
+	// Entries are handed out in order, so that those in use share few pages.
+	places    [pathSets][pathWays]uint16
+	paths     *[pathSets * pathWays]knownPath
+	used      uint16
 	newcomers uint
 }
 
@@ -65,7 +68,7 @@ func firstWay(ways uint64) int { return bits.TrailingZeros64(ways) / 8 % pathWay
 func (c *pathCache) prefetch(it *item) {
 	set, tag := locate(it.pathHash)
 	if ways := c.ways(set, tag); ways != 0 {
-		k := &c.paths[set][firstWay(ways)]
+		k := &c.paths[c.places[set][firstWay(ways)]]
 		prefetch.Start(k, pathHeadSize+prfKeySize*it.path.Len())
 		prefetch.Start(&k.bytes, len(it.path))
 	}
@@ -75,7 +78,7 @@ func (c *pathCache) prefetch(it *item) {
 func (c *pathCache) find(it *item) *knownPath {
 	set, tag := locate(it.pathHash)
 	for ways := c.ways(set, tag); ways != 0; ways &= ways - 1 {
-		if k := &c.paths[set][firstWay(ways)]; int(k.index) == it.index && bytes.Equal(k.bytes[:k.length], it.path) {
+		if k := &c.paths[c.places[set][firstWay(ways)]]; int(k.index) == it.index && bytes.Equal(k.bytes[:k.length], it.path) {
 			return k
 		}
 	}
@@ -114,12 +117,15 @@ func (c *pathCache) makeRoom(it *item) *knownPath {
 	set, tag := locate(it.pathHash)
 	free := c.ways(set, 0)
 	way := firstWay(free)
-	if free == 0 {
+	if free != 0 {
+		c.places[set][way] = c.used
+		c.used++
+	} else {
 		if c.newcomers++; c.newcomers%admitOneIn != 0 {
 			return nil
 		}
 		way = int(c.newcomers / admitOneIn % pathWays)
 	}
 	c.tags[set] = c.tags[set]&^(0xff<<(8*way)) | uint64(tag)<<(8*way)
-	return &c.paths[set][way]
+	return &c.paths[c.places[set][way]]
 }
