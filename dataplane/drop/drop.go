@@ -4,6 +4,8 @@ package drop
 
 import "iter"
 
+//go:generate go run ./internal/mkdoc ../../docs/drop-reasons.md
+
 // A Reason says why a packet was dropped. Its name is stable across releases; its number is not.
 type Reason uint8
 

@@ -1,0 +1,67 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - gochecknoinits
+    - gocognit
+    - gocritic
+    - intrange
+    - misspell
+    - nilerr
+    - noctx
+    - nolintlint
+    - revive
+    - unconvert
+    - unparam
+    - usetesting
+  settings:
+    gocognit:
+      min-complexity: 35
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    # Imports run one way: realm, wire, crypto, ring <- dataplane <- control <- host, lab, bench <- cmd.
+    depguard:
+      rules:
+        foundations:
+          files: ["**/realm/**", "**/wire/**", "**/crypto/**", "**/ring/**", "!$test"]
+          deny:
+            - {pkg: github.com/waymark-net/waymark/dataplane, desc: imports run one way}
+            - {pkg: github.com/waymark-net/waymark/internal, desc: these packages stand alone}
+            - {pkg: github.com/waymark-net/waymark/control, desc: imports run one way}
+        lower-layers:
+          files: ["**/realm/**", "**/wire/**", "**/crypto/**", "**/ring/**", "**/dataplane/**", "**/control/**", "!$test"]
+          deny:
+            - {pkg: github.com/waymark-net/waymark/host, desc: imports run one way}
+            - {pkg: github.com/waymark-net/waymark/lab, desc: imports run one way}
+            - {pkg: github.com/waymark-net/waymark/bench, desc: imports run one way}
+        dataplane:
+          files: ["**/dataplane/**"]
+          deny:
+            - {pkg: github.com/waymark-net/waymark/control, desc: imports run one way}
+            - {pkg: google.golang.org, desc: the data plane knows no gRPC}
+            - {pkg: github.com/spf13, desc: the data plane knows no config files}
+            - {pkg: github.com/prometheus, desc: the data plane knows no Prometheus}
+        without-dpdk:
+          files: ["**/host/**", "**/control/client/**", "**/internal/reference/**", "**/dataplane/drop/*.go"]
+          list-mode: lax
+          allow: [github.com/waymark-net/waymark/dataplane/drop]
+          deny:
+            - {pkg: github.com/waymark-net/waymark/dataplane, desc: programs that import this must not need DPDK}
+            - {pkg: github.com/waymark-net/waymark/control$, desc: programs that import this must not need DPDK}
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      - {path: wire/layer/doc\.go, linters: [gochecknoinits]} # gopacket learns layers no other way
+      - {path: _asm/, text: dot.imports} # avo's generators read like assembly
+
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [github.com/waymark-net/waymark]
