@@ -1,0 +1,41 @@
+package main
+
+import (
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/dataplane/port/dpdk"
+	"github.com/waymark-net/waymark/internal/testenv"
+)
+
+func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"waymark": main}) }
+
+// TestScripts runs the scripts in testdata, which read as a user's terminal does.
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir:       "testdata",
+		Condition: func(name string) (bool, error) { return name == "dpdk" && dpdk.Available, nil },
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"await-socket": func(ts *testscript.TestScript, _ bool, args []string) {
+				testenv.Await(t, "the forwarder listens", func() bool {
+					c, err := client.Dial(t.Context(), ts.MkAbs(args[0]))
+					return err == nil && c.Close() == nil
+				})
+			},
+		},
+	})
+}
+
+func TestComparisonWithTestpmd(t *testing.T) {
+	if !dpdk.Available {
+		t.Skip("needs the build tag dpdk")
+	}
+	if _, err := exec.LookPath("dpdk-testpmd"); err != nil {
+		testenv.Missing(t, "dpdk-testpmd, from the package dpdk-dev")
+	}
+	testscript.Run(t, testscript.Params{Files: []string{filepath.Join("testdata", "testpmd", "compare.txtar")}})
+}
