@@ -44,13 +44,14 @@ func KernelByName(name string) (Kernel, error) {
 	return Kernel{}, fmt.Errorf("%s %q; choose from %s", problem, name, strings.Join(names, ", "))
 }
 
-// Every kernel supplies four AES routines, which work on the first n of 32 lanes and may scribble
+// Every kernel supplies these AES routines, which work on the first n of 32 lanes and may scribble
 // on the rest, and all but the portable one supply a BLAKE3 routine:
 //
 //	expand(s, keys, n)                 s = the key schedules of keys
 //	encrypt(s, dst, a, b, n)           dst = AES(s, a ^ b)
 //	absorb(s, state, data, length, n)  state = AES(s, state ^ block) for each block of data[:length]
 //	spreadSteps(columns, steps)        see spreadStepsPortable
+//	collectSteps(steps, state)         the value of each step = its lane of state
 //	compress(nodes, length, n)         see hashLanes; n is a whole number of vectors
 const (
 	lanes  = 32

@@ -60,6 +60,14 @@ func (k Kernel) spreadSteps(c *columns, steps []PRFStep) {
 	}
 }
 
+func (k Kernel) collectSteps(steps []PRFStep, state *column) {
+	if k.isa == portable || len(steps) < lanes {
+		collectStepsPortable(steps, state)
+	} else {
+		collectSteps((*[lanes]PRFStep)(steps), state)
+	}
+}
+
 func (k Kernel) compress(h *hashLanes, length, n int) {
 	switch {
 	case k.isa == avx2:
@@ -108,3 +116,6 @@ func spreadStepsAVX512(keys, a, b, end *column, steps *[lanes]PRFStep)
 
 //go:noescape
 func spreadStepsAVX2(keys, a, b, end *column, steps *[lanes]PRFStep)
+
+//go:noescape
+func collectSteps(steps *[lanes]PRFStep, state *column)

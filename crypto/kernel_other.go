@@ -15,3 +15,5 @@ func (Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, n 
 func (Kernel) compress(*hashLanes, int, int) { panic("the portable kernel hashes with Sum") }
 
 func (Kernel) spreadSteps(c *columns, steps []PRFStep) { spreadStepsPortable(c, steps) }
+
+func (Kernel) collectSteps(steps []PRFStep, state *column) { collectStepsPortable(steps, state) }

@@ -30,7 +30,7 @@ type PRFStep struct {
 // PRF96 replaces the value of each step with the AES-XCBC-MAC-96 of its digest followed by that
 // value. No two steps may share a value.
 func (e *Engine) PRF96(steps []PRFStep) {
-	le, c := binary.LittleEndian, e.columns
+	c := e.columns
 	for len(steps) > 0 {
 		batch := steps[:min(lanes, len(steps))]
 		steps = steps[len(batch):]
@@ -39,11 +39,7 @@ func (e *Engine) PRF96(steps []PRFStep) {
 		e.encrypt(&c.state, &c.a, len(batch))
 		e.kernel.encrypt(&c.schedule, &c.state, &c.state, &c.b, len(batch))
 		e.kernel.encrypt(&c.schedule, &c.state, &c.state, &c.end, len(batch))
-		for i, s := range batch {
-			low, high := le.Uint64(c.state[i][:]), le.Uint32(c.state[i][8:])
-			le.PutUint64(s.Value[:], low)
-			le.PutUint32(s.Value[8:], high)
-		}
+		e.kernel.collectSteps(batch, &c.state)
 	}
 }
 
@@ -56,5 +52,11 @@ func spreadStepsPortable(c *columns, steps []PRFStep) {
 		c.keys[i], c.a[i], c.b[i] = s.Key.k1, Block(s.Digest[:]), Block(s.Digest[BlockSize:])
 		le.PutUint64(c.end[i][:], le.Uint64(s.Value[:])^le.Uint64(s.Key.k3[:]))
 		le.PutUint64(c.end[i][8:], uint64(le.Uint32(s.Value[8:]))^padding^le.Uint64(s.Key.k3[8:]))
+	}
+}
+
+func collectStepsPortable(steps []PRFStep, state *column) {
+	for i, s := range steps {
+		*s.Value = [12]byte(state[i][:])
 	}
 }

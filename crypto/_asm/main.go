@@ -31,6 +31,7 @@ func main() {
 		k.absorb()
 		k.spreadSteps()
 	}
+	collectSteps()
 	compress("AVX512", zmm, wideHash{}, 1)
 	compress("TwiceAVX512", zmm, wideHash{}, 2)
 	compress("AVX2", ymm, newNarrowHash(), 1)

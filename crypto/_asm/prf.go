@@ -56,3 +56,17 @@ func (k aesKernel) spreadSteps() {
 	JB(LabelRef("vector"))
 	leave()
 }
+
+// collectSteps writes the routine that hands each of 32 steps the first 12 bytes of its lane.
+func collectSteps() {
+	TEXT("collectSteps", NOSPLIT, "func(steps, state *byte)")
+	steps, state := pointer("steps"), pointer("state")
+	for lane := range columnSize / blockSize {
+		value, low, high := deref(steps.Offset(lane*stepSize+stepValue)), GP64(), GP32()
+		MOVQ(state.Offset(lane*blockSize), low)
+		MOVL(state.Offset(lane*blockSize+8), high)
+		MOVQ(low, value)
+		MOVL(high, value.Offset(8))
+	}
+	RET()
+}

@@ -97,7 +97,10 @@ var reasons = [count]struct{ name, description string }{
 // All returns every reason.
 func All() iter.Seq[Reason] {
 	return func(yield func(Reason) bool) {
-		for r := Reason(0); r < count && yield(r); r++ {
+		for r := range count {
+			if !yield(r) {
+				return
+			}
 		}
 	}
 }

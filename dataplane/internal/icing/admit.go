@@ -15,15 +15,21 @@ func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) []*item {
 	items := s.items[:len(packets)]
 	for i, p := range packets {
 		it := &items[i]
-		it.Packet, it.packet = p, wire.ICING(p.Bytes())
-		it.path, it.index = it.packet.Path(), it.packet.Index()
-		it.pathHash = maphash.Bytes(s.seed, it.path)
-		s.paths.prefetch(it)
+		packet := wire.ICING(p.Bytes())
+		path := packet.Path()
+		it.Packet, it.packet, it.path, it.index = p, packet, path, packet.Index()
+		it.pathHash = maphash.Bytes(s.seed, path)
+	}
+	// In loops of their own, the look-ups of different packets overlap.
+	for i := range items {
+		items[i].known = s.paths.guess(&items[i])
 	}
 	senders, batch := view.SenderMemo(), s.batch[:0]
 	for i := range items {
 		it := &items[i]
-		it.known = s.paths.find(it)
+		if it.known != nil && !it.known.isOf(it) {
+			it.known = s.paths.find(it)
+		}
 		from := senders.Find(it.Sender)
 		if k := it.known; k != nil && k.serial == view.Serial && from != nil && k.rule.Enter.Has(from) {
 			it.rule, it.next = k.rule, k.next

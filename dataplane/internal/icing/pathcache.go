@@ -64,25 +64,33 @@ func (c *pathCache) ways(set uint64, tag byte) uint64 {
 
 func firstWay(ways uint64) int { return bits.TrailingZeros64(ways) / 8 % pathWays }
 
-// prefetch sends for the entry that find is likely to look at.
-func (c *pathCache) prefetch(it *item) {
+// guess returns the entry that is most likely that of a packet's path, or nil, and sends for it.
+func (c *pathCache) guess(it *item) *knownPath {
 	set, tag := locate(it.pathHash)
-	if ways := c.ways(set, tag); ways != 0 {
-		k := &c.paths[c.places[set][firstWay(ways)]]
-		prefetch.Start(k, pathHeadSize+prfKeySize*it.path.Len())
-		prefetch.Start(&k.bytes, len(it.path))
+	ways := c.ways(set, tag)
+	if ways == 0 {
+		return nil
 	}
+	k := &c.paths[c.places[set][firstWay(ways)]]
+	prefetch.Start(k, pathHeadSize+prfKeySize*it.path.Len())
+	prefetch.Start(&k.bytes, len(it.path))
+	return k
 }
 
-// find returns the entry of a packet's path, or nil. It compares the whole path.
+// find returns the entry of a packet's path, or nil.
 func (c *pathCache) find(it *item) *knownPath {
 	set, tag := locate(it.pathHash)
 	for ways := c.ways(set, tag); ways != 0; ways &= ways - 1 {
-		if k := &c.paths[c.places[set][firstWay(ways)]]; int(k.index) == it.index && bytes.Equal(k.bytes[:k.length], it.path) {
+		if k := &c.paths[c.places[set][firstWay(ways)]]; k.isOf(it) {
 			return k
 		}
 	}
 	return nil
+}
+
+// isOf compares the whole path.
+func (k *knownPath) isOf(it *item) bool {
+	return int(k.index) == it.index && bytes.Equal(k.bytes[:k.length], it.path)
 }
 
 // learn notes what verified packets have shown.

@@ -57,7 +57,8 @@ const _ = 64 - unsafe.Sizeof(Packet{})
 
 // Malformed returns the reason for an error of package wire.
 func Malformed(err error) drop.Reason {
-	switch err { //nolint:errorlint // These are never wrapped, and errors.Is can allocate.
+	//nolint:errorlint // These are never wrapped, and errors.Is can allocate.
+	switch err {
 	case wire.ErrTruncated:
 		return drop.Truncated
 	case wire.ErrVersion:
