@@ -1,8 +1,6 @@
 package icing
 
 import (
-	"hash/maphash"
-
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -18,7 +16,7 @@ func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) []*item {
 		packet := wire.ICING(p.Bytes())
 		path := packet.Path()
 		it.Packet, it.packet, it.path, it.index = p, packet, path, packet.Index()
-		it.pathHash = maphash.Bytes(s.seed, path)
+		it.pathHash = s.paths.hash.Outline(path)
 	}
 	// In loops of their own, the look-ups of different packets overlap.
 	for i := range items {

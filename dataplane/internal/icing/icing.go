@@ -4,7 +4,6 @@ package icing
 
 import (
 	"encoding/binary"
-	"hash/maphash"
 	"sync/atomic"
 
 	"github.com/waymark-net/waymark/crypto"
@@ -23,7 +22,6 @@ type Stage struct {
 	Counters Counters
 
 	engine    *crypto.Engine
-	seed      maphash.Seed
 	paths     pathCache
 	vnodeKeys vnodeCache
 	waiting   waitingRoom
@@ -72,7 +70,7 @@ func (it *item) vnode() realm.Vnode { return it.path.Vnode(it.index) }
 // New returns a stage that lets so many packets wait for keys from pool.
 func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
 	s := &Stage{engine: crypto.NewEngine(k)}
-	s.seed, s.paths.paths = maphash.MakeSeed(), new([pathSets * pathWays]knownPath)
+	s.paths.init()
 	for i := range s.items {
 		s.items[i].lookedUp = &s.lookedUp[i]
 	}

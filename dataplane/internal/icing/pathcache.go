@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/prefetch"
 )
@@ -24,6 +25,7 @@ const (
 // what follows from the path alone, and only once a packet on it has verified. Every packet is still
 // hashed, and has its own Vb and Va checked.
 type pathCache struct {
+	hash keyed.Hash
 	tags [pathSets]uint64 // a byte for each way, which is zero if that is free
 	// Entries are handed out in order, so that those in use share few pages.
 	places    [pathSets][pathWays]uint16
@@ -51,6 +53,8 @@ const (
 	pathHeadSize = 64
 	prfKeySize   = 32
 )
+
+func (c *pathCache) init() { c.hash, c.paths = keyed.New(), new([pathSets * pathWays]knownPath) }
 
 func locate(hash uint64) (set uint64, tag byte) { return hash % pathSets, byte(hash>>56) | 1 }
 

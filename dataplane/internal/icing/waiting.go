@@ -2,6 +2,7 @@ package icing
 
 import (
 	"bytes"
+	"hash/maphash"
 	"sync/atomic"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
@@ -19,6 +20,7 @@ const shareBuckets = 4096
 // its memory is allocated beforehand. Each job has a packet, so there is a job for every seat.
 type waitingRoom struct {
 	lane     *slowpath.Lane
+	seed     maphash.Seed
 	buckets  []*job // the jobs that are out, by path
 	leaving  *job   // a job that is back, with the packets that have not left yet
 	freeJobs *job
@@ -38,7 +40,7 @@ type seat struct {
 
 func (r *waitingRoom) init(lane *slowpath.Lane, capacity int, gauge *atomic.Int64) {
 	r.lane, r.capacity, r.gauge = lane, capacity, gauge
-	r.hash, r.buckets = keyed.New(), make([]*job, capacity)
+	r.seed, r.hash, r.buckets = maphash.MakeSeed(), keyed.New(), make([]*job, capacity)
 	jobs, seats := make([]job, capacity), make([]seat, capacity)
 	for i := range capacity {
 		jobs[i].next, r.freeJobs = r.freeJobs, &jobs[i]
@@ -47,7 +49,7 @@ func (r *waitingRoom) init(lane *slowpath.Lane, capacity int, gauge *atomic.Int6
 }
 
 func (r *waitingRoom) bucket(it *item) **job {
-	return &r.buckets[it.pathHash%uint64(len(r.buckets))]
+	return &r.buckets[maphash.Bytes(r.seed, it.path)%uint64(len(r.buckets))]
 }
 
 func (r *waitingRoom) occupied() bool { return r.taken > 0 }

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // A Hash is one member of a family of hash functions.
@@ -32,6 +33,17 @@ func (h *Hash) Name(n *realm.Name) uint64 {
 	a := mix(le.Uint64(n[0:])^h.secret[0], le.Uint64(n[8:])^h.secret[1])
 	b := mix(le.Uint64(n[16:])^h.secret[2], le.Uint64(n[24:])^h.secret[3])
 	return mix(a, b)
+}
+
+// Outline hashes the vnodes of a path, and the start of each name. That tells real paths apart, but
+// anyone can invent paths that collide. It is only for tables that invented paths cannot enter.
+func (h *Hash) Outline(path wire.Path) uint64 {
+	const hopLen = realm.NameSize + 4
+	le, sum := binary.LittleEndian, uint64(0)
+	for ; len(path) >= hopLen; path = path[hopLen:] {
+		sum += mix(le.Uint64(path)^h.secret[0], (uint64(len(path))<<32|uint64(le.Uint32(path[realm.NameSize:])))^h.secret[1])
+	}
+	return mix(sum, h.secret[4]|1)
 }
 
 func mix(a, b uint64) uint64 {
