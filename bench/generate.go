@@ -1,17 +1,21 @@
 package bench
 
 import (
+	"cmp"
+	"context"
 	_ "embed"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
 	"text/template"
 
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/dataplane/port/dpdk"
 	"github.com/waymark-net/waymark/internal/atomicfile"
 	"github.com/waymark-net/waymark/internal/keyfile"
 	"github.com/waymark-net/waymark/internal/pcapfile"
@@ -32,23 +36,37 @@ const marker = "# Made by `waymark gen`."
 //go:embed waymark.yaml.tmpl
 var configTemplate string
 
-// Generate writes a scenario's packets to dir, with the config and keys of a forwarder that accepts
-// them. It replaces its own earlier output, and nothing else. It returns s with its defaults.
-func Generate(s Scenario, dir string) (Scenario, error) {
-	if _, err := s.complete(); err != nil {
+// Output says where [Generate] writes.
+type Output struct {
+	Dir string
+	// Device, if set, is the DPDK device on which the forwarder takes the traffic, with so many Queues.
+	// Otherwise it reads the capture.
+	Device string
+	Queues int
+}
+
+// Generate writes a scenario's packets, with the config and keys of a forwarder that accepts them. It
+// replaces its own earlier output, and nothing else. It returns s with its defaults.
+func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
+	s, err := s.complete()
+	if err = cmp.Or(err, within("queues", cmp.Or(out.Queues, 1), 1, dpdk.MaxQueues)); err != nil {
 		return s, err
 	}
+	if out.Queues > 1 && out.Device == "" {
+		return s, errors.New("only a device has several queues")
+	}
+	dir := out.Dir
 	keys := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile}
 	if err := claim(dir, append(keys, TrafficFile, ConfigFile)); err != nil {
 		return s, err
 	}
-	w, err := newWorkload(s)
+	w, err := newWorkload(ctx, s)
 	if err != nil {
 		return s, err
 	}
 	in := func(name string) string { return filepath.Join(dir, name) }
 	// The traffic is what takes time and room, so if anything fails, that does, with all else intact.
-	if err := pcapfile.WriteFile(in(TrafficFile), w.frames()); err != nil {
+	if err := pcapfile.WriteFile(ctx, in(TrafficFile), w.frames()); err != nil {
 		return s, err
 	}
 	for _, name := range keys {
@@ -57,7 +75,7 @@ func Generate(s Scenario, dir string) (Scenario, error) {
 		}
 	}
 	return w.Scenario, errors.Join(
-		atomicfile.Write(in(ConfigFile), 0o644, w.writeConfig),
+		atomicfile.Write(in(ConfigFile), 0o644, func(to io.Writer) error { return w.writeConfig(to, out) }),
 		keyfile.WriteRealmKey(in(keyfile.RealmFile), w.own.Key),
 		keyfile.WriteKey(in(keyfile.MasterFile), w.own.Master),
 		keyfile.WriteKey(in(keyfile.SNAPPFile), w.snappKey))
@@ -76,24 +94,35 @@ func claim(dir string, names []string) error {
 	return os.MkdirAll(dir, 0o755)
 }
 
-func (w *workload) writeConfig(out io.Writer) error {
+func (w *workload) writeConfig(to io.Writer, out Output) error {
 	type files struct{ Realm, Master, SNAPP string }
+	type nextHop struct {
+		Realm   string
+		Address netip.Addr
+	}
 	data := struct {
-		Marker, Traffic string
-		Protocol        Protocol
-		MAC, Upstream   wire.MAC
-		MTU, KeyCache   int
-		NextHops        [nextHops]string
-		Files           files
+		Scenario
+		Output
+		Marker, Traffic          string
+		MAC, Upstream            wire.MAC
+		Address, UpstreamAddress netip.Addr
+		MTU, KeyCache            int
+		NextHops                 [nextHops]nextHop
+		Files                    files
 	}{
-		Marker: marker, Traffic: TrafficFile, Protocol: w.Protocol, MAC: ownMAC(), Upstream: upstreamMAC(), MTU: w.mtu(),
+		Scenario: w.Scenario, Output: out, Marker: marker, Traffic: TrafficFile, MTU: w.mtu(),
+		MAC: ownMAC(), Upstream: upstreamMAC(), Address: ownAddress(), UpstreamAddress: upstreamAddress(),
 		Files: files{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile},
 	}
-	for i, name := range w.nextRealms {
-		data.NextHops[i] = name.String()
+	address := upstreamAddress()
+	for i := range data.NextHops {
+		address = address.Next()
+		if data.NextHops[i].Address = address; i < len(w.nextRealms) {
+			data.NextHops[i].Realm = w.nextRealms[i].String()
+		}
 	}
 	if realms := w.Flows + carriers*w.Hops; w.Protocol == ICING && realms > dataplane.DefaultKeyCache {
 		data.KeyCache = realms
 	}
-	return template.Must(template.New(ConfigFile).Parse(configTemplate)).Execute(out, data)
+	return template.Must(template.New(ConfigFile).Parse(configTemplate)).Execute(to, data)
 }

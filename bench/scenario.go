@@ -3,7 +3,10 @@ package bench
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -35,7 +38,9 @@ const (
 type Scenario struct {
 	Protocol Protocol
 	// Size is that of each frame, without its checksum: 395 for ICING and 80 for SNAPP by default.
-	Size    int
+	Size int
+	// IMIX mixes frames of the default size, 590 and 1514 bytes, 7 to 4 to 1, in place of one Size.
+	IMIX    bool
 	Packets int
 	// Flows counts ICING paths, each with its own sender and vnodes, or SNAPP address pairs.
 	Flows int
@@ -45,6 +50,18 @@ type Scenario struct {
 	Index *int
 	// Seed, if not zero, makes the keys and the packets the same each time.
 	Seed uint64
+	// UDP puts ICING in UDP, with a source port for each path, so that a card can spread it over queues.
+	UDP bool
+	// Forged is the share of packets that are forgeries after all, from 0 to 1.
+	Forged float64
+
+	// invented is the share of packets that have consent, but for paths of invented realms.
+	invented float64
+}
+
+func (s Scenario) String() string {
+	s, _ = s.complete()
+	return fmt.Sprintf("%s, %d B", strings.ToUpper(string(s.Protocol)), s.Size)
 }
 
 // complete returns s with its defaults filled in, if it is possible.
@@ -52,17 +69,29 @@ func (s Scenario) complete() (Scenario, error) {
 	s.Protocol = Protocol(strings.ToLower(string(s.Protocol)))
 	s.Packets, s.Hops = cmp.Or(s.Packets, DefaultPackets), cmp.Or(s.Hops, DefaultHops)
 	s.Flows, s.Index = cmp.Or(s.Flows, DefaultFlows), cmp.Or(s.Index, new(s.Hops/2))
-	var firstIndex, maxHops, usualPayload int
+	var firstIndex, maxHops int
 	switch s.Protocol {
 	case ICING:
-		firstIndex, maxHops, usualPayload = 1, realm.MaxPathLen, 20
+		firstIndex, maxHops = 1, realm.MaxPathLen
 	case SNAPP:
-		firstIndex, maxHops, usualPayload = 0, wire.SNAPPMaxSegments-1, 10 // the TTL allows no more
+		firstIndex, maxHops = 0, wire.SNAPPMaxSegments-1 // the TTL allows no more
 	default:
 		return s, fmt.Errorf("there is no scenario %q; choose from %s and %s", s.Protocol, ICING, SNAPP)
 	}
-	s.Size = cmp.Or(s.Size, s.headerLen()+usualPayload)
+	switch {
+	case s.UDP && s.Protocol != ICING:
+		return s, errors.New("only ICING can travel in UDP")
+	case s.IMIX && s.Size != 0:
+		return s, errors.New("choose either one size or a mix")
+	case s.IMIX:
+		for _, size := range s.imix() {
+			s.Size += size
+		}
+		s.Size /= len(s.imix())
+	}
+	s.Size = cmp.Or(s.Size, s.usualSize())
 	err := cmp.Or(
+		checkShare(s.Forged),
 		within("hops", s.Hops, firstIndex+1, maxHops), within("index", *s.Index, firstIndex, s.Hops-1),
 		within("packets", s.Packets, 1, MaxPackets), within("flows", s.Flows, 1, MaxFlows),
 		within(fmt.Sprintf("with the headers of %d hops, size", s.Hops), s.Size, s.headerLen(), MaxSize))
@@ -77,11 +106,46 @@ func within(what string, n, least, most int) error {
 	return nil
 }
 
-func (s Scenario) headerLen() int {
-	if s.Protocol == ICING {
-		return wire.EthernetLen + wire.ICINGHeaderLen(s.Hops)
+func checkShare(forged float64) error {
+	if !(forged >= 0 && forged <= 1) {
+		return fmt.Errorf("the forged share must be from 0 to 1, not %v", forged)
 	}
-	return wire.EthernetLen + wire.IPv4HeaderLen + wire.SNAPPHeaderLen(s.Hops)
+	return nil
 }
 
-func (s Scenario) mtu() int { return max(port.DefaultMTU, s.Size-wire.EthernetLen) }
+// share returns how many packets a share of them is.
+func (s Scenario) share(share float64) int { return int(math.Round(share * float64(s.Packets))) }
+
+func (s Scenario) headerLen() int {
+	switch {
+	case s.Protocol == SNAPP:
+		return wire.EthernetLen + wire.IPv4HeaderLen + wire.SNAPPHeaderLen(s.Hops)
+	case s.UDP:
+		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen + wire.ICINGHeaderLen(s.Hops)
+	}
+	return wire.EthernetLen + wire.ICINGHeaderLen(s.Hops)
+}
+
+func (s Scenario) usualSize() int {
+	if s.Protocol == SNAPP {
+		return s.headerLen() + 10
+	}
+	return s.headerLen() + 20
+}
+
+// imix returns the sizes of twelve frames.
+func (s Scenario) imix() []int {
+	least := s.usualSize()
+	return slices.Concat(slices.Repeat([]int{least}, 7), slices.Repeat([]int{max(least, 590)}, 4), []int{max(least, 1514)})
+}
+
+func (s Scenario) sizes() []int {
+	if s.IMIX {
+		return s.imix()
+	}
+	return []int{s.Size}
+}
+
+func (s Scenario) largest() int { return slices.Max(s.sizes()) }
+
+func (s Scenario) mtu() int { return max(port.DefaultMTU, s.largest()-wire.EthernetLen) }

@@ -1,11 +1,13 @@
 package bench
 
 import (
+	"context"
 	cryptorand "crypto/rand"
 	"encoding/binary"
 	"iter"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
@@ -36,15 +38,15 @@ type workload struct {
 	nextRealms []realm.Name
 	snappKey   crypto.Key
 
-	etherType wire.EtherType
-	flows     []func(payload []byte) []byte
+	flows []func(payload []byte) (frame []byte)
 }
 
-func newWorkload(s Scenario) (*workload, error) {
-	s, err := s.complete()
-	if err != nil {
-		return nil, err
-	}
+// ownAddress and upstreamAddress are for ICING in UDP. Next hops follow the latter.
+func ownAddress() netip.Addr      { return netip.AddrFrom4([4]byte{198, 18, 0, 1}) }
+func upstreamAddress() netip.Addr { return ownAddress().Next() }
+
+// newWorkload takes a complete scenario.
+func newWorkload(ctx context.Context, s Scenario) (*workload, error) {
 	var seed [32]byte
 	if binary.LittleEndian.PutUint64(seed[:], s.Seed); s.Seed == 0 {
 		cryptorand.Read(seed[:])
@@ -53,11 +55,11 @@ func newWorkload(s Scenario) (*workload, error) {
 	w.random = rand.New(w.source)
 	w.own, w.snappKey = w.newRealm(), w.newKey()
 	if s.Protocol == ICING {
-		w.addICINGFlows()
+		w.addICINGFlows(ctx)
 	} else {
 		w.addSNAPPFlows()
 	}
-	return w, nil
+	return w, ctx.Err()
 }
 
 func (w *workload) fill(b []byte) []byte {
@@ -71,8 +73,7 @@ func (w *workload) newRealm() *traffic.Realm {
 	return traffic.NewRealm(crypto.RealmKeyFromSeed([32]byte(w.fill(make([]byte, 32)))), w.newKey())
 }
 
-func (w *workload) addICINGFlows() {
-	w.etherType = wire.EtherTypeICING
+func (w *workload) addICINGFlows(ctx context.Context) {
 	index := *w.Index
 	choices := make([][]*traffic.Realm, w.Hops)
 	for i := 1; i < w.Hops; i++ {
@@ -84,19 +85,52 @@ func (w *workload) addICINGFlows() {
 	for _, r := range choices[min(index+1, w.Hops-1)] {
 		w.nextRealms = append(w.nextRealms, r.Key.Name())
 	}
-	for range w.Flows {
+	for n := 0; n < w.Flows && ctx.Err() == nil; n++ {
 		choices[0] = []*traffic.Realm{w.newRealm()}
 		hops := make([]traffic.Hop, w.Hops)
 		for i, realms := range choices {
 			hops[i] = traffic.Hop{Realm: realms[w.random.IntN(len(realms))], Vnode: realm.Vnode(w.random.Uint32())}
 		}
 		flow := traffic.NewICINGFlow(hops...)
-		w.flows = append(w.flows, func(payload []byte) []byte { return flow.Packet(index, payload) })
+		w.flows = append(w.flows, func(payload []byte) []byte { return w.frameICING(flow.Packet(index, payload), n) })
 	}
 }
 
+func (w *workload) frameICING(packet []byte, flow int) []byte {
+	if !w.UDP {
+		return wire.AppendEthernet(nil, ownMAC(), upstreamMAC(), wire.EtherTypeICING, packet)
+	}
+	const firstPort, ports = 49152, 1 << 14
+	ip := append(make([]byte, wire.IPv4HeaderLen+wire.UDPHeaderLen), packet...)
+	header := wire.IPv4Header{Src: upstreamAddress(), Dst: ownAddress(), TTL: 64, Protocol: wire.ProtocolUDP}
+	header.Put(ip)
+	wire.PutUDP(ip[wire.IPv4HeaderLen:], uint16(firstPort+flow%ports), wire.ICINGPort)
+	return frameIPv4(ip)
+}
+
+func frameIPv4(ip []byte) []byte {
+	return wire.AppendEthernet(nil, ownMAC(), upstreamMAC(), wire.EtherTypeIPv4, ip)
+}
+
+// invent turns a frame into what anyone can make who knows the key of vnode 0: one that passes Vb, with
+// realms that nobody has heard of.
+func (w *workload) invent(frame []byte) {
+	packet, _ := unframe(frame)
+	hops, index := packet.Path().Hops(), packet.Index()
+	hops[index].Vnode = 0
+	for i := range hops {
+		for i != index && i != index+1 {
+			if hops[i].Realm = randomName(w.random); crypto.CheckName(hops[i].Realm) == nil {
+				break
+			}
+		}
+	}
+	copy(packet.Path(), wire.EncodePath(hops))
+	others := len(hops) - 1
+	reference.Send(packet, slices.Repeat([]crypto.Key{w.own.PoC(w.own.Master, packet.Path(), index)}, others), make([]crypto.Key, others))
+}
+
 func (w *workload) addSNAPPFlows() {
-	w.etherType = wire.EtherTypeIPv4
 	routers := make([]*reference.Router, w.Hops)
 	for i := range routers {
 		routers[i] = traffic.NewRouter(w.newKey(), dataplane.DefaultNeighborBits, 1)
@@ -108,22 +142,37 @@ func (w *workload) addSNAPPFlows() {
 	for i := range w.Flows {
 		routers[*w.Index] = traffic.NewRouter(w.snappKey, dataplane.DefaultNeighborBits, wire.NeighborID(w.random.IntN(nextHops)))
 		flow := traffic.NewSNAPPFlow(address(0, i), address(1, i>>16<<14|w.random.IntN(1<<14)), routers...)
-		w.flows = append(w.flows, func(payload []byte) []byte { return flow.Packet(wire.SNAPPUse, *w.Index, payload) })
+		w.flows = append(w.flows, func(payload []byte) []byte { return frameIPv4(flow.Packet(wire.SNAPPUse, *w.Index, payload)) })
 	}
 }
 
 // frames makes the packets: one of each flow in random order, and then again in another.
 func (w *workload) frames() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
-		payload := make([]byte, w.Size-w.headerLen())
+		payload, sizes := make([]byte, w.largest()), w.sizes()
+		forged, invented := w.share(w.Forged), w.share(w.invented)
 		for i := range w.Packets {
-			if i%len(w.flows) == 0 {
-				w.random.Shuffle(len(w.flows), func(a, b int) { w.flows[a], w.flows[b] = w.flows[b], w.flows[a] })
+			frame := deal(w.random, w.flows, i)(w.fill(payload[:deal(w.random, sizes, i)-w.headerLen()]))
+			// These are the odds that leave none over at the end.
+			switch draw := w.random.IntN(w.Packets - i); {
+			case draw < forged:
+				forge(frame, w.random)
+				forged--
+			case draw < forged+invented:
+				w.invent(frame)
+				invented--
 			}
-			packet := w.flows[i%len(w.flows)](w.fill(payload))
-			if !yield(wire.AppendEthernet(nil, ownMAC(), upstreamMAC(), w.etherType, packet)) {
+			if !yield(frame) {
 				return
 			}
 		}
 	}
+}
+
+// deal returns the i-th card from a deck that is shuffled whenever it runs out.
+func deal[T any](random *rand.Rand, deck []T, i int) T {
+	if i%len(deck) == 0 {
+		random.Shuffle(len(deck), func(a, b int) { deck[a], deck[b] = deck[b], deck[a] })
+	}
+	return deck[i%len(deck)]
 }

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"runtime"
 	"slices"
 	"time"
 
@@ -20,6 +19,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/thread"
 	"github.com/waymark-net/waymark/internal/unixsocket"
 	"github.com/waymark-net/waymark/internal/version"
 )
@@ -42,8 +42,8 @@ type Daemon struct {
 	undo      []func() error // last first
 }
 
-// Start runs a forwarder. When it returns, packets flow and the API answers. It raises GOMAXPROCS,
-// if need be, to leave the rest of the program two threads beside the workers.
+// Start runs a forwarder. When it returns, packets flow and the API answers. It raises GOMAXPROCS if
+// need be, and keeps the other threads of the process off the workers' cores until it is closed.
 func Start(s Source, o Options) (*Daemon, error) {
 	c, err := config.Load(s.File, s.Overrides, nil)
 	if err != nil {
@@ -111,8 +111,10 @@ func (d *Daemon) listen(setting string, listen func(string) (net.Listener, error
 
 func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 	c := d.config.Tables.Config()
-	if threads := c.Workers + 2; runtime.GOMAXPROCS(0) < threads {
-		runtime.GOMAXPROCS(threads)
+	thread.NeedProcessors(spareProcessors(c))
+	undo, err := thread.Vacate(c.Cores)
+	if d.onClose(undo); err != nil {
+		d.log.Warn("other threads may run on the workers' cores", "error", err)
 	}
 	if err := d.config.IDs.Record(d.config.Tables); err != nil {
 		return err
@@ -126,6 +128,14 @@ func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 		d.log.Info("port open", "port", c.Ports[i].Name, "driver", info.Driver, "mac", info.MAC, "queues", info.Queues)
 	}
 	return nil
+}
+
+// spareProcessors returns how many of Go's processors must be there beside the workers' own, for no
+// worker to wait for one after a collection has stopped it. The API and the metrics get two, and the
+// collector takes a quarter of all that there are.
+func spareProcessors(c dataplane.Config) int {
+	others := c.SlowPathGoroutines + 2
+	return others + (c.Workers+others+2)/3
 }
 
 func (d *Daemon) serveMetrics(l net.Listener, handler http.Handler) {

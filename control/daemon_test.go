@@ -42,7 +42,7 @@ type forwarder struct {
 // socket address.
 func generate(t *testing.T) control.Source {
 	dir := filepath.Join(t.TempDir(), strings.Repeat("deep ", 30))
-	_, err := bench.Generate(bench.Scenario{Protocol: bench.ICING, Packets: packets}, dir)
+	_, err := bench.Generate(t.Context(), bench.Scenario{Protocol: bench.ICING, Packets: packets}, bench.Output{Dir: dir})
 	testenv.Must(t, err)
 	return control.Source{File: filepath.Join(dir, bench.ConfigFile), Overrides: []string{"log.level=debug"}}
 }

@@ -1,7 +1,5 @@
 package crypto
 
-import "github.com/waymark-net/waymark/realm"
-
 // An Engine runs a kernel over batches of any size. It owns scratch space, so each goroutine needs
 // its own. Slices that a method takes side by side must have the same length.
 type Engine struct {
@@ -9,6 +7,9 @@ type Engine struct {
 	*columns
 	data   [lanes][]byte // what each lane absorbs next
 	hasher hasher
+
+	sparePRFSteps [lanes]PRFStep
+	spareMACSteps [lanes]MACStep
 }
 
 // columns is allocated apart, because Go aligns a large object to a cache line only if it holds
@@ -33,24 +34,4 @@ func (e *Engine) setKeys(keys []Key) {
 // encrypt sets dst to the encryption of src in the first n lanes.
 func (e *Engine) encrypt(dst, src *column, n int) {
 	e.kernel.encrypt(&e.schedule, dst, src, &e.zero, n)
-}
-
-// VnodeKeys sets each of keys to [VnodeKey] of the master key and its vnode.
-func (e *Engine) VnodeKeys(keys []Key, master *Key, vnodes []realm.Vnode) {
-	for first := 0; first < len(vnodes); first += lanes {
-		batch := vnodes[first:min(first+lanes, len(vnodes))]
-		for i := range batch {
-			e.keys[i], e.a[i] = *master, Block{}
-		}
-		for depth := range realm.VnodeBits {
-			for i, v := range batch {
-				e.a[i][BlockSize-1] = branch(v, depth)
-			}
-			e.kernel.expand(&e.schedule, &e.keys, len(batch))
-			e.encrypt(&e.keys, &e.a, len(batch))
-		}
-		for i := range batch {
-			keys[first+i] = e.keys[i]
-		}
-	}
 }

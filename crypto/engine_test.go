@@ -68,6 +68,12 @@ func TestBatchedMACsEqualPlain(t *testing.T) {
 	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
 		keys, msgs := messages(src, src.IntN(80), []int{20, 300, 2400}[src.IntN(3)])
 		checkMACs(t, e, keys, msgs)
+		// Messages of about one length take a shorter way.
+		length := src.IntN(300)
+		for i := range msgs {
+			msgs[i] = src.Bytes(length + src.IntN(3))
+		}
+		checkMACs(t, e, keys, msgs)
 	})
 }
 
@@ -91,13 +97,14 @@ func TestPRF96EqualsXCBC(t *testing.T) {
 		steps := make([]crypto.PRFStep, src.IntN(80))
 		want := make([]crypto.Block, len(steps))
 		for i := range steps {
-			key, msg := crypto.Key(src.Bytes(16)), src.Bytes(44)
-			want[i] = crypto.XCBC(key, msg)
-			steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(key)), Digest: (*crypto.Digest)(msg), Value: (*[12]byte)(msg[32:])}
+			key, msg := crypto.Key(src.Bytes(16)), src.Bytes(48)
+			want[i] = crypto.XCBC(key, msg[:44])
+			copy(want[i][12:], msg[44:])
+			steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(key)), Digest: (*crypto.Digest)(msg), Value: (*crypto.Block)(msg[32:])}
 		}
 		e.PRF96(steps)
 		for i, s := range steps {
-			if *s.Value != [12]byte(want[i][:]) {
+			if *s.Value != want[i] {
 				t.Fatalf("step %d of %d is wrong", i, len(steps))
 			}
 		}
@@ -106,15 +113,14 @@ func TestPRF96EqualsXCBC(t *testing.T) {
 
 func TestCMACDigestsEqualCMAC(t *testing.T) {
 	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
-		keys, _ := messages(src, src.IntN(80), 0)
-		tags, digests := make([]crypto.Block, len(keys)), make([]*crypto.Digest, len(keys))
-		for i := range digests {
-			digests[i] = (*crypto.Digest)(src.Bytes(32))
+		steps := make([]crypto.MACStep, src.IntN(80))
+		for i := range steps {
+			steps[i] = crypto.MACStep{Key: (*crypto.Key)(src.Bytes(16)), Digest: (*crypto.Digest)(src.Bytes(32)), Tag: new(crypto.Block)}
 		}
-		e.CMACDigests(tags, keys, digests)
-		for i, d := range digests {
-			if tags[i] != crypto.CMAC(keys[i], d[:]) {
-				t.Fatalf("tag %d of %d is wrong", i, len(tags))
+		e.CMACDigests(steps)
+		for i, s := range steps {
+			if *s.Tag != crypto.CMAC(*s.Key, s.Digest[:]) {
+				t.Fatalf("tag %d of %d is wrong", i, len(steps))
 			}
 		}
 	})
@@ -141,7 +147,7 @@ func TestBatchedVnodeKeysEqualPlain(t *testing.T) {
 			vnodes[i] = realm.Vnode(src.Uint32())
 		}
 		keys := make([]crypto.Key, len(vnodes))
-		e.VnodeKeys(keys, &master, vnodes)
+		e.VnodeKeys(keys, crypto.NewVnodeTree(master), vnodes)
 		for i, v := range vnodes {
 			if keys[i] != crypto.VnodeKey(master, v) {
 				t.Fatalf("the key of vnode %d is wrong", v)
@@ -162,10 +168,10 @@ func BenchmarkBatch(b *testing.B) {
 	keys, _ := messages(src, n, 0)
 	tags, digests, steps := make([]crypto.Block, n), make([]crypto.Digest, n), make([]crypto.PRFStep, n)
 	for i := range steps {
-		steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(keys[i])), Digest: &digests[i], Value: new([12]byte)}
+		steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(keys[i])), Digest: &digests[i], Value: new(crypto.Block)}
 	}
 	for _, k := range crypto.Kernels() {
-		e, mac := crypto.NewEngine(k), crypto.NewBlockMAC(k, keys[0])
+		e, mac, tree := crypto.NewEngine(k), crypto.NewBlockMAC(k, keys[0]), crypto.NewVnodeTree(keys[0])
 		run := func(name string, batch func()) {
 			b.Run(k.String()+"/"+name, func(b *testing.B) {
 				for b.Loop() {
@@ -181,6 +187,6 @@ func BenchmarkBatch(b *testing.B) {
 		run("BlockMAC", func() { mac.Sum(tags) })
 		run("Sum-282", func() { e.Sum(digests, m282) })
 		run("Sum-1401", func() { e.Sum(digests, m1401) })
-		run("VnodeKeys", func() { e.VnodeKeys(keys, &keys[0], vnodes) })
+		run("VnodeKeys", func() { e.VnodeKeys(keys, tree, vnodes) })
 	}
 }

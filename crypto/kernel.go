@@ -50,13 +50,18 @@ func KernelByName(name string) (Kernel, error) {
 //	expand(s, keys, n)                 s = the key schedules of keys
 //	encrypt(s, dst, a, b, n)           dst = AES(s, a ^ b)
 //	absorb(s, state, data, length, n)  state = AES(s, state ^ block) for each block of data[:length]
-//	spreadSteps(columns, steps)        see spreadStepsPortable
-//	collectSteps(steps, state)         the value of each step = its lane of state
+//	double(dst, src, n)                dst = src × x, in CMAC's field
+//	lastBlocks(dst, whole, padded, …)  dst = the last block of each message, padded and masked
+//	prf96, cmacDigests(c, steps)       Engine's methods, for a whole number of groups of steps
+//	descend(c, levels, n)              c.keys go down the vnode tree by the bits that end c.a
 //	compress(nodes, length, n)         see hashLanes; n is a whole number of vectors
 const (
 	lanes  = 32
 	rounds = 10
 )
+
+// stepGroup returns how many steps the kernel takes at a time.
+func (k Kernel) stepGroup() int { return [...]int{portable: 1, avx2: 4, avx512: lanes}[k.isa] }
 
 // A column holds one block for each lane, side by side, as vector registers want them.
 type column [lanes]Block

@@ -49,22 +49,55 @@ func (k Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, 
 	}
 }
 
-func (k Kernel) spreadSteps(c *columns, steps []PRFStep) {
-	switch {
-	case k.isa == portable || len(steps) < lanes:
-		spreadStepsPortable(c, steps)
-	case k.isa == avx512:
-		spreadStepsAVX512(&c.keys, &c.a, &c.b, &c.end, (*[lanes]PRFStep)(steps))
-	default:
-		spreadStepsAVX2(&c.keys, &c.a, &c.b, &c.end, (*[lanes]PRFStep)(steps))
+func (k Kernel) double(dst, src *column, n int) {
+	switch k.isa {
+	case avx512:
+		doubleAVX512(dst, src, n)
+	case avx2:
+		doubleAVX2(dst, src, n)
+	case portable:
+		doublePortable(dst, src, n)
 	}
 }
 
-func (k Kernel) collectSteps(steps []PRFStep, state *column) {
-	if k.isa == portable || len(steps) < lanes {
-		collectStepsPortable(steps, state)
+func (k Kernel) lastBlocks(dst, whole, padded *column, msgs [][]byte, shortest int) {
+	if k.isa == portable || shortest < BlockSize {
+		lastBlocksPortable(dst, whole, padded, msgs)
 	} else {
-		collectSteps((*[lanes]PRFStep)(steps), state)
+		lastBlocks(dst, whole, padded, &msgs[0], len(msgs))
+	}
+}
+
+func (k Kernel) prf96(c *columns, steps []PRFStep) {
+	switch k.isa {
+	case avx512:
+		prf96AVX512(&steps[0], len(steps))
+	case avx2:
+		prf96AVX2(&steps[0], len(steps))
+	case portable:
+		prf96Portable(c, steps)
+	}
+}
+
+func (k Kernel) cmacDigests(c *columns, steps []MACStep) {
+	switch k.isa {
+	case avx512:
+		cmacDigestsAVX512(&steps[0], len(steps))
+	case avx2:
+		cmacDigestsAVX2(&steps[0], len(steps))
+	case portable:
+		cmacDigestsPortable(c, steps)
+	}
+}
+
+func (k Kernel) descend(c *columns, levels, n int) {
+	switch k.isa {
+	case avx512:
+		descendAVX512(&c.keys, &c.a, levels, n)
+	case avx2:
+		descendAVX2(&c.keys, &c.a, levels, n)
+	case portable:
+		descendPortable(c, levels, n)
 	}
 }
 
@@ -82,7 +115,8 @@ func (k Kernel) compress(h *hashLanes, length, n int) {
 // The assembly checks no bounds. It is sound because nearly all that it touches is an array of
 // fixed size. The exceptions are the slices. absorb reads length bytes from every lane of data,
 // in use or not, and Engine.chain sees to it that each has as many. compress reads from each lane
-// of in as many bytes as nodeParams gives it, and hasher.load takes that number from the slice.
+// of in as many bytes as nodeParams gives it, and hashLanes.add takes that number from the slice.
+// prf96 and cmacDigests read whole groups of steps, which is what inGroups gives them.
 
 //go:noescape
 func expandAVX512(s *schedule, keys *column, n int)
@@ -112,10 +146,28 @@ func compressAVX2(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWi
 func compressTwiceAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, length int)
 
 //go:noescape
-func spreadStepsAVX512(keys, a, b, end *column, steps *[lanes]PRFStep)
+func doubleAVX512(dst, src *column, n int)
 
 //go:noescape
-func spreadStepsAVX2(keys, a, b, end *column, steps *[lanes]PRFStep)
+func doubleAVX2(dst, src *column, n int)
 
 //go:noescape
-func collectSteps(steps *[lanes]PRFStep, state *column)
+func prf96AVX512(steps *PRFStep, n int)
+
+//go:noescape
+func prf96AVX2(steps *PRFStep, n int)
+
+//go:noescape
+func cmacDigestsAVX512(steps *MACStep, n int)
+
+//go:noescape
+func cmacDigestsAVX2(steps *MACStep, n int)
+
+//go:noescape
+func descendAVX512(keys, turns *column, levels, n int)
+
+//go:noescape
+func descendAVX2(keys, turns *column, levels, n int)
+
+//go:noescape
+func lastBlocks(dst, whole, padded *column, msgs *[]byte, n int)

@@ -35,11 +35,52 @@ GLOBL fullBlock<>(SB), RODATA|NOPTR, $4
 DATA zero<>+0(SB)/4, $0x00000000
 GLOBL zero<>(SB), RODATA|NOPTR, $4
 
-DATA valuePadding<>+0(SB)/4, $0x00000000
-DATA valuePadding<>+4(SB)/4, $0x00000000
-DATA valuePadding<>+8(SB)/4, $0x00000000
-DATA valuePadding<>+12(SB)/4, $0x00000080
-GLOBL valuePadding<>(SB), RODATA|NOPTR, $16
+DATA allOnes<>+0(SB)/4, $0xffffffff
+GLOBL allOnes<>(SB), RODATA|NOPTR, $4
+
+DATA carries<>+0(SB)/4, $0x01010101
+DATA carries<>+4(SB)/4, $0x01010101
+DATA carries<>+8(SB)/4, $0x01010101
+DATA carries<>+12(SB)/4, $0x87010101
+GLOBL carries<>(SB), RODATA|NOPTR, $16
+
+DATA shiftDown<>+0(SB)/4, $0x03020100
+DATA shiftDown<>+4(SB)/4, $0x07060504
+DATA shiftDown<>+8(SB)/4, $0x0b0a0908
+DATA shiftDown<>+12(SB)/4, $0x0f0e0d0c
+DATA shiftDown<>+16(SB)/4, $0x80808080
+DATA shiftDown<>+20(SB)/4, $0x80808080
+DATA shiftDown<>+24(SB)/4, $0x80808080
+DATA shiftDown<>+28(SB)/4, $0x80808080
+GLOBL shiftDown<>(SB), RODATA|NOPTR, $32
+
+DATA padding<>+0(SB)/4, $0x00000000
+DATA padding<>+4(SB)/4, $0x00000000
+DATA padding<>+8(SB)/4, $0x00000000
+DATA padding<>+12(SB)/4, $0x00000000
+DATA padding<>+16(SB)/4, $0x00000080
+DATA padding<>+20(SB)/4, $0x00000000
+DATA padding<>+24(SB)/4, $0x00000000
+DATA padding<>+28(SB)/4, $0x00000000
+GLOBL padding<>(SB), RODATA|NOPTR, $32
+
+DATA lastWord<>+0(SB)/4, $0x00000000
+DATA lastWord<>+4(SB)/4, $0x00000000
+DATA lastWord<>+8(SB)/4, $0x00000000
+DATA lastWord<>+12(SB)/4, $0xffffffff
+GLOBL lastWord<>(SB), RODATA|NOPTR, $16
+
+DATA firstTwelve<>+0(SB)/4, $0xffffffff
+DATA firstTwelve<>+4(SB)/4, $0xffffffff
+DATA firstTwelve<>+8(SB)/4, $0xffffffff
+DATA firstTwelve<>+12(SB)/4, $0x00000000
+GLOBL firstTwelve<>(SB), RODATA|NOPTR, $16
+
+DATA lastByteOne<>+0(SB)/4, $0x00000000
+DATA lastByteOne<>+4(SB)/4, $0x00000000
+DATA lastByteOne<>+8(SB)/4, $0x00000000
+DATA lastByteOne<>+12(SB)/4, $0x01000000
+GLOBL lastByteOne<>(SB), RODATA|NOPTR, $16
 
 // func expandAVX512(s *byte, keys *byte, n int)
 // Requires: AVX, AVX512BW, AVX512F, VAES
@@ -444,67 +485,3279 @@ block:
 	VZEROUPPER
 	RET
 
-// func spreadStepsAVX512(keys *byte, a *byte, b *byte, end *byte, steps *byte)
-// Requires: AVX, AVX512F
-TEXT ·spreadStepsAVX512(SB), NOSPLIT, $0-40
-	MOVQ            keys+0(FP), AX
-	MOVQ            a+8(FP), CX
-	MOVQ            b+16(FP), DX
-	MOVQ            end+24(FP), BX
-	MOVQ            steps+32(FP), SI
-	VBROADCASTI32X4 valuePadding<>+0(SB), Z0
-	XORQ            DI, DI
+// func doubleAVX512(dst *byte, src *byte, n int)
+// Requires: AVX, AVX512BW, AVX512F
+TEXT ·doubleAVX512(SB), NOSPLIT, $0-24
+	MOVQ            dst+0(FP), AX
+	MOVQ            src+8(FP), CX
+	VMOVDQU32       (CX), Z0
+	VMOVDQU32       64(CX), Z1
+	VMOVDQU32       128(CX), Z2
+	VMOVDQU32       192(CX), Z3
+	VMOVDQU32       256(CX), Z4
+	VMOVDQU32       320(CX), Z5
+	VMOVDQU32       384(CX), Z6
+	VMOVDQU32       448(CX), Z7
+	VPALIGNR        $0x01, Z0, Z0, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z0, Z0, Z0
+	VPXORD          Z8, Z0, Z0
+	VPALIGNR        $0x01, Z1, Z1, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z1, Z1, Z1
+	VPXORD          Z8, Z1, Z1
+	VPALIGNR        $0x01, Z2, Z2, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z2, Z2, Z2
+	VPXORD          Z8, Z2, Z2
+	VPALIGNR        $0x01, Z3, Z3, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z3, Z3, Z3
+	VPXORD          Z8, Z3, Z3
+	VPALIGNR        $0x01, Z4, Z4, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z4, Z4, Z4
+	VPXORD          Z8, Z4, Z4
+	VPALIGNR        $0x01, Z5, Z5, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z5, Z5, Z5
+	VPXORD          Z8, Z5, Z5
+	VPALIGNR        $0x01, Z6, Z6, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z6, Z6, Z6
+	VPXORD          Z8, Z6, Z6
+	VPALIGNR        $0x01, Z7, Z7, Z8
+	VPBROADCASTD    allOnes<>+0(SB), Z9
+	VPSHUFB         Z8, Z9, Z8
+	VBROADCASTI32X4 carries<>+0(SB), Z9
+	VPANDND         Z9, Z8, Z8
+	VPADDB          Z7, Z7, Z7
+	VPXORD          Z8, Z7, Z7
+	VMOVDQU32       Z0, (AX)
+	VMOVDQU32       Z1, 64(AX)
+	VMOVDQU32       Z2, 128(AX)
+	VMOVDQU32       Z3, 192(AX)
+	VMOVDQU32       Z4, 256(AX)
+	VMOVDQU32       Z5, 320(AX)
+	VMOVDQU32       Z6, 384(AX)
+	VMOVDQU32       Z7, 448(AX)
+	VZEROUPPER
+	RET
 
-vector:
-	MOVQ            (SI), R8
-	MOVQ            8(SI), R9
-	MOVQ            16(SI), R10
-	VBROADCASTI32X4 (R8), Z1
-	VBROADCASTI32X4 16(R8), Z2
-	VBROADCASTI32X4 (R9), Z3
-	VBROADCASTI32X4 16(R9), Z4
-	VMOVQ           (R10), X5
-	VPINSRD         $0x02, 8(R10), X5, X5
-	VINSERTI32X4    $0x00, X5, Z0, Z5
-	MOVQ            24(SI), R8
-	MOVQ            32(SI), R9
-	MOVQ            40(SI), R10
-	VINSERTI32X4    $0x01, (R8), Z1, Z1
-	VINSERTI32X4    $0x01, 16(R8), Z2, Z2
-	VINSERTI32X4    $0x01, (R9), Z3, Z3
-	VINSERTI32X4    $0x01, 16(R9), Z4, Z4
-	VMOVQ           (R10), X6
-	VPINSRD         $0x02, 8(R10), X6, X6
-	VINSERTI32X4    $0x01, X6, Z5, Z5
-	MOVQ            48(SI), R8
-	MOVQ            56(SI), R9
-	MOVQ            64(SI), R10
-	VINSERTI32X4    $0x02, (R8), Z1, Z1
-	VINSERTI32X4    $0x02, 16(R8), Z2, Z2
-	VINSERTI32X4    $0x02, (R9), Z3, Z3
-	VINSERTI32X4    $0x02, 16(R9), Z4, Z4
-	VMOVQ           (R10), X6
-	VPINSRD         $0x02, 8(R10), X6, X6
-	VINSERTI32X4    $0x02, X6, Z5, Z5
-	MOVQ            72(SI), R8
-	MOVQ            80(SI), R9
-	MOVQ            88(SI), R10
-	VINSERTI32X4    $0x03, (R8), Z1, Z1
-	VINSERTI32X4    $0x03, 16(R8), Z2, Z2
-	VINSERTI32X4    $0x03, (R9), Z3, Z3
-	VINSERTI32X4    $0x03, 16(R9), Z4, Z4
-	VMOVQ           (R10), X6
-	VPINSRD         $0x02, 8(R10), X6, X6
-	VINSERTI32X4    $0x03, X6, Z5, Z5
-	VPTERNLOGD      $0x96, Z0, Z2, Z5
-	VMOVDQU32       Z1, (AX)(DI*1)
-	VMOVDQU32       Z3, (CX)(DI*1)
-	VMOVDQU32       Z4, (DX)(DI*1)
-	VMOVDQU32       Z5, (BX)(DI*1)
-	ADDQ            $0x60, SI
-	ADDQ            $0x40, DI
-	CMPQ            DI, $0x00000200
-	JB              vector
+// func prf96AVX512(steps *byte, n int)
+// Requires: AVX, AVX512BW, AVX512F, VAES
+TEXT ·prf96AVX512(SB), $5696-16
+	MOVQ steps+0(FP), AX
+	LEAQ 63(SP), CX
+	ANDQ $-64, CX
+	MOVQ n+8(FP), DX
+
+group:
+	MOVQ            8(AX), BX
+	VBROADCASTI32X4 (BX), Z0
+	MOVQ            32(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z0, Z0
+	MOVQ            56(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z0, Z0
+	MOVQ            80(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z0, Z0
+	MOVQ            104(AX), BX
+	VBROADCASTI32X4 (BX), Z1
+	MOVQ            128(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z1, Z1
+	MOVQ            152(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z1, Z1
+	MOVQ            176(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z1, Z1
+	MOVQ            200(AX), BX
+	VBROADCASTI32X4 (BX), Z2
+	MOVQ            224(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z2, Z2
+	MOVQ            248(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z2, Z2
+	MOVQ            272(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z2, Z2
+	MOVQ            296(AX), BX
+	VBROADCASTI32X4 (BX), Z3
+	MOVQ            320(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z3, Z3
+	MOVQ            344(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z3, Z3
+	MOVQ            368(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z3, Z3
+	MOVQ            392(AX), BX
+	VBROADCASTI32X4 (BX), Z4
+	MOVQ            416(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z4, Z4
+	MOVQ            440(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z4, Z4
+	MOVQ            464(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z4, Z4
+	MOVQ            488(AX), BX
+	VBROADCASTI32X4 (BX), Z5
+	MOVQ            512(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z5, Z5
+	MOVQ            536(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z5, Z5
+	MOVQ            560(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z5, Z5
+	MOVQ            584(AX), BX
+	VBROADCASTI32X4 (BX), Z6
+	MOVQ            608(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z6, Z6
+	MOVQ            632(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z6, Z6
+	MOVQ            656(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z6, Z6
+	MOVQ            680(AX), BX
+	VBROADCASTI32X4 (BX), Z7
+	MOVQ            704(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z7, Z7
+	MOVQ            728(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z7, Z7
+	MOVQ            752(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z7, Z7
+	MOVQ            (AX), BX
+	VBROADCASTI32X4 (BX), Z8
+	MOVQ            24(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z8, Z8
+	MOVQ            48(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z8, Z8
+	MOVQ            72(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z8, Z8
+	MOVQ            96(AX), BX
+	VBROADCASTI32X4 (BX), Z9
+	MOVQ            120(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z9, Z9
+	MOVQ            144(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z9, Z9
+	MOVQ            168(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z9, Z9
+	MOVQ            192(AX), BX
+	VBROADCASTI32X4 (BX), Z10
+	MOVQ            216(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z10, Z10
+	MOVQ            240(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z10, Z10
+	MOVQ            264(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z10, Z10
+	MOVQ            288(AX), BX
+	VBROADCASTI32X4 (BX), Z11
+	MOVQ            312(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z11, Z11
+	MOVQ            336(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z11, Z11
+	MOVQ            360(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z11, Z11
+	MOVQ            384(AX), BX
+	VBROADCASTI32X4 (BX), Z12
+	MOVQ            408(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z12, Z12
+	MOVQ            432(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z12, Z12
+	MOVQ            456(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z12, Z12
+	MOVQ            480(AX), BX
+	VBROADCASTI32X4 (BX), Z13
+	MOVQ            504(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z13, Z13
+	MOVQ            528(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z13, Z13
+	MOVQ            552(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z13, Z13
+	MOVQ            576(AX), BX
+	VBROADCASTI32X4 (BX), Z14
+	MOVQ            600(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z14, Z14
+	MOVQ            624(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z14, Z14
+	MOVQ            648(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z14, Z14
+	MOVQ            672(AX), BX
+	VBROADCASTI32X4 (BX), Z15
+	MOVQ            696(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z15, Z15
+	MOVQ            720(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z15, Z15
+	MOVQ            744(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z15, Z15
+
+	// Expand the keys, and encrypt with each round key as it appears.
+	VPBROADCASTD    rotWord<>+0(SB), Z16
+	VPXORD          Z8, Z0, Z0
+	VPXORD          Z9, Z1, Z1
+	VPXORD          Z10, Z2, Z2
+	VPXORD          Z11, Z3, Z3
+	VPXORD          Z12, Z4, Z4
+	VPXORD          Z13, Z5, Z5
+	VPXORD          Z14, Z6, Z6
+	VPXORD          Z15, Z7, Z7
+	VMOVDQU32       Z8, (CX)
+	VMOVDQU32       Z9, 64(CX)
+	VMOVDQU32       Z10, 128(CX)
+	VMOVDQU32       Z11, 192(CX)
+	VMOVDQU32       Z12, 256(CX)
+	VMOVDQU32       Z13, 320(CX)
+	VMOVDQU32       Z14, 384(CX)
+	VMOVDQU32       Z15, 448(CX)
+	VPBROADCASTD    rcon<>+0(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 512(CX)
+	VMOVDQU32       Z9, 576(CX)
+	VMOVDQU32       Z10, 640(CX)
+	VMOVDQU32       Z11, 704(CX)
+	VMOVDQU32       Z12, 768(CX)
+	VMOVDQU32       Z13, 832(CX)
+	VMOVDQU32       Z14, 896(CX)
+	VMOVDQU32       Z15, 960(CX)
+	VPBROADCASTD    rcon<>+4(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 1024(CX)
+	VMOVDQU32       Z9, 1088(CX)
+	VMOVDQU32       Z10, 1152(CX)
+	VMOVDQU32       Z11, 1216(CX)
+	VMOVDQU32       Z12, 1280(CX)
+	VMOVDQU32       Z13, 1344(CX)
+	VMOVDQU32       Z14, 1408(CX)
+	VMOVDQU32       Z15, 1472(CX)
+	VPBROADCASTD    rcon<>+8(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 1536(CX)
+	VMOVDQU32       Z9, 1600(CX)
+	VMOVDQU32       Z10, 1664(CX)
+	VMOVDQU32       Z11, 1728(CX)
+	VMOVDQU32       Z12, 1792(CX)
+	VMOVDQU32       Z13, 1856(CX)
+	VMOVDQU32       Z14, 1920(CX)
+	VMOVDQU32       Z15, 1984(CX)
+	VPBROADCASTD    rcon<>+12(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 2048(CX)
+	VMOVDQU32       Z9, 2112(CX)
+	VMOVDQU32       Z10, 2176(CX)
+	VMOVDQU32       Z11, 2240(CX)
+	VMOVDQU32       Z12, 2304(CX)
+	VMOVDQU32       Z13, 2368(CX)
+	VMOVDQU32       Z14, 2432(CX)
+	VMOVDQU32       Z15, 2496(CX)
+	VPBROADCASTD    rcon<>+16(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 2560(CX)
+	VMOVDQU32       Z9, 2624(CX)
+	VMOVDQU32       Z10, 2688(CX)
+	VMOVDQU32       Z11, 2752(CX)
+	VMOVDQU32       Z12, 2816(CX)
+	VMOVDQU32       Z13, 2880(CX)
+	VMOVDQU32       Z14, 2944(CX)
+	VMOVDQU32       Z15, 3008(CX)
+	VPBROADCASTD    rcon<>+20(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 3072(CX)
+	VMOVDQU32       Z9, 3136(CX)
+	VMOVDQU32       Z10, 3200(CX)
+	VMOVDQU32       Z11, 3264(CX)
+	VMOVDQU32       Z12, 3328(CX)
+	VMOVDQU32       Z13, 3392(CX)
+	VMOVDQU32       Z14, 3456(CX)
+	VMOVDQU32       Z15, 3520(CX)
+	VPBROADCASTD    rcon<>+24(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 3584(CX)
+	VMOVDQU32       Z9, 3648(CX)
+	VMOVDQU32       Z10, 3712(CX)
+	VMOVDQU32       Z11, 3776(CX)
+	VMOVDQU32       Z12, 3840(CX)
+	VMOVDQU32       Z13, 3904(CX)
+	VMOVDQU32       Z14, 3968(CX)
+	VMOVDQU32       Z15, 4032(CX)
+	VPBROADCASTD    rcon<>+28(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 4096(CX)
+	VMOVDQU32       Z9, 4160(CX)
+	VMOVDQU32       Z10, 4224(CX)
+	VMOVDQU32       Z11, 4288(CX)
+	VMOVDQU32       Z12, 4352(CX)
+	VMOVDQU32       Z13, 4416(CX)
+	VMOVDQU32       Z14, 4480(CX)
+	VMOVDQU32       Z15, 4544(CX)
+	VPBROADCASTD    rcon<>+32(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 4608(CX)
+	VMOVDQU32       Z9, 4672(CX)
+	VMOVDQU32       Z10, 4736(CX)
+	VMOVDQU32       Z11, 4800(CX)
+	VMOVDQU32       Z12, 4864(CX)
+	VMOVDQU32       Z13, 4928(CX)
+	VMOVDQU32       Z14, 4992(CX)
+	VMOVDQU32       Z15, 5056(CX)
+	VPBROADCASTD    rcon<>+36(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENCLAST     Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENCLAST     Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENCLAST     Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENCLAST     Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENCLAST     Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENCLAST     Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENCLAST     Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z16
+	VAESENCLAST     Z17, Z16, Z16
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z16, Z15
+	VAESENCLAST     Z15, Z7, Z7
+	VMOVDQU32       Z8, 5120(CX)
+	VMOVDQU32       Z9, 5184(CX)
+	VMOVDQU32       Z10, 5248(CX)
+	VMOVDQU32       Z11, 5312(CX)
+	VMOVDQU32       Z12, 5376(CX)
+	VMOVDQU32       Z13, 5440(CX)
+	VMOVDQU32       Z14, 5504(CX)
+	VMOVDQU32       Z15, 5568(CX)
+	MOVQ            8(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            32(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            56(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            80(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, (CX), Z8, Z0
+	MOVQ            104(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            128(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            152(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            176(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 64(CX), Z8, Z1
+	MOVQ            200(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            224(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            248(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            272(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 128(CX), Z8, Z2
+	MOVQ            296(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            320(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            344(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            368(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 192(CX), Z8, Z3
+	MOVQ            392(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            416(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            440(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            464(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 256(CX), Z8, Z4
+	MOVQ            488(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            512(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            536(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            560(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 320(CX), Z8, Z5
+	MOVQ            584(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            608(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            632(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            656(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 384(CX), Z8, Z6
+	MOVQ            680(AX), BX
+	VBROADCASTI32X4 16(BX), Z8
+	MOVQ            704(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z8, Z8
+	MOVQ            728(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z8, Z8
+	MOVQ            752(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z8, Z8
+	VPTERNLOGD      $0x96, 448(CX), Z8, Z7
+
+	// Encrypt.
+	VAESENC         512(CX), Z0, Z0
+	VAESENC         576(CX), Z1, Z1
+	VAESENC         640(CX), Z2, Z2
+	VAESENC         704(CX), Z3, Z3
+	VAESENC         768(CX), Z4, Z4
+	VAESENC         832(CX), Z5, Z5
+	VAESENC         896(CX), Z6, Z6
+	VAESENC         960(CX), Z7, Z7
+	VAESENC         1024(CX), Z0, Z0
+	VAESENC         1088(CX), Z1, Z1
+	VAESENC         1152(CX), Z2, Z2
+	VAESENC         1216(CX), Z3, Z3
+	VAESENC         1280(CX), Z4, Z4
+	VAESENC         1344(CX), Z5, Z5
+	VAESENC         1408(CX), Z6, Z6
+	VAESENC         1472(CX), Z7, Z7
+	VAESENC         1536(CX), Z0, Z0
+	VAESENC         1600(CX), Z1, Z1
+	VAESENC         1664(CX), Z2, Z2
+	VAESENC         1728(CX), Z3, Z3
+	VAESENC         1792(CX), Z4, Z4
+	VAESENC         1856(CX), Z5, Z5
+	VAESENC         1920(CX), Z6, Z6
+	VAESENC         1984(CX), Z7, Z7
+	VAESENC         2048(CX), Z0, Z0
+	VAESENC         2112(CX), Z1, Z1
+	VAESENC         2176(CX), Z2, Z2
+	VAESENC         2240(CX), Z3, Z3
+	VAESENC         2304(CX), Z4, Z4
+	VAESENC         2368(CX), Z5, Z5
+	VAESENC         2432(CX), Z6, Z6
+	VAESENC         2496(CX), Z7, Z7
+	VAESENC         2560(CX), Z0, Z0
+	VAESENC         2624(CX), Z1, Z1
+	VAESENC         2688(CX), Z2, Z2
+	VAESENC         2752(CX), Z3, Z3
+	VAESENC         2816(CX), Z4, Z4
+	VAESENC         2880(CX), Z5, Z5
+	VAESENC         2944(CX), Z6, Z6
+	VAESENC         3008(CX), Z7, Z7
+	VAESENC         3072(CX), Z0, Z0
+	VAESENC         3136(CX), Z1, Z1
+	VAESENC         3200(CX), Z2, Z2
+	VAESENC         3264(CX), Z3, Z3
+	VAESENC         3328(CX), Z4, Z4
+	VAESENC         3392(CX), Z5, Z5
+	VAESENC         3456(CX), Z6, Z6
+	VAESENC         3520(CX), Z7, Z7
+	VAESENC         3584(CX), Z0, Z0
+	VAESENC         3648(CX), Z1, Z1
+	VAESENC         3712(CX), Z2, Z2
+	VAESENC         3776(CX), Z3, Z3
+	VAESENC         3840(CX), Z4, Z4
+	VAESENC         3904(CX), Z5, Z5
+	VAESENC         3968(CX), Z6, Z6
+	VAESENC         4032(CX), Z7, Z7
+	VAESENC         4096(CX), Z0, Z0
+	VAESENC         4160(CX), Z1, Z1
+	VAESENC         4224(CX), Z2, Z2
+	VAESENC         4288(CX), Z3, Z3
+	VAESENC         4352(CX), Z4, Z4
+	VAESENC         4416(CX), Z5, Z5
+	VAESENC         4480(CX), Z6, Z6
+	VAESENC         4544(CX), Z7, Z7
+	VAESENC         4608(CX), Z0, Z0
+	VAESENC         4672(CX), Z1, Z1
+	VAESENC         4736(CX), Z2, Z2
+	VAESENC         4800(CX), Z3, Z3
+	VAESENC         4864(CX), Z4, Z4
+	VAESENC         4928(CX), Z5, Z5
+	VAESENC         4992(CX), Z6, Z6
+	VAESENC         5056(CX), Z7, Z7
+	VAESENCLAST     5120(CX), Z0, Z0
+	VAESENCLAST     5184(CX), Z1, Z1
+	VAESENCLAST     5248(CX), Z2, Z2
+	VAESENCLAST     5312(CX), Z3, Z3
+	VAESENCLAST     5376(CX), Z4, Z4
+	VAESENCLAST     5440(CX), Z5, Z5
+	VAESENCLAST     5504(CX), Z6, Z6
+	VAESENCLAST     5568(CX), Z7, Z7
+	MOVQ            16(AX), BX
+	VBROADCASTI32X4 (BX), Z8
+	MOVQ            40(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z8, Z8
+	MOVQ            64(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z8, Z8
+	MOVQ            88(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z8, Z8
+	VBROADCASTI32X4 lastWord<>+0(SB), Z9
+	VPANDND         Z8, Z9, Z9
+	MOVQ            (AX), BX
+	VBROADCASTI32X4 16(BX), Z10
+	MOVQ            24(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z10, Z10
+	MOVQ            48(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z10, Z10
+	MOVQ            72(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z10, Z10
+	VPXORD          Z10, Z9, Z9
+	VPTERNLOGD      $0x96, (CX), Z9, Z0
+	MOVQ            112(AX), BX
+	VBROADCASTI32X4 (BX), Z9
+	MOVQ            136(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z9, Z9
+	MOVQ            160(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z9, Z9
+	MOVQ            184(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z9, Z9
+	VBROADCASTI32X4 lastWord<>+0(SB), Z10
+	VPANDND         Z9, Z10, Z10
+	MOVQ            96(AX), BX
+	VBROADCASTI32X4 16(BX), Z11
+	MOVQ            120(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z11, Z11
+	MOVQ            144(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z11, Z11
+	MOVQ            168(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z11, Z11
+	VPXORD          Z11, Z10, Z10
+	VPTERNLOGD      $0x96, 64(CX), Z10, Z1
+	MOVQ            208(AX), BX
+	VBROADCASTI32X4 (BX), Z10
+	MOVQ            232(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z10, Z10
+	MOVQ            256(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z10, Z10
+	MOVQ            280(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z10, Z10
+	VBROADCASTI32X4 lastWord<>+0(SB), Z11
+	VPANDND         Z10, Z11, Z11
+	MOVQ            192(AX), BX
+	VBROADCASTI32X4 16(BX), Z12
+	MOVQ            216(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z12, Z12
+	MOVQ            240(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z12, Z12
+	MOVQ            264(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z12, Z12
+	VPXORD          Z12, Z11, Z11
+	VPTERNLOGD      $0x96, 128(CX), Z11, Z2
+	MOVQ            304(AX), BX
+	VBROADCASTI32X4 (BX), Z11
+	MOVQ            328(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z11, Z11
+	MOVQ            352(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z11, Z11
+	MOVQ            376(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z11, Z11
+	VBROADCASTI32X4 lastWord<>+0(SB), Z12
+	VPANDND         Z11, Z12, Z12
+	MOVQ            288(AX), BX
+	VBROADCASTI32X4 16(BX), Z13
+	MOVQ            312(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z13, Z13
+	MOVQ            336(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z13, Z13
+	MOVQ            360(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z13, Z13
+	VPXORD          Z13, Z12, Z12
+	VPTERNLOGD      $0x96, 192(CX), Z12, Z3
+	MOVQ            400(AX), BX
+	VBROADCASTI32X4 (BX), Z12
+	MOVQ            424(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z12, Z12
+	MOVQ            448(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z12, Z12
+	MOVQ            472(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z12, Z12
+	VBROADCASTI32X4 lastWord<>+0(SB), Z13
+	VPANDND         Z12, Z13, Z13
+	MOVQ            384(AX), BX
+	VBROADCASTI32X4 16(BX), Z14
+	MOVQ            408(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z14, Z14
+	MOVQ            432(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z14, Z14
+	MOVQ            456(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z14, Z14
+	VPXORD          Z14, Z13, Z13
+	VPTERNLOGD      $0x96, 256(CX), Z13, Z4
+	MOVQ            496(AX), BX
+	VBROADCASTI32X4 (BX), Z13
+	MOVQ            520(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z13, Z13
+	MOVQ            544(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z13, Z13
+	MOVQ            568(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z13, Z13
+	VBROADCASTI32X4 lastWord<>+0(SB), Z14
+	VPANDND         Z13, Z14, Z14
+	MOVQ            480(AX), BX
+	VBROADCASTI32X4 16(BX), Z15
+	MOVQ            504(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z15, Z15
+	MOVQ            528(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z15, Z15
+	MOVQ            552(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z15, Z15
+	VPXORD          Z15, Z14, Z14
+	VPTERNLOGD      $0x96, 320(CX), Z14, Z5
+	MOVQ            592(AX), BX
+	VBROADCASTI32X4 (BX), Z14
+	MOVQ            616(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z14, Z14
+	MOVQ            640(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z14, Z14
+	MOVQ            664(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z14, Z14
+	VBROADCASTI32X4 lastWord<>+0(SB), Z15
+	VPANDND         Z14, Z15, Z15
+	MOVQ            576(AX), BX
+	VBROADCASTI32X4 16(BX), Z16
+	MOVQ            600(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z16, Z16
+	MOVQ            624(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z16, Z16
+	MOVQ            648(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z16, Z16
+	VPXORD          Z16, Z15, Z15
+	VPTERNLOGD      $0x96, 384(CX), Z15, Z6
+	MOVQ            688(AX), BX
+	VBROADCASTI32X4 (BX), Z15
+	MOVQ            712(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z15, Z15
+	MOVQ            736(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z15, Z15
+	MOVQ            760(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z15, Z15
+	VBROADCASTI32X4 lastWord<>+0(SB), Z16
+	VPANDND         Z15, Z16, Z16
+	MOVQ            672(AX), BX
+	VBROADCASTI32X4 16(BX), Z17
+	MOVQ            696(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z17, Z17
+	MOVQ            720(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z17, Z17
+	MOVQ            744(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z17, Z17
+	VPXORD          Z17, Z16, Z16
+	VPTERNLOGD      $0x96, 448(CX), Z16, Z7
+
+	// Encrypt.
+	VAESENC     512(CX), Z0, Z0
+	VAESENC     576(CX), Z1, Z1
+	VAESENC     640(CX), Z2, Z2
+	VAESENC     704(CX), Z3, Z3
+	VAESENC     768(CX), Z4, Z4
+	VAESENC     832(CX), Z5, Z5
+	VAESENC     896(CX), Z6, Z6
+	VAESENC     960(CX), Z7, Z7
+	VAESENC     1024(CX), Z0, Z0
+	VAESENC     1088(CX), Z1, Z1
+	VAESENC     1152(CX), Z2, Z2
+	VAESENC     1216(CX), Z3, Z3
+	VAESENC     1280(CX), Z4, Z4
+	VAESENC     1344(CX), Z5, Z5
+	VAESENC     1408(CX), Z6, Z6
+	VAESENC     1472(CX), Z7, Z7
+	VAESENC     1536(CX), Z0, Z0
+	VAESENC     1600(CX), Z1, Z1
+	VAESENC     1664(CX), Z2, Z2
+	VAESENC     1728(CX), Z3, Z3
+	VAESENC     1792(CX), Z4, Z4
+	VAESENC     1856(CX), Z5, Z5
+	VAESENC     1920(CX), Z6, Z6
+	VAESENC     1984(CX), Z7, Z7
+	VAESENC     2048(CX), Z0, Z0
+	VAESENC     2112(CX), Z1, Z1
+	VAESENC     2176(CX), Z2, Z2
+	VAESENC     2240(CX), Z3, Z3
+	VAESENC     2304(CX), Z4, Z4
+	VAESENC     2368(CX), Z5, Z5
+	VAESENC     2432(CX), Z6, Z6
+	VAESENC     2496(CX), Z7, Z7
+	VAESENC     2560(CX), Z0, Z0
+	VAESENC     2624(CX), Z1, Z1
+	VAESENC     2688(CX), Z2, Z2
+	VAESENC     2752(CX), Z3, Z3
+	VAESENC     2816(CX), Z4, Z4
+	VAESENC     2880(CX), Z5, Z5
+	VAESENC     2944(CX), Z6, Z6
+	VAESENC     3008(CX), Z7, Z7
+	VAESENC     3072(CX), Z0, Z0
+	VAESENC     3136(CX), Z1, Z1
+	VAESENC     3200(CX), Z2, Z2
+	VAESENC     3264(CX), Z3, Z3
+	VAESENC     3328(CX), Z4, Z4
+	VAESENC     3392(CX), Z5, Z5
+	VAESENC     3456(CX), Z6, Z6
+	VAESENC     3520(CX), Z7, Z7
+	VAESENC     3584(CX), Z0, Z0
+	VAESENC     3648(CX), Z1, Z1
+	VAESENC     3712(CX), Z2, Z2
+	VAESENC     3776(CX), Z3, Z3
+	VAESENC     3840(CX), Z4, Z4
+	VAESENC     3904(CX), Z5, Z5
+	VAESENC     3968(CX), Z6, Z6
+	VAESENC     4032(CX), Z7, Z7
+	VAESENC     4096(CX), Z0, Z0
+	VAESENC     4160(CX), Z1, Z1
+	VAESENC     4224(CX), Z2, Z2
+	VAESENC     4288(CX), Z3, Z3
+	VAESENC     4352(CX), Z4, Z4
+	VAESENC     4416(CX), Z5, Z5
+	VAESENC     4480(CX), Z6, Z6
+	VAESENC     4544(CX), Z7, Z7
+	VAESENC     4608(CX), Z0, Z0
+	VAESENC     4672(CX), Z1, Z1
+	VAESENC     4736(CX), Z2, Z2
+	VAESENC     4800(CX), Z3, Z3
+	VAESENC     4864(CX), Z4, Z4
+	VAESENC     4928(CX), Z5, Z5
+	VAESENC     4992(CX), Z6, Z6
+	VAESENC     5056(CX), Z7, Z7
+	VAESENCLAST 5120(CX), Z0, Z0
+	VAESENCLAST 5184(CX), Z1, Z1
+	VAESENCLAST 5248(CX), Z2, Z2
+	VAESENCLAST 5312(CX), Z3, Z3
+	VAESENCLAST 5376(CX), Z4, Z4
+	VAESENCLAST 5440(CX), Z5, Z5
+	VAESENCLAST 5504(CX), Z6, Z6
+	VAESENCLAST 5568(CX), Z7, Z7
+
+	// Replace the first twelve bytes of each value.
+	VBROADCASTI32X4 lastWord<>+0(SB), Z16
+	VPANDND         Z0, Z16, Z16
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z0
+	VPANDND         Z8, Z0, Z0
+	VPXORD          Z0, Z16, Z16
+	MOVQ            16(AX), BX
+	VEXTRACTI32X4   $0x00, Z16, (BX)
+	MOVQ            40(AX), BX
+	VEXTRACTI32X4   $0x01, Z16, (BX)
+	MOVQ            64(AX), BX
+	VEXTRACTI32X4   $0x02, Z16, (BX)
+	MOVQ            88(AX), BX
+	VEXTRACTI32X4   $0x03, Z16, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z1, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z9, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            112(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            136(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            160(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            184(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z2, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z10, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            208(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            232(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            256(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            280(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z3, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z11, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            304(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            328(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            352(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            376(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z4, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z12, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            400(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            424(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            448(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            472(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z5, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z13, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            496(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            520(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            544(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            568(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z6, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z14, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            592(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            616(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            640(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            664(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	VBROADCASTI32X4 lastWord<>+0(SB), Z0
+	VPANDND         Z7, Z0, Z0
+	VBROADCASTI32X4 firstTwelve<>+0(SB), Z1
+	VPANDND         Z15, Z1, Z1
+	VPXORD          Z1, Z0, Z0
+	MOVQ            688(AX), BX
+	VEXTRACTI32X4   $0x00, Z0, (BX)
+	MOVQ            712(AX), BX
+	VEXTRACTI32X4   $0x01, Z0, (BX)
+	MOVQ            736(AX), BX
+	VEXTRACTI32X4   $0x02, Z0, (BX)
+	MOVQ            760(AX), BX
+	VEXTRACTI32X4   $0x03, Z0, (BX)
+	ADDQ            $0x00000300, AX
+	SUBQ            $0x20, DX
+	JG              group
+	VZEROUPPER
+	RET
+
+// func cmacDigestsAVX512(steps *byte, n int)
+// Requires: AVX, AVX512BW, AVX512F, VAES
+TEXT ·cmacDigestsAVX512(SB), $5696-16
+	MOVQ steps+0(FP), AX
+	LEAQ 63(SP), CX
+	ANDQ $-64, CX
+	MOVQ n+8(FP), DX
+
+group:
+	VPBROADCASTD    zero<>+0(SB), Z0
+	VPBROADCASTD    zero<>+0(SB), Z1
+	VPBROADCASTD    zero<>+0(SB), Z2
+	VPBROADCASTD    zero<>+0(SB), Z3
+	VPBROADCASTD    zero<>+0(SB), Z4
+	VPBROADCASTD    zero<>+0(SB), Z5
+	VPBROADCASTD    zero<>+0(SB), Z6
+	VPBROADCASTD    zero<>+0(SB), Z7
+	MOVQ            (AX), BX
+	VBROADCASTI32X4 (BX), Z8
+	MOVQ            24(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z8, Z8
+	MOVQ            48(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z8, Z8
+	MOVQ            72(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z8, Z8
+	MOVQ            96(AX), BX
+	VBROADCASTI32X4 (BX), Z9
+	MOVQ            120(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z9, Z9
+	MOVQ            144(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z9, Z9
+	MOVQ            168(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z9, Z9
+	MOVQ            192(AX), BX
+	VBROADCASTI32X4 (BX), Z10
+	MOVQ            216(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z10, Z10
+	MOVQ            240(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z10, Z10
+	MOVQ            264(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z10, Z10
+	MOVQ            288(AX), BX
+	VBROADCASTI32X4 (BX), Z11
+	MOVQ            312(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z11, Z11
+	MOVQ            336(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z11, Z11
+	MOVQ            360(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z11, Z11
+	MOVQ            384(AX), BX
+	VBROADCASTI32X4 (BX), Z12
+	MOVQ            408(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z12, Z12
+	MOVQ            432(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z12, Z12
+	MOVQ            456(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z12, Z12
+	MOVQ            480(AX), BX
+	VBROADCASTI32X4 (BX), Z13
+	MOVQ            504(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z13, Z13
+	MOVQ            528(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z13, Z13
+	MOVQ            552(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z13, Z13
+	MOVQ            576(AX), BX
+	VBROADCASTI32X4 (BX), Z14
+	MOVQ            600(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z14, Z14
+	MOVQ            624(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z14, Z14
+	MOVQ            648(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z14, Z14
+	MOVQ            672(AX), BX
+	VBROADCASTI32X4 (BX), Z15
+	MOVQ            696(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z15, Z15
+	MOVQ            720(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z15, Z15
+	MOVQ            744(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z15, Z15
+
+	// Expand the keys, and encrypt with each round key as it appears.
+	VPBROADCASTD    rotWord<>+0(SB), Z16
+	VPXORD          Z8, Z0, Z0
+	VPXORD          Z9, Z1, Z1
+	VPXORD          Z10, Z2, Z2
+	VPXORD          Z11, Z3, Z3
+	VPXORD          Z12, Z4, Z4
+	VPXORD          Z13, Z5, Z5
+	VPXORD          Z14, Z6, Z6
+	VPXORD          Z15, Z7, Z7
+	VMOVDQU32       Z8, (CX)
+	VMOVDQU32       Z9, 64(CX)
+	VMOVDQU32       Z10, 128(CX)
+	VMOVDQU32       Z11, 192(CX)
+	VMOVDQU32       Z12, 256(CX)
+	VMOVDQU32       Z13, 320(CX)
+	VMOVDQU32       Z14, 384(CX)
+	VMOVDQU32       Z15, 448(CX)
+	VPBROADCASTD    rcon<>+0(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 512(CX)
+	VMOVDQU32       Z9, 576(CX)
+	VMOVDQU32       Z10, 640(CX)
+	VMOVDQU32       Z11, 704(CX)
+	VMOVDQU32       Z12, 768(CX)
+	VMOVDQU32       Z13, 832(CX)
+	VMOVDQU32       Z14, 896(CX)
+	VMOVDQU32       Z15, 960(CX)
+	VPBROADCASTD    rcon<>+4(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 1024(CX)
+	VMOVDQU32       Z9, 1088(CX)
+	VMOVDQU32       Z10, 1152(CX)
+	VMOVDQU32       Z11, 1216(CX)
+	VMOVDQU32       Z12, 1280(CX)
+	VMOVDQU32       Z13, 1344(CX)
+	VMOVDQU32       Z14, 1408(CX)
+	VMOVDQU32       Z15, 1472(CX)
+	VPBROADCASTD    rcon<>+8(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 1536(CX)
+	VMOVDQU32       Z9, 1600(CX)
+	VMOVDQU32       Z10, 1664(CX)
+	VMOVDQU32       Z11, 1728(CX)
+	VMOVDQU32       Z12, 1792(CX)
+	VMOVDQU32       Z13, 1856(CX)
+	VMOVDQU32       Z14, 1920(CX)
+	VMOVDQU32       Z15, 1984(CX)
+	VPBROADCASTD    rcon<>+12(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 2048(CX)
+	VMOVDQU32       Z9, 2112(CX)
+	VMOVDQU32       Z10, 2176(CX)
+	VMOVDQU32       Z11, 2240(CX)
+	VMOVDQU32       Z12, 2304(CX)
+	VMOVDQU32       Z13, 2368(CX)
+	VMOVDQU32       Z14, 2432(CX)
+	VMOVDQU32       Z15, 2496(CX)
+	VPBROADCASTD    rcon<>+16(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 2560(CX)
+	VMOVDQU32       Z9, 2624(CX)
+	VMOVDQU32       Z10, 2688(CX)
+	VMOVDQU32       Z11, 2752(CX)
+	VMOVDQU32       Z12, 2816(CX)
+	VMOVDQU32       Z13, 2880(CX)
+	VMOVDQU32       Z14, 2944(CX)
+	VMOVDQU32       Z15, 3008(CX)
+	VPBROADCASTD    rcon<>+20(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 3072(CX)
+	VMOVDQU32       Z9, 3136(CX)
+	VMOVDQU32       Z10, 3200(CX)
+	VMOVDQU32       Z11, 3264(CX)
+	VMOVDQU32       Z12, 3328(CX)
+	VMOVDQU32       Z13, 3392(CX)
+	VMOVDQU32       Z14, 3456(CX)
+	VMOVDQU32       Z15, 3520(CX)
+	VPBROADCASTD    rcon<>+24(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 3584(CX)
+	VMOVDQU32       Z9, 3648(CX)
+	VMOVDQU32       Z10, 3712(CX)
+	VMOVDQU32       Z11, 3776(CX)
+	VMOVDQU32       Z12, 3840(CX)
+	VMOVDQU32       Z13, 3904(CX)
+	VMOVDQU32       Z14, 3968(CX)
+	VMOVDQU32       Z15, 4032(CX)
+	VPBROADCASTD    rcon<>+28(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 4096(CX)
+	VMOVDQU32       Z9, 4160(CX)
+	VMOVDQU32       Z10, 4224(CX)
+	VMOVDQU32       Z11, 4288(CX)
+	VMOVDQU32       Z12, 4352(CX)
+	VMOVDQU32       Z13, 4416(CX)
+	VMOVDQU32       Z14, 4480(CX)
+	VMOVDQU32       Z15, 4544(CX)
+	VPBROADCASTD    rcon<>+32(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENC         Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENC         Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENC         Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENC         Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENC         Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENC         Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENC         Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z18, Z15
+	VAESENC         Z15, Z7, Z7
+	VMOVDQU32       Z8, 4608(CX)
+	VMOVDQU32       Z9, 4672(CX)
+	VMOVDQU32       Z10, 4736(CX)
+	VMOVDQU32       Z11, 4800(CX)
+	VMOVDQU32       Z12, 4864(CX)
+	VMOVDQU32       Z13, 4928(CX)
+	VMOVDQU32       Z14, 4992(CX)
+	VMOVDQU32       Z15, 5056(CX)
+	VPBROADCASTD    rcon<>+36(SB), Z17
+	VPSHUFB         Z16, Z8, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z8, Z19
+	VPXORD          Z19, Z8, Z8
+	VPSLLDQ         $0x08, Z8, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z8
+	VAESENCLAST     Z8, Z0, Z0
+	VPSHUFB         Z16, Z9, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z9, Z19
+	VPXORD          Z19, Z9, Z9
+	VPSLLDQ         $0x08, Z9, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z9
+	VAESENCLAST     Z9, Z1, Z1
+	VPSHUFB         Z16, Z10, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z10, Z19
+	VPXORD          Z19, Z10, Z10
+	VPSLLDQ         $0x08, Z10, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z10
+	VAESENCLAST     Z10, Z2, Z2
+	VPSHUFB         Z16, Z11, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z11, Z19
+	VPXORD          Z19, Z11, Z11
+	VPSLLDQ         $0x08, Z11, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z11
+	VAESENCLAST     Z11, Z3, Z3
+	VPSHUFB         Z16, Z12, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z12, Z19
+	VPXORD          Z19, Z12, Z12
+	VPSLLDQ         $0x08, Z12, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z12
+	VAESENCLAST     Z12, Z4, Z4
+	VPSHUFB         Z16, Z13, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z13, Z19
+	VPXORD          Z19, Z13, Z13
+	VPSLLDQ         $0x08, Z13, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z13
+	VAESENCLAST     Z13, Z5, Z5
+	VPSHUFB         Z16, Z14, Z18
+	VAESENCLAST     Z17, Z18, Z18
+	VPSLLDQ         $0x04, Z14, Z19
+	VPXORD          Z19, Z14, Z14
+	VPSLLDQ         $0x08, Z14, Z19
+	VPTERNLOGD      $0x96, Z19, Z18, Z14
+	VAESENCLAST     Z14, Z6, Z6
+	VPSHUFB         Z16, Z15, Z16
+	VAESENCLAST     Z17, Z16, Z16
+	VPSLLDQ         $0x04, Z15, Z17
+	VPXORD          Z17, Z15, Z15
+	VPSLLDQ         $0x08, Z15, Z17
+	VPTERNLOGD      $0x96, Z17, Z16, Z15
+	VAESENCLAST     Z15, Z7, Z7
+	VMOVDQU32       Z8, 5120(CX)
+	VMOVDQU32       Z9, 5184(CX)
+	VMOVDQU32       Z10, 5248(CX)
+	VMOVDQU32       Z11, 5312(CX)
+	VMOVDQU32       Z12, 5376(CX)
+	VMOVDQU32       Z13, 5440(CX)
+	VMOVDQU32       Z14, 5504(CX)
+	VMOVDQU32       Z15, 5568(CX)
+	VPBROADCASTD    zero<>+0(SB), Z8
+	VPBROADCASTD    zero<>+0(SB), Z9
+	VPBROADCASTD    zero<>+0(SB), Z10
+	VPBROADCASTD    zero<>+0(SB), Z11
+	VPBROADCASTD    zero<>+0(SB), Z12
+	VPBROADCASTD    zero<>+0(SB), Z13
+	VPBROADCASTD    zero<>+0(SB), Z14
+	VPBROADCASTD    zero<>+0(SB), Z15
+	MOVQ            8(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            32(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            56(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            80(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, (CX), Z16, Z8
+	MOVQ            104(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            128(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            152(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            176(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 64(CX), Z16, Z9
+	MOVQ            200(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            224(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            248(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            272(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 128(CX), Z16, Z10
+	MOVQ            296(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            320(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            344(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            368(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 192(CX), Z16, Z11
+	MOVQ            392(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            416(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            440(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            464(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 256(CX), Z16, Z12
+	MOVQ            488(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            512(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            536(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            560(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 320(CX), Z16, Z13
+	MOVQ            584(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            608(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            632(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            656(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 384(CX), Z16, Z14
+	MOVQ            680(AX), BX
+	VBROADCASTI32X4 (BX), Z16
+	MOVQ            704(AX), BX
+	VINSERTI32X4    $0x01, (BX), Z16, Z16
+	MOVQ            728(AX), BX
+	VINSERTI32X4    $0x02, (BX), Z16, Z16
+	MOVQ            752(AX), BX
+	VINSERTI32X4    $0x03, (BX), Z16, Z16
+	VPTERNLOGD      $0x96, 448(CX), Z16, Z15
+
+	// Encrypt.
+	VAESENC         512(CX), Z8, Z8
+	VAESENC         576(CX), Z9, Z9
+	VAESENC         640(CX), Z10, Z10
+	VAESENC         704(CX), Z11, Z11
+	VAESENC         768(CX), Z12, Z12
+	VAESENC         832(CX), Z13, Z13
+	VAESENC         896(CX), Z14, Z14
+	VAESENC         960(CX), Z15, Z15
+	VAESENC         1024(CX), Z8, Z8
+	VAESENC         1088(CX), Z9, Z9
+	VAESENC         1152(CX), Z10, Z10
+	VAESENC         1216(CX), Z11, Z11
+	VAESENC         1280(CX), Z12, Z12
+	VAESENC         1344(CX), Z13, Z13
+	VAESENC         1408(CX), Z14, Z14
+	VAESENC         1472(CX), Z15, Z15
+	VAESENC         1536(CX), Z8, Z8
+	VAESENC         1600(CX), Z9, Z9
+	VAESENC         1664(CX), Z10, Z10
+	VAESENC         1728(CX), Z11, Z11
+	VAESENC         1792(CX), Z12, Z12
+	VAESENC         1856(CX), Z13, Z13
+	VAESENC         1920(CX), Z14, Z14
+	VAESENC         1984(CX), Z15, Z15
+	VAESENC         2048(CX), Z8, Z8
+	VAESENC         2112(CX), Z9, Z9
+	VAESENC         2176(CX), Z10, Z10
+	VAESENC         2240(CX), Z11, Z11
+	VAESENC         2304(CX), Z12, Z12
+	VAESENC         2368(CX), Z13, Z13
+	VAESENC         2432(CX), Z14, Z14
+	VAESENC         2496(CX), Z15, Z15
+	VAESENC         2560(CX), Z8, Z8
+	VAESENC         2624(CX), Z9, Z9
+	VAESENC         2688(CX), Z10, Z10
+	VAESENC         2752(CX), Z11, Z11
+	VAESENC         2816(CX), Z12, Z12
+	VAESENC         2880(CX), Z13, Z13
+	VAESENC         2944(CX), Z14, Z14
+	VAESENC         3008(CX), Z15, Z15
+	VAESENC         3072(CX), Z8, Z8
+	VAESENC         3136(CX), Z9, Z9
+	VAESENC         3200(CX), Z10, Z10
+	VAESENC         3264(CX), Z11, Z11
+	VAESENC         3328(CX), Z12, Z12
+	VAESENC         3392(CX), Z13, Z13
+	VAESENC         3456(CX), Z14, Z14
+	VAESENC         3520(CX), Z15, Z15
+	VAESENC         3584(CX), Z8, Z8
+	VAESENC         3648(CX), Z9, Z9
+	VAESENC         3712(CX), Z10, Z10
+	VAESENC         3776(CX), Z11, Z11
+	VAESENC         3840(CX), Z12, Z12
+	VAESENC         3904(CX), Z13, Z13
+	VAESENC         3968(CX), Z14, Z14
+	VAESENC         4032(CX), Z15, Z15
+	VAESENC         4096(CX), Z8, Z8
+	VAESENC         4160(CX), Z9, Z9
+	VAESENC         4224(CX), Z10, Z10
+	VAESENC         4288(CX), Z11, Z11
+	VAESENC         4352(CX), Z12, Z12
+	VAESENC         4416(CX), Z13, Z13
+	VAESENC         4480(CX), Z14, Z14
+	VAESENC         4544(CX), Z15, Z15
+	VAESENC         4608(CX), Z8, Z8
+	VAESENC         4672(CX), Z9, Z9
+	VAESENC         4736(CX), Z10, Z10
+	VAESENC         4800(CX), Z11, Z11
+	VAESENC         4864(CX), Z12, Z12
+	VAESENC         4928(CX), Z13, Z13
+	VAESENC         4992(CX), Z14, Z14
+	VAESENC         5056(CX), Z15, Z15
+	VAESENCLAST     5120(CX), Z8, Z8
+	VAESENCLAST     5184(CX), Z9, Z9
+	VAESENCLAST     5248(CX), Z10, Z10
+	VAESENCLAST     5312(CX), Z11, Z11
+	VAESENCLAST     5376(CX), Z12, Z12
+	VAESENCLAST     5440(CX), Z13, Z13
+	VAESENCLAST     5504(CX), Z14, Z14
+	VAESENCLAST     5568(CX), Z15, Z15
+	VPALIGNR        $0x01, Z0, Z0, Z16
+	VPBROADCASTD    allOnes<>+0(SB), Z17
+	VPSHUFB         Z16, Z17, Z16
+	VBROADCASTI32X4 carries<>+0(SB), Z17
+	VPANDND         Z17, Z16, Z16
+	VPADDB          Z0, Z0, Z0
+	VPXORD          Z16, Z0, Z0
+	MOVQ            8(AX), BX
+	VBROADCASTI32X4 16(BX), Z16
+	MOVQ            32(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z16, Z16
+	MOVQ            56(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z16, Z16
+	MOVQ            80(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z16, Z16
+	VPXORD          Z16, Z0, Z0
+	VPTERNLOGD      $0x96, (CX), Z0, Z8
+	VPALIGNR        $0x01, Z1, Z1, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z16
+	VPSHUFB         Z0, Z16, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z16
+	VPANDND         Z16, Z0, Z0
+	VPADDB          Z1, Z1, Z1
+	VPXORD          Z0, Z1, Z1
+	MOVQ            104(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            128(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            152(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            176(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z1, Z1
+	VPTERNLOGD      $0x96, 64(CX), Z1, Z9
+	VPALIGNR        $0x01, Z2, Z2, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z1
+	VPSHUFB         Z0, Z1, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z1
+	VPANDND         Z1, Z0, Z0
+	VPADDB          Z2, Z2, Z2
+	VPXORD          Z0, Z2, Z2
+	MOVQ            200(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            224(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            248(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            272(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z2, Z2
+	VPTERNLOGD      $0x96, 128(CX), Z2, Z10
+	VPALIGNR        $0x01, Z3, Z3, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z1
+	VPSHUFB         Z0, Z1, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z1
+	VPANDND         Z1, Z0, Z0
+	VPADDB          Z3, Z3, Z3
+	VPXORD          Z0, Z3, Z3
+	MOVQ            296(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            320(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            344(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            368(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z3, Z3
+	VPTERNLOGD      $0x96, 192(CX), Z3, Z11
+	VPALIGNR        $0x01, Z4, Z4, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z1
+	VPSHUFB         Z0, Z1, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z1
+	VPANDND         Z1, Z0, Z0
+	VPADDB          Z4, Z4, Z4
+	VPXORD          Z0, Z4, Z4
+	MOVQ            392(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            416(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            440(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            464(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z4, Z4
+	VPTERNLOGD      $0x96, 256(CX), Z4, Z12
+	VPALIGNR        $0x01, Z5, Z5, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z1
+	VPSHUFB         Z0, Z1, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z1
+	VPANDND         Z1, Z0, Z0
+	VPADDB          Z5, Z5, Z5
+	VPXORD          Z0, Z5, Z5
+	MOVQ            488(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            512(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            536(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            560(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z5, Z5
+	VPTERNLOGD      $0x96, 320(CX), Z5, Z13
+	VPALIGNR        $0x01, Z6, Z6, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z1
+	VPSHUFB         Z0, Z1, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z1
+	VPANDND         Z1, Z0, Z0
+	VPADDB          Z6, Z6, Z6
+	VPXORD          Z0, Z6, Z6
+	MOVQ            584(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            608(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            632(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            656(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z6, Z6
+	VPTERNLOGD      $0x96, 384(CX), Z6, Z14
+	VPALIGNR        $0x01, Z7, Z7, Z0
+	VPBROADCASTD    allOnes<>+0(SB), Z1
+	VPSHUFB         Z0, Z1, Z0
+	VBROADCASTI32X4 carries<>+0(SB), Z1
+	VPANDND         Z1, Z0, Z0
+	VPADDB          Z7, Z7, Z7
+	VPXORD          Z0, Z7, Z7
+	MOVQ            680(AX), BX
+	VBROADCASTI32X4 16(BX), Z0
+	MOVQ            704(AX), BX
+	VINSERTI32X4    $0x01, 16(BX), Z0, Z0
+	MOVQ            728(AX), BX
+	VINSERTI32X4    $0x02, 16(BX), Z0, Z0
+	MOVQ            752(AX), BX
+	VINSERTI32X4    $0x03, 16(BX), Z0, Z0
+	VPXORD          Z0, Z7, Z7
+	VPTERNLOGD      $0x96, 448(CX), Z7, Z15
+
+	// Encrypt.
+	VAESENC       512(CX), Z8, Z8
+	VAESENC       576(CX), Z9, Z9
+	VAESENC       640(CX), Z10, Z10
+	VAESENC       704(CX), Z11, Z11
+	VAESENC       768(CX), Z12, Z12
+	VAESENC       832(CX), Z13, Z13
+	VAESENC       896(CX), Z14, Z14
+	VAESENC       960(CX), Z15, Z15
+	VAESENC       1024(CX), Z8, Z8
+	VAESENC       1088(CX), Z9, Z9
+	VAESENC       1152(CX), Z10, Z10
+	VAESENC       1216(CX), Z11, Z11
+	VAESENC       1280(CX), Z12, Z12
+	VAESENC       1344(CX), Z13, Z13
+	VAESENC       1408(CX), Z14, Z14
+	VAESENC       1472(CX), Z15, Z15
+	VAESENC       1536(CX), Z8, Z8
+	VAESENC       1600(CX), Z9, Z9
+	VAESENC       1664(CX), Z10, Z10
+	VAESENC       1728(CX), Z11, Z11
+	VAESENC       1792(CX), Z12, Z12
+	VAESENC       1856(CX), Z13, Z13
+	VAESENC       1920(CX), Z14, Z14
+	VAESENC       1984(CX), Z15, Z15
+	VAESENC       2048(CX), Z8, Z8
+	VAESENC       2112(CX), Z9, Z9
+	VAESENC       2176(CX), Z10, Z10
+	VAESENC       2240(CX), Z11, Z11
+	VAESENC       2304(CX), Z12, Z12
+	VAESENC       2368(CX), Z13, Z13
+	VAESENC       2432(CX), Z14, Z14
+	VAESENC       2496(CX), Z15, Z15
+	VAESENC       2560(CX), Z8, Z8
+	VAESENC       2624(CX), Z9, Z9
+	VAESENC       2688(CX), Z10, Z10
+	VAESENC       2752(CX), Z11, Z11
+	VAESENC       2816(CX), Z12, Z12
+	VAESENC       2880(CX), Z13, Z13
+	VAESENC       2944(CX), Z14, Z14
+	VAESENC       3008(CX), Z15, Z15
+	VAESENC       3072(CX), Z8, Z8
+	VAESENC       3136(CX), Z9, Z9
+	VAESENC       3200(CX), Z10, Z10
+	VAESENC       3264(CX), Z11, Z11
+	VAESENC       3328(CX), Z12, Z12
+	VAESENC       3392(CX), Z13, Z13
+	VAESENC       3456(CX), Z14, Z14
+	VAESENC       3520(CX), Z15, Z15
+	VAESENC       3584(CX), Z8, Z8
+	VAESENC       3648(CX), Z9, Z9
+	VAESENC       3712(CX), Z10, Z10
+	VAESENC       3776(CX), Z11, Z11
+	VAESENC       3840(CX), Z12, Z12
+	VAESENC       3904(CX), Z13, Z13
+	VAESENC       3968(CX), Z14, Z14
+	VAESENC       4032(CX), Z15, Z15
+	VAESENC       4096(CX), Z8, Z8
+	VAESENC       4160(CX), Z9, Z9
+	VAESENC       4224(CX), Z10, Z10
+	VAESENC       4288(CX), Z11, Z11
+	VAESENC       4352(CX), Z12, Z12
+	VAESENC       4416(CX), Z13, Z13
+	VAESENC       4480(CX), Z14, Z14
+	VAESENC       4544(CX), Z15, Z15
+	VAESENC       4608(CX), Z8, Z8
+	VAESENC       4672(CX), Z9, Z9
+	VAESENC       4736(CX), Z10, Z10
+	VAESENC       4800(CX), Z11, Z11
+	VAESENC       4864(CX), Z12, Z12
+	VAESENC       4928(CX), Z13, Z13
+	VAESENC       4992(CX), Z14, Z14
+	VAESENC       5056(CX), Z15, Z15
+	VAESENCLAST   5120(CX), Z8, Z8
+	VAESENCLAST   5184(CX), Z9, Z9
+	VAESENCLAST   5248(CX), Z10, Z10
+	VAESENCLAST   5312(CX), Z11, Z11
+	VAESENCLAST   5376(CX), Z12, Z12
+	VAESENCLAST   5440(CX), Z13, Z13
+	VAESENCLAST   5504(CX), Z14, Z14
+	VAESENCLAST   5568(CX), Z15, Z15
+	MOVQ          16(AX), BX
+	VEXTRACTI32X4 $0x00, Z8, (BX)
+	MOVQ          40(AX), BX
+	VEXTRACTI32X4 $0x01, Z8, (BX)
+	MOVQ          64(AX), BX
+	VEXTRACTI32X4 $0x02, Z8, (BX)
+	MOVQ          88(AX), BX
+	VEXTRACTI32X4 $0x03, Z8, (BX)
+	MOVQ          112(AX), BX
+	VEXTRACTI32X4 $0x00, Z9, (BX)
+	MOVQ          136(AX), BX
+	VEXTRACTI32X4 $0x01, Z9, (BX)
+	MOVQ          160(AX), BX
+	VEXTRACTI32X4 $0x02, Z9, (BX)
+	MOVQ          184(AX), BX
+	VEXTRACTI32X4 $0x03, Z9, (BX)
+	MOVQ          208(AX), BX
+	VEXTRACTI32X4 $0x00, Z10, (BX)
+	MOVQ          232(AX), BX
+	VEXTRACTI32X4 $0x01, Z10, (BX)
+	MOVQ          256(AX), BX
+	VEXTRACTI32X4 $0x02, Z10, (BX)
+	MOVQ          280(AX), BX
+	VEXTRACTI32X4 $0x03, Z10, (BX)
+	MOVQ          304(AX), BX
+	VEXTRACTI32X4 $0x00, Z11, (BX)
+	MOVQ          328(AX), BX
+	VEXTRACTI32X4 $0x01, Z11, (BX)
+	MOVQ          352(AX), BX
+	VEXTRACTI32X4 $0x02, Z11, (BX)
+	MOVQ          376(AX), BX
+	VEXTRACTI32X4 $0x03, Z11, (BX)
+	MOVQ          400(AX), BX
+	VEXTRACTI32X4 $0x00, Z12, (BX)
+	MOVQ          424(AX), BX
+	VEXTRACTI32X4 $0x01, Z12, (BX)
+	MOVQ          448(AX), BX
+	VEXTRACTI32X4 $0x02, Z12, (BX)
+	MOVQ          472(AX), BX
+	VEXTRACTI32X4 $0x03, Z12, (BX)
+	MOVQ          496(AX), BX
+	VEXTRACTI32X4 $0x00, Z13, (BX)
+	MOVQ          520(AX), BX
+	VEXTRACTI32X4 $0x01, Z13, (BX)
+	MOVQ          544(AX), BX
+	VEXTRACTI32X4 $0x02, Z13, (BX)
+	MOVQ          568(AX), BX
+	VEXTRACTI32X4 $0x03, Z13, (BX)
+	MOVQ          592(AX), BX
+	VEXTRACTI32X4 $0x00, Z14, (BX)
+	MOVQ          616(AX), BX
+	VEXTRACTI32X4 $0x01, Z14, (BX)
+	MOVQ          640(AX), BX
+	VEXTRACTI32X4 $0x02, Z14, (BX)
+	MOVQ          664(AX), BX
+	VEXTRACTI32X4 $0x03, Z14, (BX)
+	MOVQ          688(AX), BX
+	VEXTRACTI32X4 $0x00, Z15, (BX)
+	MOVQ          712(AX), BX
+	VEXTRACTI32X4 $0x01, Z15, (BX)
+	MOVQ          736(AX), BX
+	VEXTRACTI32X4 $0x02, Z15, (BX)
+	MOVQ          760(AX), BX
+	VEXTRACTI32X4 $0x03, Z15, (BX)
+	ADDQ          $0x00000300, AX
+	SUBQ          $0x20, DX
+	JG            group
+	VZEROUPPER
+	RET
+
+// func descendAVX512(keys *byte, turns *byte, levels int, n int)
+// Requires: AVX, AVX512BW, AVX512F, VAES
+TEXT ·descendAVX512(SB), NOSPLIT, $0-32
+	MOVQ keys+0(FP), AX
+	MOVQ turns+8(FP), CX
+	MOVQ n+24(FP), DX
+
+group:
+	MOVQ      levels+16(FP), BX
+	VMOVDQU32 (AX), Z0
+	VMOVDQU32 64(AX), Z1
+	VMOVDQU32 128(AX), Z2
+	VMOVDQU32 192(AX), Z3
+	VMOVDQU32 256(AX), Z4
+	VMOVDQU32 320(AX), Z5
+	VMOVDQU32 384(AX), Z6
+	VMOVDQU32 448(AX), Z7
+
+level:
+	// The block is zero but for its last byte, which is the branch plus one.
+	VMOVDQU32       (CX), Z8
+	VPSRLD          $0x1f, Z8, Z9
+	VPSLLD          $0x18, Z9, Z9
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z10
+	VPADDD          Z10, Z9, Z9
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, (CX)
+	VMOVDQU32       64(CX), Z8
+	VPSRLD          $0x1f, Z8, Z10
+	VPSLLD          $0x18, Z10, Z10
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z11
+	VPADDD          Z11, Z10, Z10
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 64(CX)
+	VMOVDQU32       128(CX), Z8
+	VPSRLD          $0x1f, Z8, Z11
+	VPSLLD          $0x18, Z11, Z11
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z12
+	VPADDD          Z12, Z11, Z11
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 128(CX)
+	VMOVDQU32       192(CX), Z8
+	VPSRLD          $0x1f, Z8, Z12
+	VPSLLD          $0x18, Z12, Z12
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z13
+	VPADDD          Z13, Z12, Z12
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 192(CX)
+	VMOVDQU32       256(CX), Z8
+	VPSRLD          $0x1f, Z8, Z13
+	VPSLLD          $0x18, Z13, Z13
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z14
+	VPADDD          Z14, Z13, Z13
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 256(CX)
+	VMOVDQU32       320(CX), Z8
+	VPSRLD          $0x1f, Z8, Z14
+	VPSLLD          $0x18, Z14, Z14
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z15
+	VPADDD          Z15, Z14, Z14
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 320(CX)
+	VMOVDQU32       384(CX), Z8
+	VPSRLD          $0x1f, Z8, Z15
+	VPSLLD          $0x18, Z15, Z15
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z16
+	VPADDD          Z16, Z15, Z15
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 384(CX)
+	VMOVDQU32       448(CX), Z8
+	VPSRLD          $0x1f, Z8, Z16
+	VPSLLD          $0x18, Z16, Z16
+	VBROADCASTI32X4 lastByteOne<>+0(SB), Z17
+	VPADDD          Z17, Z16, Z16
+	VPADDD          Z8, Z8, Z8
+	VMOVDQU32       Z8, 448(CX)
+
+	// Expand the keys, and encrypt with each round key as it appears.
+	VPBROADCASTD rotWord<>+0(SB), Z8
+	VPXORD       Z0, Z9, Z9
+	VPXORD       Z1, Z10, Z10
+	VPXORD       Z2, Z11, Z11
+	VPXORD       Z3, Z12, Z12
+	VPXORD       Z4, Z13, Z13
+	VPXORD       Z5, Z14, Z14
+	VPXORD       Z6, Z15, Z15
+	VPXORD       Z7, Z16, Z16
+	VPBROADCASTD rcon<>+0(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+4(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+8(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+12(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+16(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+20(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+24(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+28(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+32(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENC      Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z1, Z19
+	VPXORD       Z19, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z1
+	VAESENC      Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z2, Z19
+	VPXORD       Z19, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z2
+	VAESENC      Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z3, Z19
+	VPXORD       Z19, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z3
+	VAESENC      Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z4, Z19
+	VPXORD       Z19, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z4
+	VAESENC      Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z5, Z19
+	VPXORD       Z19, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z5
+	VAESENC      Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z6, Z19
+	VPXORD       Z19, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z6
+	VAESENC      Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z7, Z17
+	VPXORD       Z17, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z17
+	VPTERNLOGD   $0x96, Z17, Z18, Z7
+	VAESENC      Z7, Z16, Z16
+	VPBROADCASTD rcon<>+36(SB), Z17
+	VPSHUFB      Z8, Z0, Z18
+	VAESENCLAST  Z17, Z18, Z18
+	VPSLLDQ      $0x04, Z0, Z19
+	VPXORD       Z19, Z0, Z0
+	VPSLLDQ      $0x08, Z0, Z19
+	VPTERNLOGD   $0x96, Z19, Z18, Z0
+	VAESENCLAST  Z0, Z9, Z9
+	VPSHUFB      Z8, Z1, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z1, Z18
+	VPXORD       Z18, Z1, Z1
+	VPSLLDQ      $0x08, Z1, Z18
+	VPTERNLOGD   $0x96, Z18, Z0, Z1
+	VAESENCLAST  Z1, Z10, Z10
+	VPSHUFB      Z8, Z2, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z2, Z1
+	VPXORD       Z1, Z2, Z2
+	VPSLLDQ      $0x08, Z2, Z1
+	VPTERNLOGD   $0x96, Z1, Z0, Z2
+	VAESENCLAST  Z2, Z11, Z11
+	VPSHUFB      Z8, Z3, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z3, Z1
+	VPXORD       Z1, Z3, Z3
+	VPSLLDQ      $0x08, Z3, Z1
+	VPTERNLOGD   $0x96, Z1, Z0, Z3
+	VAESENCLAST  Z3, Z12, Z12
+	VPSHUFB      Z8, Z4, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z4, Z1
+	VPXORD       Z1, Z4, Z4
+	VPSLLDQ      $0x08, Z4, Z1
+	VPTERNLOGD   $0x96, Z1, Z0, Z4
+	VAESENCLAST  Z4, Z13, Z13
+	VPSHUFB      Z8, Z5, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z5, Z1
+	VPXORD       Z1, Z5, Z5
+	VPSLLDQ      $0x08, Z5, Z1
+	VPTERNLOGD   $0x96, Z1, Z0, Z5
+	VAESENCLAST  Z5, Z14, Z14
+	VPSHUFB      Z8, Z6, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z6, Z1
+	VPXORD       Z1, Z6, Z6
+	VPSLLDQ      $0x08, Z6, Z1
+	VPTERNLOGD   $0x96, Z1, Z0, Z6
+	VAESENCLAST  Z6, Z15, Z15
+	VPSHUFB      Z8, Z7, Z0
+	VAESENCLAST  Z17, Z0, Z0
+	VPSLLDQ      $0x04, Z7, Z1
+	VPXORD       Z1, Z7, Z7
+	VPSLLDQ      $0x08, Z7, Z1
+	VPTERNLOGD   $0x96, Z1, Z0, Z7
+	VAESENCLAST  Z7, Z16, Z16
+	VMOVDQU32    Z9, Z0
+	VMOVDQU32    Z10, Z1
+	VMOVDQU32    Z11, Z2
+	VMOVDQU32    Z12, Z3
+	VMOVDQU32    Z13, Z4
+	VMOVDQU32    Z14, Z5
+	VMOVDQU32    Z15, Z6
+	VMOVDQU32    Z16, Z7
+	DECQ         BX
+	JG           level
+	VMOVDQU32    Z0, (AX)
+	VMOVDQU32    Z1, 64(AX)
+	VMOVDQU32    Z2, 128(AX)
+	VMOVDQU32    Z3, 192(AX)
+	VMOVDQU32    Z4, 256(AX)
+	VMOVDQU32    Z5, 320(AX)
+	VMOVDQU32    Z6, 384(AX)
+	VMOVDQU32    Z7, 448(AX)
+	ADDQ         $0x00000200, AX
+	ADDQ         $0x00000200, CX
+	SUBQ         $0x20, DX
+	JG           group
 	VZEROUPPER
 	RET
 
@@ -911,204 +4164,1671 @@ block:
 	VZEROUPPER
 	RET
 
-// func spreadStepsAVX2(keys *byte, a *byte, b *byte, end *byte, steps *byte)
-// Requires: AVX
-TEXT ·spreadStepsAVX2(SB), NOSPLIT, $0-40
-	MOVQ    keys+0(FP), AX
-	MOVQ    a+8(FP), CX
-	MOVQ    b+16(FP), DX
-	MOVQ    end+24(FP), BX
-	MOVQ    steps+32(FP), SI
-	VMOVDQU valuePadding<>+0(SB), X0
-	XORQ    DI, DI
+// func doubleAVX2(dst *byte, src *byte, n int)
+// Requires: AVX, AVX2
+TEXT ·doubleAVX2(SB), NOSPLIT, $0-24
+	MOVQ dst+0(FP), AX
+	MOVQ src+8(FP), CX
+	MOVQ n+16(FP), DX
 
-vector:
-	MOVQ    (SI), R8
-	MOVQ    8(SI), R9
-	MOVQ    16(SI), R10
-	VMOVDQU (R8), X1
-	VMOVDQU 16(R8), X2
-	VMOVDQU (R9), X3
-	VMOVDQU 16(R9), X4
-	VMOVQ   (R10), X5
-	VPINSRD $0x02, 8(R10), X5, X5
-	VPXOR   X0, X2, X2
-	VPXOR   X2, X5, X5
-	VMOVDQU X1, (AX)(DI*1)
-	VMOVDQU X3, (CX)(DI*1)
-	VMOVDQU X4, (DX)(DI*1)
-	VMOVDQU X5, (BX)(DI*1)
-	ADDQ    $0x18, SI
-	ADDQ    $0x10, DI
-	CMPQ    DI, $0x00000200
-	JB      vector
+group:
+	VMOVDQU      (CX), X0
+	VMOVDQU      16(CX), X1
+	VMOVDQU      32(CX), X2
+	VMOVDQU      48(CX), X3
+	VMOVDQU      64(CX), X4
+	VMOVDQU      80(CX), X5
+	VMOVDQU      96(CX), X6
+	VMOVDQU      112(CX), X7
+	VPALIGNR     $0x01, X0, X0, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X0, X0, X0
+	VPXOR        X8, X0, X0
+	VPALIGNR     $0x01, X1, X1, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X1, X1, X1
+	VPXOR        X8, X1, X1
+	VPALIGNR     $0x01, X2, X2, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X2, X2, X2
+	VPXOR        X8, X2, X2
+	VPALIGNR     $0x01, X3, X3, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X3, X3, X3
+	VPXOR        X8, X3, X3
+	VPALIGNR     $0x01, X4, X4, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X4, X4, X4
+	VPXOR        X8, X4, X4
+	VPALIGNR     $0x01, X5, X5, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X5, X5, X5
+	VPXOR        X8, X5, X5
+	VPALIGNR     $0x01, X6, X6, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X6, X6, X6
+	VPXOR        X8, X6, X6
+	VPALIGNR     $0x01, X7, X7, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X7, X7, X7
+	VPXOR        X8, X7, X7
+	VMOVDQU      X0, (AX)
+	VMOVDQU      X1, 16(AX)
+	VMOVDQU      X2, 32(AX)
+	VMOVDQU      X3, 48(AX)
+	VMOVDQU      X4, 64(AX)
+	VMOVDQU      X5, 80(AX)
+	VMOVDQU      X6, 96(AX)
+	VMOVDQU      X7, 112(AX)
+	ADDQ         $0x00000080, AX
+	ADDQ         $0x00000080, CX
+	SUBQ         $0x08, DX
+	JG           group
 	VZEROUPPER
 	RET
 
-// func collectSteps(steps *byte, state *byte)
-TEXT ·collectSteps(SB), NOSPLIT, $0-16
+// func prf96AVX2(steps *byte, n int)
+// Requires: AES, AVX, AVX2
+TEXT ·prf96AVX2(SB), $5696-16
 	MOVQ steps+0(FP), AX
-	MOVQ state+8(FP), CX
-	MOVQ 16(AX), DX
-	MOVQ (CX), BX
-	MOVL 8(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 40(AX), DX
-	MOVQ 16(CX), BX
-	MOVL 24(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 64(AX), DX
-	MOVQ 32(CX), BX
-	MOVL 40(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 88(AX), DX
-	MOVQ 48(CX), BX
-	MOVL 56(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 112(AX), DX
-	MOVQ 64(CX), BX
-	MOVL 72(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 136(AX), DX
-	MOVQ 80(CX), BX
-	MOVL 88(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 160(AX), DX
-	MOVQ 96(CX), BX
-	MOVL 104(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 184(AX), DX
-	MOVQ 112(CX), BX
-	MOVL 120(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 208(AX), DX
-	MOVQ 128(CX), BX
-	MOVL 136(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 232(AX), DX
-	MOVQ 144(CX), BX
-	MOVL 152(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 256(AX), DX
-	MOVQ 160(CX), BX
-	MOVL 168(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 280(AX), DX
-	MOVQ 176(CX), BX
-	MOVL 184(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 304(AX), DX
-	MOVQ 192(CX), BX
-	MOVL 200(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 328(AX), DX
-	MOVQ 208(CX), BX
-	MOVL 216(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 352(AX), DX
-	MOVQ 224(CX), BX
-	MOVL 232(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 376(AX), DX
-	MOVQ 240(CX), BX
-	MOVL 248(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 400(AX), DX
-	MOVQ 256(CX), BX
-	MOVL 264(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 424(AX), DX
-	MOVQ 272(CX), BX
-	MOVL 280(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 448(AX), DX
-	MOVQ 288(CX), BX
-	MOVL 296(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 472(AX), DX
-	MOVQ 304(CX), BX
-	MOVL 312(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 496(AX), DX
-	MOVQ 320(CX), BX
-	MOVL 328(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 520(AX), DX
-	MOVQ 336(CX), BX
-	MOVL 344(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 544(AX), DX
-	MOVQ 352(CX), BX
-	MOVL 360(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 568(AX), DX
-	MOVQ 368(CX), BX
-	MOVL 376(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 592(AX), DX
-	MOVQ 384(CX), BX
-	MOVL 392(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 616(AX), DX
-	MOVQ 400(CX), BX
-	MOVL 408(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 640(AX), DX
-	MOVQ 416(CX), BX
-	MOVL 424(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 664(AX), DX
-	MOVQ 432(CX), BX
-	MOVL 440(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 688(AX), DX
-	MOVQ 448(CX), BX
-	MOVL 456(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 712(AX), DX
-	MOVQ 464(CX), BX
-	MOVL 472(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 736(AX), DX
-	MOVQ 480(CX), BX
-	MOVL 488(CX), SI
-	MOVQ BX, (DX)
-	MOVL SI, 8(DX)
-	MOVQ 760(AX), AX
-	MOVQ 496(CX), DX
-	MOVL 504(CX), CX
-	MOVQ DX, (AX)
-	MOVL CX, 8(AX)
+	LEAQ 63(SP), CX
+	ANDQ $-64, CX
+	MOVQ n+8(FP), DX
+
+group:
+	MOVQ    8(AX), BX
+	VMOVDQU (BX), X0
+	MOVQ    32(AX), BX
+	VMOVDQU (BX), X1
+	MOVQ    56(AX), BX
+	VMOVDQU (BX), X2
+	MOVQ    80(AX), BX
+	VMOVDQU (BX), X3
+	MOVQ    (AX), BX
+	VMOVDQU (BX), X4
+	MOVQ    24(AX), BX
+	VMOVDQU (BX), X5
+	MOVQ    48(AX), BX
+	VMOVDQU (BX), X6
+	MOVQ    72(AX), BX
+	VMOVDQU (BX), X7
+
+	// Expand the keys, and encrypt with each round key as it appears.
+	VPBROADCASTD rotWord<>+0(SB), X8
+	VPXOR        X4, X0, X0
+	VPXOR        X5, X1, X1
+	VPXOR        X6, X2, X2
+	VPXOR        X7, X3, X3
+	VMOVDQU      X4, (CX)
+	VMOVDQU      X5, 16(CX)
+	VMOVDQU      X6, 32(CX)
+	VMOVDQU      X7, 48(CX)
+	VPBROADCASTD rcon<>+0(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 512(CX)
+	VMOVDQU      X5, 528(CX)
+	VMOVDQU      X6, 544(CX)
+	VMOVDQU      X7, 560(CX)
+	VPBROADCASTD rcon<>+4(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 1024(CX)
+	VMOVDQU      X5, 1040(CX)
+	VMOVDQU      X6, 1056(CX)
+	VMOVDQU      X7, 1072(CX)
+	VPBROADCASTD rcon<>+8(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 1536(CX)
+	VMOVDQU      X5, 1552(CX)
+	VMOVDQU      X6, 1568(CX)
+	VMOVDQU      X7, 1584(CX)
+	VPBROADCASTD rcon<>+12(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 2048(CX)
+	VMOVDQU      X5, 2064(CX)
+	VMOVDQU      X6, 2080(CX)
+	VMOVDQU      X7, 2096(CX)
+	VPBROADCASTD rcon<>+16(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 2560(CX)
+	VMOVDQU      X5, 2576(CX)
+	VMOVDQU      X6, 2592(CX)
+	VMOVDQU      X7, 2608(CX)
+	VPBROADCASTD rcon<>+20(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 3072(CX)
+	VMOVDQU      X5, 3088(CX)
+	VMOVDQU      X6, 3104(CX)
+	VMOVDQU      X7, 3120(CX)
+	VPBROADCASTD rcon<>+24(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 3584(CX)
+	VMOVDQU      X5, 3600(CX)
+	VMOVDQU      X6, 3616(CX)
+	VMOVDQU      X7, 3632(CX)
+	VPBROADCASTD rcon<>+28(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 4096(CX)
+	VMOVDQU      X5, 4112(CX)
+	VMOVDQU      X6, 4128(CX)
+	VMOVDQU      X7, 4144(CX)
+	VPBROADCASTD rcon<>+32(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 4608(CX)
+	VMOVDQU      X5, 4624(CX)
+	VMOVDQU      X6, 4640(CX)
+	VMOVDQU      X7, 4656(CX)
+	VPBROADCASTD rcon<>+36(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENCLAST  X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENCLAST  X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENCLAST  X6, X2, X2
+	VPSHUFB      X8, X7, X8
+	VAESENCLAST  X9, X8, X8
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X8, X8
+	VPXOR        X8, X7, X7
+	VAESENCLAST  X7, X3, X3
+	VMOVDQU      X4, 5120(CX)
+	VMOVDQU      X5, 5136(CX)
+	VMOVDQU      X6, 5152(CX)
+	VMOVDQU      X7, 5168(CX)
+	MOVQ         8(AX), BX
+	VMOVDQU      16(BX), X4
+	VPXOR        (CX), X4, X4
+	VPXOR        X4, X0, X0
+	MOVQ         32(AX), BX
+	VMOVDQU      16(BX), X4
+	VPXOR        16(CX), X4, X4
+	VPXOR        X4, X1, X1
+	MOVQ         56(AX), BX
+	VMOVDQU      16(BX), X4
+	VPXOR        32(CX), X4, X4
+	VPXOR        X4, X2, X2
+	MOVQ         80(AX), BX
+	VMOVDQU      16(BX), X4
+	VPXOR        48(CX), X4, X4
+	VPXOR        X4, X3, X3
+
+	// Encrypt.
+	VAESENC     512(CX), X0, X0
+	VAESENC     528(CX), X1, X1
+	VAESENC     544(CX), X2, X2
+	VAESENC     560(CX), X3, X3
+	VAESENC     1024(CX), X0, X0
+	VAESENC     1040(CX), X1, X1
+	VAESENC     1056(CX), X2, X2
+	VAESENC     1072(CX), X3, X3
+	VAESENC     1536(CX), X0, X0
+	VAESENC     1552(CX), X1, X1
+	VAESENC     1568(CX), X2, X2
+	VAESENC     1584(CX), X3, X3
+	VAESENC     2048(CX), X0, X0
+	VAESENC     2064(CX), X1, X1
+	VAESENC     2080(CX), X2, X2
+	VAESENC     2096(CX), X3, X3
+	VAESENC     2560(CX), X0, X0
+	VAESENC     2576(CX), X1, X1
+	VAESENC     2592(CX), X2, X2
+	VAESENC     2608(CX), X3, X3
+	VAESENC     3072(CX), X0, X0
+	VAESENC     3088(CX), X1, X1
+	VAESENC     3104(CX), X2, X2
+	VAESENC     3120(CX), X3, X3
+	VAESENC     3584(CX), X0, X0
+	VAESENC     3600(CX), X1, X1
+	VAESENC     3616(CX), X2, X2
+	VAESENC     3632(CX), X3, X3
+	VAESENC     4096(CX), X0, X0
+	VAESENC     4112(CX), X1, X1
+	VAESENC     4128(CX), X2, X2
+	VAESENC     4144(CX), X3, X3
+	VAESENC     4608(CX), X0, X0
+	VAESENC     4624(CX), X1, X1
+	VAESENC     4640(CX), X2, X2
+	VAESENC     4656(CX), X3, X3
+	VAESENCLAST 5120(CX), X0, X0
+	VAESENCLAST 5136(CX), X1, X1
+	VAESENCLAST 5152(CX), X2, X2
+	VAESENCLAST 5168(CX), X3, X3
+	MOVQ        16(AX), BX
+	VMOVDQU     (BX), X4
+	VMOVDQU     lastWord<>+0(SB), X5
+	VPANDN      X4, X5, X5
+	MOVQ        (AX), BX
+	VMOVDQU     16(BX), X6
+	VPXOR       X6, X5, X5
+	VPXOR       (CX), X5, X5
+	VPXOR       X5, X0, X0
+	MOVQ        40(AX), BX
+	VMOVDQU     (BX), X5
+	VMOVDQU     lastWord<>+0(SB), X6
+	VPANDN      X5, X6, X6
+	MOVQ        24(AX), BX
+	VMOVDQU     16(BX), X7
+	VPXOR       X7, X6, X6
+	VPXOR       16(CX), X6, X6
+	VPXOR       X6, X1, X1
+	MOVQ        64(AX), BX
+	VMOVDQU     (BX), X6
+	VMOVDQU     lastWord<>+0(SB), X7
+	VPANDN      X6, X7, X7
+	MOVQ        48(AX), BX
+	VMOVDQU     16(BX), X8
+	VPXOR       X8, X7, X7
+	VPXOR       32(CX), X7, X7
+	VPXOR       X7, X2, X2
+	MOVQ        88(AX), BX
+	VMOVDQU     (BX), X7
+	VMOVDQU     lastWord<>+0(SB), X8
+	VPANDN      X7, X8, X8
+	MOVQ        72(AX), BX
+	VMOVDQU     16(BX), X9
+	VPXOR       X9, X8, X8
+	VPXOR       48(CX), X8, X8
+	VPXOR       X8, X3, X3
+
+	// Encrypt.
+	VAESENC     512(CX), X0, X0
+	VAESENC     528(CX), X1, X1
+	VAESENC     544(CX), X2, X2
+	VAESENC     560(CX), X3, X3
+	VAESENC     1024(CX), X0, X0
+	VAESENC     1040(CX), X1, X1
+	VAESENC     1056(CX), X2, X2
+	VAESENC     1072(CX), X3, X3
+	VAESENC     1536(CX), X0, X0
+	VAESENC     1552(CX), X1, X1
+	VAESENC     1568(CX), X2, X2
+	VAESENC     1584(CX), X3, X3
+	VAESENC     2048(CX), X0, X0
+	VAESENC     2064(CX), X1, X1
+	VAESENC     2080(CX), X2, X2
+	VAESENC     2096(CX), X3, X3
+	VAESENC     2560(CX), X0, X0
+	VAESENC     2576(CX), X1, X1
+	VAESENC     2592(CX), X2, X2
+	VAESENC     2608(CX), X3, X3
+	VAESENC     3072(CX), X0, X0
+	VAESENC     3088(CX), X1, X1
+	VAESENC     3104(CX), X2, X2
+	VAESENC     3120(CX), X3, X3
+	VAESENC     3584(CX), X0, X0
+	VAESENC     3600(CX), X1, X1
+	VAESENC     3616(CX), X2, X2
+	VAESENC     3632(CX), X3, X3
+	VAESENC     4096(CX), X0, X0
+	VAESENC     4112(CX), X1, X1
+	VAESENC     4128(CX), X2, X2
+	VAESENC     4144(CX), X3, X3
+	VAESENC     4608(CX), X0, X0
+	VAESENC     4624(CX), X1, X1
+	VAESENC     4640(CX), X2, X2
+	VAESENC     4656(CX), X3, X3
+	VAESENCLAST 5120(CX), X0, X0
+	VAESENCLAST 5136(CX), X1, X1
+	VAESENCLAST 5152(CX), X2, X2
+	VAESENCLAST 5168(CX), X3, X3
+
+	// Replace the first twelve bytes of each value.
+	VMOVDQU lastWord<>+0(SB), X8
+	VPANDN  X0, X8, X8
+	VMOVDQU firstTwelve<>+0(SB), X0
+	VPANDN  X4, X0, X0
+	VPXOR   X0, X8, X8
+	MOVQ    16(AX), BX
+	VMOVDQU X8, (BX)
+	VMOVDQU lastWord<>+0(SB), X0
+	VPANDN  X1, X0, X0
+	VMOVDQU firstTwelve<>+0(SB), X1
+	VPANDN  X5, X1, X1
+	VPXOR   X1, X0, X0
+	MOVQ    40(AX), BX
+	VMOVDQU X0, (BX)
+	VMOVDQU lastWord<>+0(SB), X0
+	VPANDN  X2, X0, X0
+	VMOVDQU firstTwelve<>+0(SB), X1
+	VPANDN  X6, X1, X1
+	VPXOR   X1, X0, X0
+	MOVQ    64(AX), BX
+	VMOVDQU X0, (BX)
+	VMOVDQU lastWord<>+0(SB), X0
+	VPANDN  X3, X0, X0
+	VMOVDQU firstTwelve<>+0(SB), X1
+	VPANDN  X7, X1, X1
+	VPXOR   X1, X0, X0
+	MOVQ    88(AX), BX
+	VMOVDQU X0, (BX)
+	ADDQ    $0x00000060, AX
+	SUBQ    $0x04, DX
+	JG      group
+	VZEROUPPER
+	RET
+
+// func cmacDigestsAVX2(steps *byte, n int)
+// Requires: AES, AVX, AVX2
+TEXT ·cmacDigestsAVX2(SB), $5696-16
+	MOVQ steps+0(FP), AX
+	LEAQ 63(SP), CX
+	ANDQ $-64, CX
+	MOVQ n+8(FP), DX
+
+group:
+	VPBROADCASTD zero<>+0(SB), X0
+	VPBROADCASTD zero<>+0(SB), X1
+	VPBROADCASTD zero<>+0(SB), X2
+	VPBROADCASTD zero<>+0(SB), X3
+	MOVQ         (AX), BX
+	VMOVDQU      (BX), X4
+	MOVQ         24(AX), BX
+	VMOVDQU      (BX), X5
+	MOVQ         48(AX), BX
+	VMOVDQU      (BX), X6
+	MOVQ         72(AX), BX
+	VMOVDQU      (BX), X7
+
+	// Expand the keys, and encrypt with each round key as it appears.
+	VPBROADCASTD rotWord<>+0(SB), X8
+	VPXOR        X4, X0, X0
+	VPXOR        X5, X1, X1
+	VPXOR        X6, X2, X2
+	VPXOR        X7, X3, X3
+	VMOVDQU      X4, (CX)
+	VMOVDQU      X5, 16(CX)
+	VMOVDQU      X6, 32(CX)
+	VMOVDQU      X7, 48(CX)
+	VPBROADCASTD rcon<>+0(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 512(CX)
+	VMOVDQU      X5, 528(CX)
+	VMOVDQU      X6, 544(CX)
+	VMOVDQU      X7, 560(CX)
+	VPBROADCASTD rcon<>+4(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 1024(CX)
+	VMOVDQU      X5, 1040(CX)
+	VMOVDQU      X6, 1056(CX)
+	VMOVDQU      X7, 1072(CX)
+	VPBROADCASTD rcon<>+8(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 1536(CX)
+	VMOVDQU      X5, 1552(CX)
+	VMOVDQU      X6, 1568(CX)
+	VMOVDQU      X7, 1584(CX)
+	VPBROADCASTD rcon<>+12(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 2048(CX)
+	VMOVDQU      X5, 2064(CX)
+	VMOVDQU      X6, 2080(CX)
+	VMOVDQU      X7, 2096(CX)
+	VPBROADCASTD rcon<>+16(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 2560(CX)
+	VMOVDQU      X5, 2576(CX)
+	VMOVDQU      X6, 2592(CX)
+	VMOVDQU      X7, 2608(CX)
+	VPBROADCASTD rcon<>+20(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 3072(CX)
+	VMOVDQU      X5, 3088(CX)
+	VMOVDQU      X6, 3104(CX)
+	VMOVDQU      X7, 3120(CX)
+	VPBROADCASTD rcon<>+24(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 3584(CX)
+	VMOVDQU      X5, 3600(CX)
+	VMOVDQU      X6, 3616(CX)
+	VMOVDQU      X7, 3632(CX)
+	VPBROADCASTD rcon<>+28(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 4096(CX)
+	VMOVDQU      X5, 4112(CX)
+	VMOVDQU      X6, 4128(CX)
+	VMOVDQU      X7, 4144(CX)
+	VPBROADCASTD rcon<>+32(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENC      X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENC      X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENC      X6, X2, X2
+	VPSHUFB      X8, X7, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X7, X7
+	VAESENC      X7, X3, X3
+	VMOVDQU      X4, 4608(CX)
+	VMOVDQU      X5, 4624(CX)
+	VMOVDQU      X6, 4640(CX)
+	VMOVDQU      X7, 4656(CX)
+	VPBROADCASTD rcon<>+36(SB), X9
+	VPSHUFB      X8, X4, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X4, X11
+	VPXOR        X11, X4, X4
+	VPSLLDQ      $0x08, X4, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X4, X4
+	VAESENCLAST  X4, X0, X0
+	VPSHUFB      X8, X5, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X5, X11
+	VPXOR        X11, X5, X5
+	VPSLLDQ      $0x08, X5, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X5, X5
+	VAESENCLAST  X5, X1, X1
+	VPSHUFB      X8, X6, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X6, X11
+	VPXOR        X11, X6, X6
+	VPSLLDQ      $0x08, X6, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X6, X6
+	VAESENCLAST  X6, X2, X2
+	VPSHUFB      X8, X7, X8
+	VAESENCLAST  X9, X8, X8
+	VPSLLDQ      $0x04, X7, X9
+	VPXOR        X9, X7, X7
+	VPSLLDQ      $0x08, X7, X9
+	VPXOR        X9, X8, X8
+	VPXOR        X8, X7, X7
+	VAESENCLAST  X7, X3, X3
+	VMOVDQU      X4, 5120(CX)
+	VMOVDQU      X5, 5136(CX)
+	VMOVDQU      X6, 5152(CX)
+	VMOVDQU      X7, 5168(CX)
+	VPBROADCASTD zero<>+0(SB), X4
+	VPBROADCASTD zero<>+0(SB), X5
+	VPBROADCASTD zero<>+0(SB), X6
+	VPBROADCASTD zero<>+0(SB), X7
+	MOVQ         8(AX), BX
+	VMOVDQU      (BX), X8
+	VPXOR        (CX), X8, X8
+	VPXOR        X8, X4, X4
+	MOVQ         32(AX), BX
+	VMOVDQU      (BX), X8
+	VPXOR        16(CX), X8, X8
+	VPXOR        X8, X5, X5
+	MOVQ         56(AX), BX
+	VMOVDQU      (BX), X8
+	VPXOR        32(CX), X8, X8
+	VPXOR        X8, X6, X6
+	MOVQ         80(AX), BX
+	VMOVDQU      (BX), X8
+	VPXOR        48(CX), X8, X8
+	VPXOR        X8, X7, X7
+
+	// Encrypt.
+	VAESENC      512(CX), X4, X4
+	VAESENC      528(CX), X5, X5
+	VAESENC      544(CX), X6, X6
+	VAESENC      560(CX), X7, X7
+	VAESENC      1024(CX), X4, X4
+	VAESENC      1040(CX), X5, X5
+	VAESENC      1056(CX), X6, X6
+	VAESENC      1072(CX), X7, X7
+	VAESENC      1536(CX), X4, X4
+	VAESENC      1552(CX), X5, X5
+	VAESENC      1568(CX), X6, X6
+	VAESENC      1584(CX), X7, X7
+	VAESENC      2048(CX), X4, X4
+	VAESENC      2064(CX), X5, X5
+	VAESENC      2080(CX), X6, X6
+	VAESENC      2096(CX), X7, X7
+	VAESENC      2560(CX), X4, X4
+	VAESENC      2576(CX), X5, X5
+	VAESENC      2592(CX), X6, X6
+	VAESENC      2608(CX), X7, X7
+	VAESENC      3072(CX), X4, X4
+	VAESENC      3088(CX), X5, X5
+	VAESENC      3104(CX), X6, X6
+	VAESENC      3120(CX), X7, X7
+	VAESENC      3584(CX), X4, X4
+	VAESENC      3600(CX), X5, X5
+	VAESENC      3616(CX), X6, X6
+	VAESENC      3632(CX), X7, X7
+	VAESENC      4096(CX), X4, X4
+	VAESENC      4112(CX), X5, X5
+	VAESENC      4128(CX), X6, X6
+	VAESENC      4144(CX), X7, X7
+	VAESENC      4608(CX), X4, X4
+	VAESENC      4624(CX), X5, X5
+	VAESENC      4640(CX), X6, X6
+	VAESENC      4656(CX), X7, X7
+	VAESENCLAST  5120(CX), X4, X4
+	VAESENCLAST  5136(CX), X5, X5
+	VAESENCLAST  5152(CX), X6, X6
+	VAESENCLAST  5168(CX), X7, X7
+	VPALIGNR     $0x01, X0, X0, X8
+	VPBROADCASTD allOnes<>+0(SB), X9
+	VPSHUFB      X8, X9, X8
+	VMOVDQU      carries<>+0(SB), X9
+	VPANDN       X9, X8, X8
+	VPADDB       X0, X0, X0
+	VPXOR        X8, X0, X0
+	MOVQ         8(AX), BX
+	VMOVDQU      16(BX), X8
+	VPXOR        X8, X0, X0
+	VPXOR        (CX), X0, X0
+	VPXOR        X0, X4, X4
+	VPALIGNR     $0x01, X1, X1, X0
+	VPBROADCASTD allOnes<>+0(SB), X8
+	VPSHUFB      X0, X8, X0
+	VMOVDQU      carries<>+0(SB), X8
+	VPANDN       X8, X0, X0
+	VPADDB       X1, X1, X1
+	VPXOR        X0, X1, X1
+	MOVQ         32(AX), BX
+	VMOVDQU      16(BX), X0
+	VPXOR        X0, X1, X1
+	VPXOR        16(CX), X1, X1
+	VPXOR        X1, X5, X5
+	VPALIGNR     $0x01, X2, X2, X0
+	VPBROADCASTD allOnes<>+0(SB), X1
+	VPSHUFB      X0, X1, X0
+	VMOVDQU      carries<>+0(SB), X1
+	VPANDN       X1, X0, X0
+	VPADDB       X2, X2, X2
+	VPXOR        X0, X2, X2
+	MOVQ         56(AX), BX
+	VMOVDQU      16(BX), X0
+	VPXOR        X0, X2, X2
+	VPXOR        32(CX), X2, X2
+	VPXOR        X2, X6, X6
+	VPALIGNR     $0x01, X3, X3, X0
+	VPBROADCASTD allOnes<>+0(SB), X1
+	VPSHUFB      X0, X1, X0
+	VMOVDQU      carries<>+0(SB), X1
+	VPANDN       X1, X0, X0
+	VPADDB       X3, X3, X3
+	VPXOR        X0, X3, X3
+	MOVQ         80(AX), BX
+	VMOVDQU      16(BX), X0
+	VPXOR        X0, X3, X3
+	VPXOR        48(CX), X3, X3
+	VPXOR        X3, X7, X7
+
+	// Encrypt.
+	VAESENC     512(CX), X4, X4
+	VAESENC     528(CX), X5, X5
+	VAESENC     544(CX), X6, X6
+	VAESENC     560(CX), X7, X7
+	VAESENC     1024(CX), X4, X4
+	VAESENC     1040(CX), X5, X5
+	VAESENC     1056(CX), X6, X6
+	VAESENC     1072(CX), X7, X7
+	VAESENC     1536(CX), X4, X4
+	VAESENC     1552(CX), X5, X5
+	VAESENC     1568(CX), X6, X6
+	VAESENC     1584(CX), X7, X7
+	VAESENC     2048(CX), X4, X4
+	VAESENC     2064(CX), X5, X5
+	VAESENC     2080(CX), X6, X6
+	VAESENC     2096(CX), X7, X7
+	VAESENC     2560(CX), X4, X4
+	VAESENC     2576(CX), X5, X5
+	VAESENC     2592(CX), X6, X6
+	VAESENC     2608(CX), X7, X7
+	VAESENC     3072(CX), X4, X4
+	VAESENC     3088(CX), X5, X5
+	VAESENC     3104(CX), X6, X6
+	VAESENC     3120(CX), X7, X7
+	VAESENC     3584(CX), X4, X4
+	VAESENC     3600(CX), X5, X5
+	VAESENC     3616(CX), X6, X6
+	VAESENC     3632(CX), X7, X7
+	VAESENC     4096(CX), X4, X4
+	VAESENC     4112(CX), X5, X5
+	VAESENC     4128(CX), X6, X6
+	VAESENC     4144(CX), X7, X7
+	VAESENC     4608(CX), X4, X4
+	VAESENC     4624(CX), X5, X5
+	VAESENC     4640(CX), X6, X6
+	VAESENC     4656(CX), X7, X7
+	VAESENCLAST 5120(CX), X4, X4
+	VAESENCLAST 5136(CX), X5, X5
+	VAESENCLAST 5152(CX), X6, X6
+	VAESENCLAST 5168(CX), X7, X7
+	MOVQ        16(AX), BX
+	VMOVDQU     X4, (BX)
+	MOVQ        40(AX), BX
+	VMOVDQU     X5, (BX)
+	MOVQ        64(AX), BX
+	VMOVDQU     X6, (BX)
+	MOVQ        88(AX), BX
+	VMOVDQU     X7, (BX)
+	ADDQ        $0x00000060, AX
+	SUBQ        $0x04, DX
+	JG          group
+	VZEROUPPER
+	RET
+
+// func descendAVX2(keys *byte, turns *byte, levels int, n int)
+// Requires: AES, AVX, AVX2
+TEXT ·descendAVX2(SB), NOSPLIT, $0-32
+	MOVQ keys+0(FP), AX
+	MOVQ turns+8(FP), CX
+	MOVQ n+24(FP), DX
+
+group:
+	MOVQ    levels+16(FP), BX
+	VMOVDQU (AX), X0
+	VMOVDQU 16(AX), X1
+	VMOVDQU 32(AX), X2
+	VMOVDQU 48(AX), X3
+
+level:
+	// The block is zero but for its last byte, which is the branch plus one.
+	VMOVDQU (CX), X4
+	VPSRLD  $0x1f, X4, X5
+	VPSLLD  $0x18, X5, X5
+	VMOVDQU lastByteOne<>+0(SB), X6
+	VPADDD  X6, X5, X5
+	VPADDD  X4, X4, X4
+	VMOVDQU X4, (CX)
+	VMOVDQU 16(CX), X4
+	VPSRLD  $0x1f, X4, X6
+	VPSLLD  $0x18, X6, X6
+	VMOVDQU lastByteOne<>+0(SB), X7
+	VPADDD  X7, X6, X6
+	VPADDD  X4, X4, X4
+	VMOVDQU X4, 16(CX)
+	VMOVDQU 32(CX), X4
+	VPSRLD  $0x1f, X4, X7
+	VPSLLD  $0x18, X7, X7
+	VMOVDQU lastByteOne<>+0(SB), X8
+	VPADDD  X8, X7, X7
+	VPADDD  X4, X4, X4
+	VMOVDQU X4, 32(CX)
+	VMOVDQU 48(CX), X4
+	VPSRLD  $0x1f, X4, X8
+	VPSLLD  $0x18, X8, X8
+	VMOVDQU lastByteOne<>+0(SB), X9
+	VPADDD  X9, X8, X8
+	VPADDD  X4, X4, X4
+	VMOVDQU X4, 48(CX)
+
+	// Expand the keys, and encrypt with each round key as it appears.
+	VPBROADCASTD rotWord<>+0(SB), X4
+	VPXOR        X0, X5, X5
+	VPXOR        X1, X6, X6
+	VPXOR        X2, X7, X7
+	VPXOR        X3, X8, X8
+	VPBROADCASTD rcon<>+0(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+4(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+8(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+12(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+16(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+20(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+24(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+28(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+32(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENC      X0, X5, X5
+	VPSHUFB      X4, X1, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X1, X11
+	VPXOR        X11, X1, X1
+	VPSLLDQ      $0x08, X1, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X1, X1
+	VAESENC      X1, X6, X6
+	VPSHUFB      X4, X2, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X2, X11
+	VPXOR        X11, X2, X2
+	VPSLLDQ      $0x08, X2, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X2, X2
+	VAESENC      X2, X7, X7
+	VPSHUFB      X4, X3, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X3, X9
+	VPXOR        X9, X3, X3
+	VPSLLDQ      $0x08, X3, X9
+	VPXOR        X9, X10, X10
+	VPXOR        X10, X3, X3
+	VAESENC      X3, X8, X8
+	VPBROADCASTD rcon<>+36(SB), X9
+	VPSHUFB      X4, X0, X10
+	VAESENCLAST  X9, X10, X10
+	VPSLLDQ      $0x04, X0, X11
+	VPXOR        X11, X0, X0
+	VPSLLDQ      $0x08, X0, X11
+	VPXOR        X11, X10, X10
+	VPXOR        X10, X0, X0
+	VAESENCLAST  X0, X5, X5
+	VPSHUFB      X4, X1, X0
+	VAESENCLAST  X9, X0, X0
+	VPSLLDQ      $0x04, X1, X10
+	VPXOR        X10, X1, X1
+	VPSLLDQ      $0x08, X1, X10
+	VPXOR        X10, X0, X0
+	VPXOR        X0, X1, X1
+	VAESENCLAST  X1, X6, X6
+	VPSHUFB      X4, X2, X0
+	VAESENCLAST  X9, X0, X0
+	VPSLLDQ      $0x04, X2, X1
+	VPXOR        X1, X2, X2
+	VPSLLDQ      $0x08, X2, X1
+	VPXOR        X1, X0, X0
+	VPXOR        X0, X2, X2
+	VAESENCLAST  X2, X7, X7
+	VPSHUFB      X4, X3, X0
+	VAESENCLAST  X9, X0, X0
+	VPSLLDQ      $0x04, X3, X1
+	VPXOR        X1, X3, X3
+	VPSLLDQ      $0x08, X3, X1
+	VPXOR        X1, X0, X0
+	VPXOR        X0, X3, X3
+	VAESENCLAST  X3, X8, X8
+	VMOVDQU      X5, X0
+	VMOVDQU      X6, X1
+	VMOVDQU      X7, X2
+	VMOVDQU      X8, X3
+	DECQ         BX
+	JG           level
+	VMOVDQU      X0, (AX)
+	VMOVDQU      X1, 16(AX)
+	VMOVDQU      X2, 32(AX)
+	VMOVDQU      X3, 48(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x04, DX
+	JG           group
+	VZEROUPPER
+	RET
+
+// func lastBlocks(dst *byte, whole *byte, padded *byte, msgs *byte, n int)
+// Requires: AVX, CMOV
+TEXT ·lastBlocks(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ whole+8(FP), CX
+	MOVQ padded+16(FP), DX
+	MOVQ msgs+24(FP), BX
+	MOVQ n+32(FP), SI
+	LEAQ shiftDown<>+0(SB), R8
+	LEAQ padding<>+0(SB), R9
+	XORQ DI, DI
+
+message:
+	MOVQ    8(BX), R10
+	CMPQ    R10, $0x10
+	JB      next
+	MOVQ    (BX), R11
+	VMOVDQU -16(R11)(R10*1), X0
+
+	// Find how many bytes the last block lacks.
+	NEGQ    R10
+	ANDQ    $0x0f, R10
+	MOVQ    CX, R11
+	CMOVQNE DX, R11
+	VPSHUFB (R8)(R10*1), X0, X0
+	VPOR    (R9)(R10*1), X0, X0
+	VPXOR   (R11)(DI*1), X0, X0
+	VMOVDQU X0, (AX)(DI*1)
+
+next:
+	ADDQ $0x18, BX
+	ADDQ $0x10, DI
+	DECQ SI
+	JG   message
 	RET
 
 // func compressAVX512(out *byte, in *byte, tails *byte, nodes *byte, length int)

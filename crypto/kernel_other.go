@@ -14,6 +14,14 @@ func (Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, n 
 
 func (Kernel) compress(*hashLanes, int, int) { panic("the portable kernel hashes with Sum") }
 
-func (Kernel) spreadSteps(c *columns, steps []PRFStep) { spreadStepsPortable(c, steps) }
+func (Kernel) double(dst, src *column, n int) { doublePortable(dst, src, n) }
 
-func (Kernel) collectSteps(steps []PRFStep, state *column) { collectStepsPortable(steps, state) }
+func (Kernel) lastBlocks(dst, whole, padded *column, msgs [][]byte, _ int) {
+	lastBlocksPortable(dst, whole, padded, msgs)
+}
+
+func (Kernel) prf96(c *columns, steps []PRFStep) { prf96Portable(c, steps) }
+
+func (Kernel) cmacDigests(c *columns, steps []MACStep) { cmacDigestsPortable(c, steps) }
+
+func (Kernel) descend(c *columns, levels, n int) { descendPortable(c, levels, n) }

@@ -1,6 +1,12 @@
 package crypto
 
-import "github.com/waymark-net/waymark/crypto/internal/bitslice"
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/waymark-net/waymark/crypto/internal/bitslice"
+	"github.com/waymark-net/waymark/realm"
+)
 
 // The portable kernel takes four lanes at a time. It keeps their bitsliced round keys in the same
 // 64 bytes of the schedule that the vector kernels use for those lanes.
@@ -38,5 +44,68 @@ func absorbPortable(s *schedule, state *column, data *[lanes][]byte, length, n i
 			blocks[i] = Block(data[i][offset:])
 		}
 		encryptPortable(s, state, state, &blocks, n)
+	}
+}
+
+func doublePortable(dst, src *column, n int) {
+	for i := range n {
+		wideAt(&src[i]).double().store(&dst[i])
+	}
+}
+
+func lastBlocksPortable(dst, whole, padded *column, msgs [][]byte) {
+	for i, msg := range msgs {
+		var last Block
+		subkey := &whole[i]
+		if n := copy(last[:], msg[bodyLen(len(msg)):]); n < BlockSize {
+			last[n], subkey = 0x80, &padded[i]
+		}
+		wideAt(&last).xor(wideAt(subkey)).store(&dst[i])
+	}
+}
+
+func prf96Portable(c *columns, steps []PRFStep) {
+	for batch := range slices.Chunk(steps, lanes) {
+		for i, s := range batch {
+			c.keys[i], c.a[i], c.b[i] = s.Key.k1, Block(s.Digest[:]), Block(s.Digest[BlockSize:])
+			value := wideAt(s.Value)
+			value.lo &^= 1<<32 - 1
+			value.xor(wideAt(&s.Key.k3)).store(&c.end[i])
+		}
+		expandPortable(&c.schedule, &c.keys, len(batch))
+		encryptPortable(&c.schedule, &c.state, &c.a, &c.zero, len(batch))
+		encryptPortable(&c.schedule, &c.state, &c.state, &c.b, len(batch))
+		encryptPortable(&c.schedule, &c.state, &c.state, &c.end, len(batch))
+		for i, s := range batch {
+			copy(s.Value[:prfSize], c.state[i][:])
+		}
+	}
+}
+
+func cmacDigestsPortable(c *columns, steps []MACStep) {
+	for batch := range slices.Chunk(steps, lanes) {
+		for i, s := range batch {
+			c.keys[i], c.a[i], c.b[i] = *s.Key, Block(s.Digest[:]), Block(s.Digest[BlockSize:])
+		}
+		expandPortable(&c.schedule, &c.keys, len(batch))
+		encryptPortable(&c.schedule, &c.end, &c.zero, &c.zero, len(batch))
+		for i := range batch {
+			wideAt(&c.end[i]).double().xor(wideAt(&c.b[i])).store(&c.end[i])
+		}
+		encryptPortable(&c.schedule, &c.state, &c.a, &c.zero, len(batch))
+		encryptPortable(&c.schedule, &c.state, &c.state, &c.end, len(batch))
+		for i, s := range batch {
+			*s.Tag = c.state[i]
+		}
+	}
+}
+
+func descendPortable(c *columns, levels, n int) {
+	for depth := range levels {
+		for i := range n {
+			c.b[i] = Block{BlockSize - 1: branch(realm.Vnode(binary.LittleEndian.Uint32(c.a[i][12:])), depth)}
+		}
+		expandPortable(&c.schedule, &c.keys, n)
+		encryptPortable(&c.schedule, &c.keys, &c.b, &c.zero, n)
 	}
 }

@@ -96,7 +96,7 @@ func TestKnownICINGValues(t *testing.T) {
 				name := r.Key().Name()
 				same(t, "name", name[:], r.Name[:])
 				key := make([]crypto.Key, 1)
-				e.VnodeKeys(key, (*crypto.Key)(r.MasterKey), []realm.Vnode{r.Vnode})
+				e.VnodeKeys(key, crypto.NewVnodeTree(crypto.Key(r.MasterKey)), []realm.Vnode{r.Vnode})
 				same(t, "vnode key", key[0][:], r.VnodeKey)
 				if i == 0 {
 					continue

@@ -1,40 +1,16 @@
 package crypto
 
+import "slices"
+
 // CMAC sets each of tags to the [CMAC] of its message under its key.
 func (e *Engine) CMAC(tags []Block, keys []Key, msgs [][]byte) {
 	for first := 0; first < len(msgs); first += lanes {
 		end := min(first+lanes, len(msgs))
-		batch := msgs[first:end]
 		e.setKeys(keys[first:end])
-		e.encrypt(&e.a, &e.zero, len(batch))
-		for i, msg := range batch {
-			last, padded := lastBlock(msg)
-			subkey := wideAt(&e.a[i]).double()
-			if padded {
-				subkey = subkey.double()
-			}
-			last.xor(subkey).store(&e.end[i])
-		}
-		e.chain(tags[first:end], batch)
-	}
-}
-
-// CMACDigests is [Engine.CMAC] for messages that are digests, and needs no care for their lengths.
-func (e *Engine) CMACDigests(tags []Block, keys []Key, digests []*Digest) {
-	c := e.columns
-	for first := 0; first < len(digests); first += lanes {
-		batch := digests[first:min(first+lanes, len(digests))]
-		for i, d := range batch {
-			c.a[i] = *(*Block)(d[:])
-		}
-		e.setKeys(keys[first:][:len(batch)])
-		e.encrypt(&c.end, &c.zero, len(batch))
-		e.encrypt(&c.state, &c.a, len(batch))
-		for i, d := range batch {
-			wideAt(&c.end[i]).double().xor(wideAt((*Block)(d[BlockSize:]))).store(&c.end[i])
-		}
-		e.kernel.encrypt(&c.schedule, &c.state, &c.state, &c.end, len(batch))
-		copy(tags[first:], c.state[:len(batch)])
+		e.encrypt(&e.a, &e.zero, end-first)
+		e.kernel.double(&e.a, &e.a, end-first)
+		e.kernel.double(&e.b, &e.a, end-first)
+		e.chain(tags[first:end], msgs[first:end])
 	}
 }
 
@@ -42,66 +18,57 @@ func (e *Engine) CMACDigests(tags []Block, keys []Key, digests []*Digest) {
 func (e *Engine) XCBC(tags []Block, keys []Key, msgs [][]byte) {
 	for first := 0; first < len(msgs); first += lanes {
 		end := min(first+lanes, len(msgs))
-		batch := msgs[first:end]
-		for i, msg := range batch {
-			last, padded := lastBlock(msg)
-			last.store(&e.end[i])
-			e.a[i], e.b[i] = filled(1), filled(2)
-			if padded {
-				e.b[i] = filled(3)
-			}
+		n := end - first
+		for i := range n {
+			e.state[i], e.a[i], e.b[i] = filled(1), filled(2), filled(3)
 		}
 		e.setKeys(keys[first:end])
-		e.encrypt(&e.a, &e.a, len(batch))
-		e.encrypt(&e.b, &e.b, len(batch))
-		for i := range batch {
-			wideAt(&e.end[i]).xor(wideAt(&e.b[i])).store(&e.end[i])
+		for _, c := range []*column{&e.state, &e.a, &e.b} {
+			e.encrypt(c, c, n)
 		}
-		e.kernel.expand(&e.schedule, &e.a, len(batch))
-		e.chain(tags[first:end], batch)
+		e.kernel.expand(&e.schedule, &e.state, n)
+		e.chain(tags[first:end], msgs[first:end])
 	}
 }
 
-// bodyLen returns the length of the whole blocks of msg before its last one.
-func bodyLen(msg []byte) int { return max(len(msg)-1, 0) &^ (BlockSize - 1) }
+// bodyLen returns the length of the whole blocks of a message before its last one.
+func bodyLen(length int) int { return max(length-1, 0) &^ (BlockSize - 1) }
 
-// lastBlock returns what follows the body of msg, filled up with a one bit and zeros if need be.
-func lastBlock(msg []byte) (last wide, padded bool) {
-	if len(msg) < BlockSize {
-		var b Block
-		b[copy(b[:], msg)] = 0x80
-		return wideAt(&b), true
+// chain computes the CBC-MAC of each message. Its last block is masked with e.a if that is whole,
+// and otherwise padded and masked with e.b.
+func (e *Engine) chain(tags []Block, msgs [][]byte) {
+	shortest, longest := len(msgs[0]), len(msgs[0])
+	for _, msg := range msgs[1:] {
+		shortest, longest = min(shortest, len(msg)), max(longest, len(msg))
 	}
-	// Loading the final 16 bytes and shifting is much quicker than a copy of varying length.
-	w := wideAt((*Block)(msg[len(msg)-BlockSize:]))
-	switch shift := uint(-len(msg)) % BlockSize * 8; {
-	case shift == 0:
-		return w, false
-	case shift <= 64:
-		return wide{w.hi<<shift | w.lo>>(64-shift), (w.lo<<1 | 1) << (shift - 1)}, true
+	e.kernel.lastBlocks(&e.end, &e.a, &e.b, msgs, shortest)
+	state := &e.state
+	switch body := bodyLen(longest); {
+	case body == 0:
+		state = &e.zero
+	case body == bodyLen(shortest) && len(msgs) == lanes:
+		e.state = column{}
+		e.kernel.absorb(&e.schedule, state, (*[lanes][]byte)(msgs), body, lanes)
 	default:
-		return wide{(w.lo<<1 | 1) << (shift - 65), 0}, true
+		e.absorbUneven(msgs, longest)
 	}
+	e.kernel.encrypt(&e.schedule, &e.state, state, &e.end, len(msgs))
+	copy(tags, e.state[:])
 }
 
-// chain computes the CBC-MAC of each message's body followed by its block of e.end.
+// absorbUneven sets e.state to the CBC-MAC of each message's body.
 //
 // All lanes run in step, so the messages are aligned at their ends and a short one starts late.
 // Until then its lane, like any unused one, idles on the longest message.
-func (e *Engine) chain(tags []Block, msgs [][]byte) {
-	var longest []byte
-	for _, msg := range msgs {
-		if len(msg) > len(longest) {
-			longest = msg
-		}
-	}
+func (e *Engine) absorbUneven(msgs [][]byte, length int) {
+	longest := msgs[slices.IndexFunc(msgs, func(msg []byte) bool { return len(msg) == length })]
 	for i := len(msgs); i < lanes; i++ {
 		e.data[i] = longest
 	}
-	for left := bodyLen(longest); ; {
+	for left := bodyLen(length); ; {
 		nextStart := 0
 		for i, msg := range msgs {
-			body := bodyLen(msg)
+			body := bodyLen(len(msg))
 			if body < left {
 				e.data[i], nextStart = longest, max(nextStart, body)
 				continue
@@ -112,13 +79,11 @@ func (e *Engine) chain(tags []Block, msgs [][]byte) {
 			e.data[i] = msg[body-left:]
 		}
 		if left == 0 {
-			break
+			return
 		}
 		e.kernel.absorb(&e.schedule, &e.state, &e.data, left-nextStart, len(msgs))
 		left = nextStart
 	}
-	e.kernel.encrypt(&e.schedule, &e.state, &e.state, &e.end, len(msgs))
-	copy(tags, e.state[:])
 }
 
 // A BlockMAC computes the CMAC of single blocks under one key, which it has expanded beforehand.

@@ -39,7 +39,8 @@ type Forwarder struct {
 }
 
 // Start runs a forwarder. It needs a port for each in the tables' configuration, in that order, all
-// on one pool. They stay the caller's, to close after the forwarder.
+// on one pool. They stay the caller's, to close after the forwarder. Each worker adds one to
+// GOMAXPROCS while it runs, and that must not be lowered meanwhile.
 func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 	if len(ports) != len(t.config.Ports) {
 		return nil, fmt.Errorf("the configuration has %d ports, but %d were given", len(t.config.Ports), len(ports))

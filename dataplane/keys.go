@@ -61,7 +61,15 @@ func (d *Draft) SetMasterKeys(keys KeyPair) error {
 	if err := keys.check(d.t.snappKeys); err != nil {
 		return err
 	}
-	d.t.masters, d.t.view.ICING.Masters = keys, keys.byAge()
+	var trees [2]*crypto.VnodeTree
+	for age, key := range keys.byAge() {
+		if before := d.t.masters.age(key); before >= 0 {
+			trees[age] = d.t.view.ICING.Masters[before]
+		} else if key != nil {
+			trees[age] = crypto.NewVnodeTree(*key)
+		}
+	}
+	d.t.masters, d.t.view.ICING.Masters = keys, trees
 	return nil
 }
 

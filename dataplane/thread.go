@@ -2,8 +2,9 @@ package dataplane
 
 import (
 	"fmt"
-	"runtime"
 	"time"
+
+	"github.com/waymark-net/waymark/internal/thread"
 )
 
 // An idle worker polls on for a while, as more packets are likely, and then takes ever longer naps.
@@ -15,15 +16,22 @@ const (
 
 // run is the life of a worker's thread. It sends the outcome of its start on started.
 func (w *worker) run(started chan<- error) {
-	// The thread is never unlocked, so it ends with the goroutine, and takes its affinity along.
-	runtime.LockOSThread()
-	release, err := w.bindThread()
-	started <- err
+	var core *int
+	if len(w.config.Cores) > 0 {
+		core = &w.config.Cores[w.id]
+	}
+	poller, err := thread.Poll(core)
 	if err != nil {
+		started <- fmt.Errorf("worker %d %w", w.id, err)
+		return
+	}
+	defer poller.Stop()
+	release, err := w.pool.BindThread()
+	if started <- err; err != nil {
 		return
 	}
 	defer release()
-	for idle, rest := 0, shortestNap; !w.stopping.Load(); {
+	for idle, rest := 0, shortestNap; !w.stopping.Load(); poller.Renew() {
 		switch {
 		case w.poll():
 			idle, rest = 0, shortestNap
@@ -32,17 +40,8 @@ func (w *worker) run(started chan<- error) {
 				w.slowPath.Wake()
 			}
 		case !w.config.Spin:
-			nap(rest)
+			thread.Nap(rest)
 			rest = min(2*rest, longestNap)
 		}
 	}
-}
-
-func (w *worker) bindThread() (release func(), err error) {
-	if cores := w.config.Cores; len(cores) > 0 {
-		if err := pin(cores[w.id]); err != nil {
-			return nil, fmt.Errorf("cannot pin worker %d to core %d: %w", w.id, cores[w.id], err)
-		}
-	}
-	return w.pool.BindThread()
 }

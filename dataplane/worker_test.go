@@ -66,7 +66,7 @@ func (m *mix) startLoop(t *testing.T, k crypto.Kernel, frames [][]byte) *node {
 	model.Close()
 	tables := model.Tables()
 	n := &node{pool: memory.NewPool(tables.Buffers(), port.MaxMTU)}
-	n.ports = []port.Port{memory.Loop(memory.End{Pool: n.pool, MAC: inMAC}, frames), memory.Loop(memory.End{Pool: n.pool, MAC: outMAC}, nil)}
+	n.ports = []port.Port{memory.Loop(memory.End{Pool: n.pool, MAC: inMAC}, frames, 1), memory.Loop(memory.End{Pool: n.pool, MAC: outMAC}, nil, 1)}
 	var err error
 	n.Forwarder, err = dataplane.Start(tables, n.pool, n.ports)
 	testenv.Must(t, err)
@@ -148,6 +148,6 @@ func TestPinningToAMissingCoreFails(t *testing.T) {
 	tables, err := dataplane.NewTables(dataplane.Config{Ports: twoPorts(0)[:1], Cores: []int{1023}})
 	testenv.Must(t, err)
 	pool := memory.NewPool(1, port.DefaultMTU)
-	_, err = dataplane.Start(tables, pool, []port.Port{memory.Loop(memory.End{Pool: pool}, nil)})
-	testenv.Refused(t, err, "cannot pin worker 0 to core 1023")
+	_, err = dataplane.Start(tables, pool, []port.Port{memory.Loop(memory.End{Pool: pool}, nil, 1)})
+	testenv.Refused(t, err, "worker 0 cannot be pinned to core 1023")
 }

@@ -100,7 +100,7 @@ func Demo(ctx context.Context, o DemoOptions) (report Report, err error) {
 	}
 	// The rate is measured with the cores free again.
 	if err = errors.Join(err, d.close()); err == nil {
-		err = d.measure(ctx, &bench.Rig{DPDK: runtime}, chosen)
+		err = d.measure(ctx, &bench.Rig{DPDK: runtime, Length: time.Second / 2}, chosen)
 	}
 	return d.report, err
 }
@@ -127,7 +127,7 @@ func (d *demo) start(ctx context.Context) (runtime *dpdk.Runtime, err error) {
 
 func (d *demo) measure(ctx context.Context, rig *bench.Rig, parts []string) error {
 	for _, part := range parts {
-		result, err := rig.Run(ctx, bench.Scenario{Protocol: bench.Protocol(part)}, time.Second/2)
+		result, err := rig.Run(ctx, bench.Scenario{Protocol: bench.Protocol(part)})
 		if err != nil {
 			return err
 		}

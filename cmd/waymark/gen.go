@@ -19,12 +19,15 @@ func newGen(out *output) *cobra.Command {
 		ValidArgs: []string{string(bench.ICING), string(bench.SNAPP)},
 	}
 	scenario := scenarioFlags(cmd)
-	dir := cmd.Flags().StringP("out", "o", "", "the `directory` to write to")
+	var to bench.Output
+	cmd.Flags().StringVarP(&to.Dir, "out", "o", "", "the `directory` to write to")
+	cmd.Flags().StringVar(&to.Device, "device", "", "have the forwarder take the traffic from this DPDK `device`, not from the capture")
+	cmd.Flags().IntVar(&to.Queues, "queues", 1, "how many queues the device gets")
 	require(cmd, "out")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		s, err := scenario(args[0])
 		if err == nil {
-			s, err = bench.Generate(s, *dir)
+			s, err = bench.Generate(interruptible(cmd), s, to)
 		}
 		if err != nil {
 			return err
@@ -35,7 +38,7 @@ func newGen(out *output) *cobra.Command {
 			Packets int    `json:"packets"`
 			Size    int    `json:"size"`
 			Flows   int    `json:"flows"`
-		}{filepath.Join(*dir, bench.TrafficFile), filepath.Join(*dir, bench.ConfigFile), s.Packets, s.Size, s.Flows}
+		}{filepath.Join(to.Dir, bench.TrafficFile), filepath.Join(to.Dir, bench.ConfigFile), s.Packets, s.Size, s.Flows}
 		return out.result(r, func() {
 			out.printf("%s: %d packets of %d bytes, in %d flows\n%s: a forwarder that accepts them\n", r.Traffic, r.Packets, r.Size, r.Flows, r.Config)
 		})
@@ -53,6 +56,9 @@ func scenarioFlags(cmd *cobra.Command) func(name string) (bench.Scenario, error)
 	flags.IntVar(&s.Hops, "hops", bench.DefaultHops, "realms in each path, or segments in each embedding")
 	index := flags.Int("index", 0, "the forwarder's place among the hops, from 0 (default the middle)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "make the same keys and packets each time (default random)")
+	flags.BoolVar(&s.IMIX, "imix", false, "mix frames of the default size, 590 and 1514 bytes, 7 to 4 to 1")
+	flags.BoolVar(&s.UDP, "udp", false, "put ICING in UDP, which network cards spread over their queues")
+	flags.Float64Var(&s.Forged, "forged", 0, "the `share` of packets that are forgeries, from 0 to 1")
 	return func(name string) (bench.Scenario, error) {
 		for _, flag := range []string{"size", "packets", "flows", "hops"} {
 			if n, _ := flags.GetInt(flag); n == 0 && flags.Changed(flag) {

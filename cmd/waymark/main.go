@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -42,7 +43,7 @@ func newRoot() *cobra.Command {
 	})
 	root.AddCommand(
 		newRun(), newCheck(out), newKeygen(out), newCtl(out), newGen(out), newReplay(out),
-		newDecode(out), newBench(out), newDemo(out), newVersion(out))
+		newDecode(out), newBench(out), newLoad(out), newDemo(out), newVersion(out))
 	return root
 }
 
@@ -62,6 +63,15 @@ func arguments(least, most int) cobra.PositionalArgs {
 		}
 		return nil
 	}
+}
+
+// runLength reads the flag --seconds.
+func runLength(seconds float64) (time.Duration, error) {
+	const least, day = 0.001, 24 * 60 * 60
+	if !(seconds >= least && seconds <= day) {
+		return 0, fmt.Errorf("--seconds must be from %v to %d, not %v", least, day, seconds)
+	}
+	return time.Duration(seconds * float64(time.Second)), nil
 }
 
 // group returns a command that only holds others. A word that names none of them is an error.

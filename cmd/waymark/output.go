@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 )
@@ -52,6 +53,17 @@ func row(cells ...any) []string {
 		texts[i] = fmt.Sprint(cell)
 	}
 	return texts
+}
+
+// figure writes a measurement with two decimals, or more if it is small. Zero is an empty cell.
+func figure(x float64) string {
+	switch {
+	case x == 0:
+		return ""
+	case x < 0.1:
+		return strconv.FormatFloat(x, 'g', 2, 64)
+	}
+	return strconv.FormatFloat(x, 'f', 2, 64)
 }
 
 // mostFirst returns the keys of counts, the highest count first.

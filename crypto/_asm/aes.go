@@ -27,7 +27,16 @@ var (
 	roundConstants = words("rcon", 0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36)
 )
 
-type group [inFlight]VecVirtual
+// A group is the vectors that go through the rounds together.
+type group []VecVirtual
+
+func newGroup(n int, vector func(i int) VecVirtual) group {
+	g := make(group, n)
+	for i := range g {
+		g[i] = vector(i)
+	}
+	return g
+}
 
 func (k aesKernel) lanesPerVector() int { return int(k.width) / blockSize }
 
@@ -94,7 +103,7 @@ func (k aesKernel) absorb() {
 		Label("block")
 		Comment("Mix in each lane's next block, and round key 0.")
 		for i, v := range g {
-			k.xorBoth(k.at(s, i), k.gather(data.Offset(i*k.lanesPerVector()*sliceSize), offset), v)
+			k.xorBoth(k.at(s, i), k.gather(data, sliceSize, i, func(p Mem) Mem { return p.Idx(offset, 1) }), v)
 		}
 		k.rounds(g, s)
 		ADDQ(U8(blockSize), offset)
@@ -104,36 +113,35 @@ func (k aesKernel) absorb() {
 	})
 }
 
-// gather fills each lane of a vector with the block at offset in that lane's slice.
-func (k aesKernel) gather(slices Mem, offset Register) VecVirtual {
-	v := k.new()
+// gather returns vector i of blocks that lie apart. There is a pointer for each lane, stride bytes
+// after the last, and find says where the block is from there.
+func (k aesKernel) gather(pointers Mem, stride, i int, find func(Mem) Mem) (v VecVirtual) {
 	for lane := range k.lanesPerVector() {
-		k.setLane(lane, deref(slices.Offset(lane*sliceSize)).Idx(offset, 1), v)
+		block := find(deref(pointers.Offset((i*k.lanesPerVector() + lane) * stride)))
+		if lane == 0 {
+			v = k.filled(block)
+		} else {
+			VINSERTI32X4(U8(lane), block, v, v)
+		}
 	}
 	return v
-}
-
-// setLane loads a block into one lane of v. Lane 0 must come first.
-func (k aesKernel) setLane(lane int, block Mem, v VecVirtual) {
-	if lane == 0 {
-		k.fill(block, v)
-	} else {
-		VINSERTI32X4(U8(lane), block, v, v)
-	}
 }
 
 // rounds runs rounds 1 to 10, with the round keys read straight from the schedule.
 func (k aesKernel) rounds(g group, s Mem) {
 	Comment("Encrypt.")
 	for r := 1; r <= rounds; r++ {
-		round := VAESENC
-		if r == rounds {
-			round = VAESENCLAST
-		}
 		for i, v := range g {
-			round(k.at(s.Offset(r*columnSize), i), v, v)
+			aesRound(r)(k.at(s.Offset(r*columnSize), i), v, v)
 		}
 	}
+}
+
+func aesRound(r int) func(key, src, dst Op) {
+	if r == rounds {
+		return VAESENCLAST
+	}
+	return VAESENC
 }
 
 // eachGroup runs body on one group of lanes after another until n lanes are done, and returns.
@@ -159,11 +167,8 @@ func (k aesKernel) eachGroup(columns, slices []Mem, body func()) {
 	leave()
 }
 
-func (k aesKernel) loadGroup(column Mem) (g group) {
-	for i := range g {
-		g[i] = k.load(k.at(column, i))
-	}
-	return g
+func (k aesKernel) loadGroup(column Mem) group {
+	return newGroup(inFlight, func(i int) VecVirtual { return k.load(k.at(column, i)) })
 }
 
 func (k aesKernel) storeGroup(g group, column Mem) {

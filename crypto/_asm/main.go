@@ -29,9 +29,12 @@ func main() {
 		k.expand()
 		k.encrypt()
 		k.absorb()
-		k.spreadSteps()
+		k.double()
+		k.prf96()
+		k.cmacDigests()
+		k.descend()
 	}
-	collectSteps()
+	lastBlocks()
 	compress("AVX512", zmm, wideHash{}, 1)
 	compress("TwiceAVX512", zmm, wideHash{}, 2)
 	compress("AVX2", ymm, newNarrowHash(), 1)
@@ -70,7 +73,16 @@ func (w width) xor(a, b, dst Op) {
 	}
 }
 
-// xorBoth sets dst to dst ^ a ^ b.
+// andNot sets dst to a &^ b.
+func (w width) andNot(a, b, dst Op) {
+	if w == zmm {
+		VPANDND(a, b, dst)
+	} else {
+		VPANDN(a, b, dst)
+	}
+}
+
+// xorBoth sets dst to dst ^ a ^ b. It may overwrite b.
 func (w width) xorBoth(a, b, dst Op) {
 	if w == zmm {
 		VPTERNLOGD(U8(0x96), a, b, dst)
@@ -103,6 +115,12 @@ func (w width) fill(block Mem, v VecVirtual) {
 	case zmm:
 		VBROADCASTI32X4(block, v)
 	}
+}
+
+func (w width) filled(block Mem) VecVirtual {
+	v := w.new()
+	w.fill(block, v)
+	return v
 }
 
 // pointer loads a pointer parameter.

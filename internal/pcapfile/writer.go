@@ -2,6 +2,8 @@ package pcapfile
 
 import (
 	"bufio"
+	"cmp"
+	"context"
 	"io"
 	"iter"
 	"path/filepath"
@@ -44,8 +46,9 @@ func (w *Writer) Write(t time.Time, frame []byte) error {
 // Flush writes out what is buffered.
 func (w *Writer) Flush() error { return w.flush() }
 
-// WriteFile writes frames to a capture, a microsecond apart. The file appears whole or not at all.
-func WriteFile(path string, frames iter.Seq[[]byte]) error {
+// WriteFile writes frames to a capture, a microsecond apart. The file appears whole, or not at
+// all if there is an error or ctx ends.
+func WriteFile(ctx context.Context, path string, frames iter.Seq[[]byte]) error {
 	return atomicfile.Write(path, 0o644, func(out io.Writer) error {
 		w, err := NewWriter(out, path)
 		if err != nil {
@@ -53,7 +56,7 @@ func WriteFile(path string, frames iter.Seq[[]byte]) error {
 		}
 		t := time.Unix(0, 0)
 		for frame := range frames {
-			if err := w.Write(t, frame); err != nil {
+			if err := cmp.Or(ctx.Err(), w.Write(t, frame)); err != nil {
 				return err
 			}
 			t = t.Add(time.Microsecond)

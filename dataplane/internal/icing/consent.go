@@ -1,8 +1,6 @@
 package icing
 
 import (
-	"encoding/binary"
-
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
@@ -13,7 +11,7 @@ type consentScratch struct {
 	remembered, doubted [burstSize]*item
 	keys                [burstSize]crypto.Key
 	tags                [burstSize]crypto.Block
-	digests             [burstSize]*crypto.Digest
+	steps               [burstSize]crypto.MACStep
 
 	// The vnodes that the cache lacks, where their keys belong in keys, and those keys.
 	missing [burstSize]realm.Vnode
@@ -63,7 +61,7 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 }
 
 // findVnodeKeys fills s.consent.keys. A key that is not cached costs a fixed 32 AES steps.
-func (s *Stage) findVnodeKeys(master *crypto.Key, age int, batch []*item) {
+func (s *Stage) findVnodeKeys(master *crypto.VnodeTree, age int, batch []*item) {
 	c, n := &s.consent, 0
 	for i, it := range batch {
 		if key := s.vnodeKeys.get(master, it.vnode()); key != nil {
@@ -84,7 +82,7 @@ func (s *Stage) findVnodeKeys(master *crypto.Key, age int, batch []*item) {
 }
 
 // computePoCs computes PoC = CMAC(vnode key, P).
-func (s *Stage) computePoCs(master *crypto.Key, batch []*item) {
+func (s *Stage) computePoCs(master *crypto.VnodeTree, batch []*item) {
 	n := len(batch)
 	for i, it := range batch {
 		s.messages[i] = it.path
@@ -97,19 +95,15 @@ func (s *Stage) computePoCs(master *crypto.Key, batch []*item) {
 
 // checkVb computes A = CMAC(PoC, H), and returns the packets whose Vb is not the end of A.
 func (s *Stage) checkVb(batch []*item) (failed []*item) {
-	n := len(batch)
-	keys, tags, digests := s.consent.keys[:n], s.consent.tags[:n], s.consent.digests[:n]
+	steps := s.consent.steps[:len(batch)]
 	for i, it := range batch {
-		keys[i] = it.poc
-		digests[i] = it.digest
+		step := &steps[i]
+		step.Key, step.Digest, step.Tag = &it.poc, it.digest, (*crypto.Block)(&it.proof)
 	}
-	s.engine.CMACDigests(tags, keys, digests)
+	s.engine.CMACDigests(steps)
 	failed = batch[:0]
-	for i, it := range batch {
-		if a := &tags[i]; binary.BigEndian.Uint32(a[12:]) == it.packet.Verifier(it.index).Vb() {
-			it.proof = *a
-			it.consented = true
-		} else {
+	for _, it := range batch {
+		if it.consented = it.proof.Vb() == it.packet.Verifier(it.index).Vb(); !it.consented {
 			failed = append(failed, it)
 		}
 	}

@@ -54,9 +54,9 @@ type item struct {
 	rule     *lookup.Rule
 	next     *lookup.Neighbor
 
-	digest    *crypto.Digest // H
-	proof     wire.Verifier  // A, and then what this realm's verifier must be
-	master    *crypto.Key    // that poc is under
+	digest    *crypto.Digest    // H
+	proof     wire.Verifier     // A, and then what this realm's verifier must be
+	master    *crypto.VnodeTree // that poc is under
 	poc       crypto.Key
 	consented bool
 	derived   [2]bool // for each master key, whether vnodeKeys has a key that the cache lacked
@@ -127,7 +127,7 @@ func (s *Stage) checkProvenance(batch []*item) []*item {
 		for _, it := range batch {
 			if j < it.index {
 				step := &s.steps[n]
-				step.Key, step.Digest, step.Value = &it.keys[j], it.digest, it.proof.Va()
+				step.Key, step.Digest, step.Value = &it.keys[j], it.digest, (*crypto.Block)(&it.proof)
 				n++
 			}
 		}
@@ -161,7 +161,7 @@ func (s *Stage) stamp(batch []*item) {
 		packet, keys, digest := it.packet, it.keys, it.digest
 		for j := it.index + 1; j < len(keys); j++ {
 			step := &s.steps[n]
-			step.Key, step.Digest, step.Value = &keys[j], digest, packet.Verifier(j).Va()
+			step.Key, step.Digest, step.Value = &keys[j], digest, (*crypto.Block)(packet.Verifier(j))
 			if n++; n == len(s.steps) {
 				s.engine.PRF96(s.steps[:])
 				n = 0

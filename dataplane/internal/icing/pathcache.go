@@ -40,7 +40,7 @@ type knownPath struct {
 	rule   *lookup.Rule
 	next   *lookup.Neighbor
 
-	master *crypto.Key
+	master *crypto.VnodeTree
 	poc    crypto.Key
 
 	index, length int64

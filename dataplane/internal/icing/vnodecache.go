@@ -18,7 +18,7 @@ type vnodeCache struct {
 }
 
 type vnodeEntry struct {
-	master *crypto.Key
+	master *crypto.VnodeTree
 	vnode  realm.Vnode
 	key    crypto.Key
 }
@@ -29,7 +29,7 @@ func (c *vnodeCache) set(v realm.Vnode) *[vnodeWays]vnodeEntry {
 	return &c.sets[c.hash.Word(uint64(v))%vnodeSets]
 }
 
-func (c *vnodeCache) get(master *crypto.Key, v realm.Vnode) *crypto.Key {
+func (c *vnodeCache) get(master *crypto.VnodeTree, v realm.Vnode) *crypto.Key {
 	set := c.set(v)
 	for i := range set {
 		if e := &set[i]; e.vnode == v && e.master == master {
@@ -40,7 +40,7 @@ func (c *vnodeCache) get(master *crypto.Key, v realm.Vnode) *crypto.Key {
 }
 
 // put displaces the oldest key of the set.
-func (c *vnodeCache) put(master *crypto.Key, v realm.Vnode, key *crypto.Key) {
+func (c *vnodeCache) put(master *crypto.VnodeTree, v realm.Vnode, key *crypto.Key) {
 	if c.get(master, v) == nil {
 		set := c.set(v)
 		copy(set[1:], set[:])

@@ -18,7 +18,7 @@ type ICING struct {
 	Keys  *keycache.Cache // nil without a realm key
 	// Masters are the current master key and the previous one. Either may be nil. A key keeps its
 	// address from view to view, and workers tag what they derive from it with that.
-	Masters [2]*crypto.Key
+	Masters [2]*crypto.VnodeTree
 	Rules   *bart.Table[*Rule]
 	Exits   map[realm.Name][]Exit // longest prefix first
 	Revoked *Revoked              // nil if nothing is

@@ -25,6 +25,9 @@ func Start(Options) (*Runtime, error) { return nil, errAbsent }
 // NewPool fails in this build.
 func (*Runtime) NewPool(_, _ int) (port.Pool, error) { return nil, errAbsent }
 
+// FreePool fails in this build.
+func (*Runtime) FreePool(port.Pool) error { return errAbsent }
+
 // Open fails in this build.
 func (*Runtime) Open(port.Pool, Config) (port.Port, error) { return nil, errAbsent }
 

@@ -8,8 +8,6 @@ package dpdk
 import (
 	"fmt"
 	"regexp"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -84,26 +82,6 @@ func PoolMB(buffers, mtu int) int {
 	// If a device may use DMA, a buffer that fits a page is not laid across two.
 	each := max(dataRoom(mtu)+overhead, page)
 	return 96 + buffers*each>>20*9/8
-}
-
-func (o *Options) arguments() []string {
-	args := []string{"waymark", "--no-telemetry", "--log-level=error"}
-	switch {
-	case !o.Hugepages:
-		args = append(args, "--no-huge", "--no-shconf", "-m", strconv.Itoa(max(o.MemoryMB, 64)))
-	case o.Shared:
-		args = append(args, "--file-prefix=waymark")
-	default:
-		args = append(args, "--in-memory")
-	}
-	pci := slices.DeleteFunc(slices.Clone(o.Devices), func(d string) bool { return !IsPCI(d) })
-	if len(pci) == 0 {
-		args = append(args, "--no-pci")
-	}
-	for _, device := range pci {
-		args = append(args, "-a", device)
-	}
-	return append(args, o.Args...)
 }
 
 func (c *Config) String() string {

@@ -134,7 +134,7 @@ func TestEachWorkerPollsItsOwnQueue(t *testing.T) {
 
 func capture(t *testing.T, frames ...[]byte) (path string) {
 	path = filepath.Join(t.TempDir(), "in.pcap")
-	testenv.Must(t, pcapfile.WriteFile(path, slices.Values(frames)))
+	testenv.Must(t, pcapfile.WriteFile(t.Context(), path, slices.Values(frames)))
 	return path
 }
 

@@ -16,6 +16,7 @@ package dpdk
 import "C"
 
 import (
+	"errors"
 	"fmt"
 	"unsafe"
 
@@ -88,6 +89,19 @@ func (r *Runtime) NewPool(buffers, mtu int) (port.Pool, error) {
 		if p.c == nil {
 			return fmt.Errorf("cannot make %d buffers, which need about %d MB: %w", buffers, PoolMB(buffers, mtu), lastError())
 		}
+		return nil
+	})
+}
+
+// FreePool releases the memory of a pool, once the ports on it are closed.
+func (r *Runtime) FreePool(buffers port.Pool) error {
+	p, ok := buffers.(*pool)
+	if !ok {
+		return errors.New("the pool is not DPDK's")
+	}
+	return r.control(func() error {
+		C.rte_mempool_free(p.c)
+		p.c = nil
 		return nil
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -54,6 +55,26 @@ func Start(o Options) (*Runtime, error) {
 	default:
 		return nil, fmt.Errorf("DPDK did not start: %w", err)
 	}
+}
+
+func (o *Options) arguments() []string {
+	args := []string{"waymark", "--no-telemetry", "--log-level=error"}
+	switch {
+	case !o.Hugepages:
+		args = append(args, "--no-huge", "--no-shconf", "-m", strconv.Itoa(max(o.MemoryMB, 64)))
+	case o.Shared:
+		args = append(args, "--file-prefix=waymark")
+	default:
+		args = append(args, "--in-memory")
+	}
+	pci := slices.DeleteFunc(slices.Clone(o.Devices), func(d string) bool { return !IsPCI(d) })
+	if len(pci) == 0 {
+		args = append(args, "--no-pci")
+	}
+	for _, device := range pci {
+		args = append(args, "-a", device)
+	}
+	return append(args, o.Args...)
 }
 
 // initialize starts DPDK with one core, so that it makes no polling threads of its own. It pins the

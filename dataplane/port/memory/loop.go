@@ -2,20 +2,26 @@ package memory
 
 import "github.com/waymark-net/waymark/dataplane/port"
 
-// Loop returns a port with one queue that receives copies of frames, over and over, as fast as it
+// Loop returns a port on each of whose queues copies of frames arrive, over and over, as fast as it
 // is polled. It discards what it transmits. With no frames it only discards.
-func Loop(e End, frames [][]byte) port.Port { return &loop{End: e, frames: frames} }
+func Loop(e End, frames [][]byte, queues int) port.Port { return &loopPort{e, frames, queues} }
 
-type loop struct {
+type loopPort struct {
 	End
 	frames [][]byte
-	next   int
+	queues int
 }
 
-func (l *loop) Info() port.Info      { return port.Info{Driver: "memory", MAC: l.MAC, Queues: 1} }
-func (l *loop) Queue(int) port.Queue { return l }
-func (*loop) Status() port.Status    { return port.Status{Up: true} }
-func (*loop) Close() error           { return nil }
+func (p *loopPort) Info() port.Info      { return port.Info{Driver: "memory", MAC: p.MAC, Queues: p.queues} }
+func (p *loopPort) Queue(int) port.Queue { return &loop{loopPort: p} }
+func (*loopPort) Status() port.Status    { return port.Status{Up: true} }
+func (*loopPort) Close() error           { return nil }
+
+type loop struct {
+	*loopPort
+	next int
+	_    [64]byte // keeps the next of another queue off this cache line
+}
 
 func (l *loop) Receive(packets []port.Packet) int {
 	if len(l.frames) == 0 {

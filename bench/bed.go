@@ -1,0 +1,185 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/waymark-net/waymark/control"
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/port"
+)
+
+// A setup is a forwarder to measure, and its traffic.
+type setup struct {
+	Scenario
+	workers  int
+	kernel   string
+	inMemory bool
+	settings []string // that override the generated config
+}
+
+// A bed is a running forwarder behind a valve.
+type bed struct {
+	*trial
+	Machine
+	valve   *valve
+	client  *client.Client
+	metrics string // their address
+}
+
+func (a *arena) start(ctx context.Context, s setup) (*bed, error) {
+	t, err := a.trial(ctx, s.Scenario)
+	if err != nil {
+		return nil, err
+	}
+	workers := max(s.workers, 1)
+	pool, p, err := a.openLoop(t, workers, s.inMemory)
+	if err != nil {
+		return nil, err
+	}
+	source := control.Source{File: filepath.Join(t.dir, ConfigFile), Overrides: append([]string{
+		"control.socket=" + filepath.Join(t.dir, fmt.Sprint(len(a.undo), ".sock")), "workers.spin=true",
+		fmt.Sprint("workers.count=", workers), "workers.kernel=" + cmp.Or(s.kernel, a.Kernel, "auto"),
+	}, s.settings...)}
+	if len(a.cores) >= workers {
+		var cores []string
+		for _, core := range a.cores[len(a.cores)-workers:] {
+			cores = append(cores, strconv.Itoa(core))
+		}
+		source.Overrides = append(source.Overrides, "workers.cores="+strings.Join(cores, ","))
+	}
+	b := &bed{trial: t, valve: newValve(p)}
+	daemon, err := control.Start(source, control.Options{Pool: pool, Ports: []port.Port{b.valve}})
+	if err != nil {
+		return nil, err
+	}
+	a.undo = append(a.undo, func() error {
+		b.valve.open(drought{})
+		return daemon.Close()
+	})
+	if b.client, err = client.Dial(ctx, daemon.Socket()); err != nil {
+		return nil, err
+	}
+	a.undo = append(a.undo, b.client.Close)
+	status, err := b.client.GetStatus(ctx, &apiv1.GetStatusRequest{})
+	b.Machine, b.metrics = Machine{status.GetKernel(), p.Info().Driver, cpuName()}, status.GetMetricsAddress()
+	return b, err
+}
+
+// A reading is what a forwarder has counted, in all or during one turn.
+type reading struct {
+	length                      time.Duration
+	received, forwarded         uint64
+	forged, invented, overflows uint64 // the drops
+	misses, derived             uint64
+}
+
+func (r reading) minus(s reading) reading {
+	return reading{
+		r.length - s.length, r.received - s.received, r.forwarded - s.forwarded,
+		r.forged - s.forged, r.invented - s.invented, r.overflows - s.overflows, r.misses - s.misses, r.derived - s.derived,
+	}
+}
+
+// read fails if more packets were refused than the traffic has bad ones.
+func (b *bed) read(ctx context.Context) (reading, error) {
+	c, err := b.client.GetCounters(ctx, &apiv1.GetCountersRequest{})
+	if err != nil {
+		return reading{}, err
+	}
+	unexpected := maps.Clone(c.GetDropped())
+	take := func(reason drop.Reason, perLap int) uint64 {
+		n, laps := unexpected[reason.String()], c.GetReceived()/uint64(b.Packets)+uint64(len(c.GetWorkers()))
+		if n <= laps*uint64(perLap) {
+			delete(unexpected, reason.String())
+		}
+		return n
+	}
+	r := reading{
+		received: c.GetReceived(), forwarded: c.GetTransmitted(), derived: c.GetKeyCache().GetDerived(),
+		forged:   take(drop.ICINGBadConsent, b.share(b.Forged)) + take(drop.SNAPPBadAuthenticator, b.share(b.Forged)),
+		invented: take(drop.ICINGBadProvenance, b.share(b.invented)), overflows: take(drop.SlowPathFull, b.Packets),
+	}
+	for _, w := range c.GetWorkers() {
+		r.misses += w.GetKeyMisses()
+	}
+	if len(unexpected) > 0 {
+		return r, fmt.Errorf("valid traffic was dropped: %v", unexpected)
+	}
+	if valid := b.Packets - b.share(b.Forged) - b.share(b.invented); r.forwarded > (r.received/uint64(b.Packets)+uint64(len(c.GetWorkers())))*uint64(valid) {
+		return r, errors.New("forged traffic was forwarded")
+	}
+	return r, nil
+}
+
+// run opens the valve for as long as during takes, and returns what that added to the counters.
+func (b *bed) run(ctx context.Context, f flow, during func() error) (reading, error) {
+	before, err := b.read(ctx)
+	if err != nil {
+		return reading{}, err
+	}
+	start := time.Now()
+	b.valve.open(f)
+	err = during()
+	b.valve.shut()
+	length := time.Since(start)
+	// What is left on the slow path must not run on into another forwarder's turn.
+	var after, last reading
+	for first := true; err == nil && (first || after != last); first = false {
+		if last, err = after, sleep(ctx, 10*time.Millisecond); err == nil {
+			after, err = b.read(ctx)
+		}
+	}
+	after.length = length
+	return after.minus(before), err
+}
+
+// warmUp returns once the whole capture has gone round without a valid packet missing its keys.
+func (b *bed) warmUp(ctx context.Context) error {
+	_, err := b.run(ctx, flood{}, func() (err error) {
+		for now, mark := (reading{}), (reading{}); now.received < mark.received+uint64(2*b.Packets); {
+			if err = sleep(ctx, 50*time.Millisecond); err == nil {
+				now, err = b.read(ctx)
+			}
+			if err != nil {
+				return err
+			}
+			if since := now.minus(mark); since.misses > (since.received/uint64(b.Packets)+1)*uint64(b.share(b.invented)) {
+				mark = now
+			}
+		}
+		return nil
+	})
+	return err
+}
+
+func (a *arena) startWarm(ctx context.Context, s setup) (*bed, error) {
+	b, err := a.start(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	return b, b.warmUp(ctx)
+}
+
+// flood is one turn at the highest rate.
+func (b *bed) flood(ctx context.Context, length time.Duration) (reading, error) {
+	return b.run(ctx, flood{}, func() error { return sleep(ctx, length) })
+}
+
+func (b *bed) result(r reading) Result {
+	result := Result{
+		Scenario: b.Protocol, Size: b.Size, Flows: b.Flows, Hops: b.Hops, Index: *b.Index, Machine: b.Machine,
+		Seconds: r.length.Seconds(), Forwarded: r.forwarded, Dropped: r.forged + r.invented + r.overflows,
+	}
+	result.setRate(r.forwarded)
+	return result
+}

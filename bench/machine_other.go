@@ -1,7 +1,0 @@
-//go:build !linux
-
-package bench
-
-func usableCores() []int { return nil }
-
-func cpuName() string { return "unknown" }

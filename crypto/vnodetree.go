@@ -1,0 +1,60 @@
+package crypto
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+
+	"github.com/waymark-net/waymark/realm"
+)
+
+// treeTop is how many levels of the key tree are worked out beforehand. Their last takes 64 KiB.
+const treeTop = 12
+
+// A VnodeTree is a master key made ready for [Engine.VnodeKeys]. It is safe for concurrent use.
+type VnodeTree struct{ top [1 << treeTop]Key }
+
+// NewVnodeTree prepares a master key.
+func NewVnodeTree(master Key) *VnodeTree {
+	t, e := new(VnodeTree), NewEngine(BestKernel())
+	t.top[0] = master
+	// Each level takes the place of the one above it, from its end backward.
+	for width := 2; width <= len(t.top); width *= 2 {
+		for end := width; end > 0; end -= lanes {
+			first := max(0, end-lanes)
+			for i := first; i < end; i++ {
+				e.startDescent(i-first, &t.top[i/2], realm.Vnode(i)<<(realm.VnodeBits-1))
+			}
+			e.descend(t.top[first:end], 1)
+		}
+	}
+	return t
+}
+
+// Format implements [fmt.Formatter], to hide the keys from every verb.
+func (*VnodeTree) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
+
+// VnodeKeys sets each of keys to [VnodeKey] of the tree's master key and its vnode.
+func (e *Engine) VnodeKeys(keys []Key, t *VnodeTree, vnodes []realm.Vnode) {
+	const levels = realm.VnodeBits - treeTop
+	for first := 0; first < len(vnodes); first += lanes {
+		end := min(first+lanes, len(vnodes))
+		for i, v := range vnodes[first:end] {
+			e.startDescent(i, &t.top[v>>levels], v<<treeTop)
+		}
+		e.descend(keys[first:end], levels)
+	}
+}
+
+// startDescent gives a lane a key, and the branches to take from there, from the top bit down.
+func (e *Engine) startDescent(lane int, from *Key, branches realm.Vnode) {
+	e.keys[lane], e.a[lane] = *from, Block{}
+	binary.LittleEndian.PutUint32(e.a[lane][12:], uint32(branches))
+}
+
+func (e *Engine) descend(keys []Key, levels int) {
+	e.kernel.descend(e.columns, levels, len(keys))
+	for i := range keys {
+		keys[i] = e.keys[i]
+	}
+}

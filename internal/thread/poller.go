@@ -1,0 +1,58 @@
+package thread
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+)
+
+// resizing guards GOMAXPROCS, which is one number for the whole process.
+var resizing sync.Mutex
+
+func resize(to func(now int) int) {
+	resizing.Lock()
+	defer resizing.Unlock()
+	runtime.GOMAXPROCS(to(runtime.GOMAXPROCS(0)))
+}
+
+// NeedProcessors raises GOMAXPROCS to n if it is lower. Call it before [Vacate]: once GOMAXPROCS has
+// been set, the runtime does not lower it on seeing that threads have lost cores.
+func NeedProcessors(n int) { resize(func(now int) int { return max(now, n) }) }
+
+// A Poller is a goroutine that has a thread and one of Go's processors to itself.
+//
+// Go takes the processor from a goroutine whose time slice is 10 ms old. If the goroutine is locked
+// to its thread, that thread then sleeps until another has been woken to hand the processor back,
+// which takes from tens of microseconds to milliseconds. No API turns this off. But the runtime tells
+// the age of a slice by whether a counter of the processor has moved, so moving it renews the slice.
+//
+// That is sound because only a processor's owner writes the counter, which serves for fairness alone.
+// Nobody starves, as each Poller adds a processor, and the collector can still stop it. It depends on
+// the layout of the runtime's structures, so it is built only for versions of Go that it was tested
+// with, and is checked against the running program besides. Elsewhere, pollers are preempted.
+type Poller struct{ renewable bool }
+
+// Poll makes the calling goroutine a Poller, pinned to a core if that is not nil. The goroutine must
+// end after [Poller.Stop] or an error. Its thread ends with it, and so does the pin.
+func Poll(core *int) (Poller, error) {
+	runtime.LockOSThread()
+	resize(func(now int) int { return now + 1 })
+	p := Poller{renewable: layoutIsKnown()}
+	if core != nil {
+		if err := pin(*core); err != nil {
+			p.Stop()
+			return p, fmt.Errorf("cannot be pinned to core %d: %w", *core, err)
+		}
+	}
+	return p, nil
+}
+
+// Renew starts a new time slice. It takes a few nanoseconds.
+func (p Poller) Renew() {
+	if p.renewable {
+		tick()
+	}
+}
+
+// Stop gives the processor back.
+func (Poller) Stop() { resize(func(now int) int { return max(now-1, 1) }) }
