@@ -1,5 +1,7 @@
 package crypto
 
+import "slices"
+
 // BLAKE3 cuts a message into chunks, hashes each to a chaining value, and joins those in pairs up
 // a binary tree. A packet has too few chunks to fill a vector, so the lanes here take nodes from
 // different messages.
@@ -173,6 +175,6 @@ func (h *hasher) compress(l *hashLanes) {
 			}
 		}
 	}
-	h.kernel.compress(l, len(l.in[0]), l.n)
+	h.kernel.compress(l, int(slices.Min(l.length[:l.n])), len(l.in[0]))
 	l.n = 0
 }

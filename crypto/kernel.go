@@ -54,7 +54,7 @@ func KernelByName(name string) (Kernel, error) {
 //	lastBlocks(dst, whole, padded, …)  dst = the last block of each message, padded and masked
 //	prf96, cmacDigests(c, steps)       Engine's methods, for a whole number of groups of steps
 //	descend(c, levels, n)              c.keys go down the vnode tree by the bits that end c.a
-//	compress(nodes, length, n)         see hashLanes; n is a whole number of vectors
+//	compress(nodes, shortest, longest) see hashLanes, which must have a whole number of vectors
 const (
 	lanes  = 32
 	rounds = 10

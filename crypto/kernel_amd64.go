@@ -101,14 +101,14 @@ func (k Kernel) descend(c *columns, levels, n int) {
 	}
 }
 
-func (k Kernel) compress(h *hashLanes, length, n int) {
+func (k Kernel) compress(h *hashLanes, shortest, longest int) {
 	switch {
 	case k.isa == avx2:
-		compressAVX2(&h.out, &h.in, &h.tails, &h.nodeParams, length)
-	case n < hashWidth:
-		compressAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, length)
+		compressAVX2(&h.out, &h.in, &h.tails, &h.nodeParams, shortest, longest)
+	case h.n < hashWidth:
+		compressAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, shortest, longest)
 	default:
-		compressTwiceAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, length)
+		compressTwiceAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, shortest, longest)
 	}
 }
 
@@ -137,13 +137,13 @@ func absorbAVX512(s *schedule, state *column, data *[lanes][]byte, length, n int
 func absorbAVX2(s *schedule, state *column, data *[lanes][]byte, length, n int)
 
 //go:noescape
-func compressAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, length int)
+func compressAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, shortest, longest int)
 
 //go:noescape
-func compressAVX2(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, length int)
+func compressAVX2(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, shortest, longest int)
 
 //go:noescape
-func compressTwiceAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, length int)
+func compressTwiceAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, shortest, longest int)
 
 //go:noescape
 func doubleAVX512(dst, src *column, n int)

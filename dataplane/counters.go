@@ -106,25 +106,19 @@ type trafficCounters struct {
 
 type volumeCounter struct{ packets, bytes atomic.Uint64 }
 
-// A tally sums one burst by protocol.
-// It has the packets in the upper half of a word, and their bytes in the lower.
-type tally [stage.Protocols]uint64
-
-func (t *tally) add(p stage.Protocol, bytes uint16) { t[p] += 1<<32 | uint64(bytes) }
-
 func newWorkerCounters(ports int) workerCounters {
 	return workerCounters{ports: make([][stage.Protocols]trafficCounters, ports)}
 }
 
-func (c *workerCounters) countReceived(id lookup.PortID, t *tally) {
-	for protocol, v := range t {
-		c.ports[id][protocol].received.add(v)
+func (c *workerCounters) countReceived(id lookup.PortID, t *stage.Tally) {
+	for protocol := range stage.Protocols {
+		c.ports[id][protocol].received.add(t.Of(protocol))
 	}
 }
 
-func (c *workerCounters) countTransmitted(id lookup.PortID, t *tally) {
-	for protocol, v := range t {
-		c.ports[id][protocol].transmitted.add(v)
+func (c *workerCounters) countTransmitted(id lookup.PortID, t *stage.Tally) {
+	for protocol := range stage.Protocols {
+		c.ports[id][protocol].transmitted.add(t.Of(protocol))
 	}
 }
 
@@ -143,10 +137,10 @@ func (c *workerCounters) publishDropped() {
 	}
 }
 
-func (c *volumeCounter) add(tallied uint64) {
-	if tallied > 0 {
-		c.bytes.Add(tallied & (1<<32 - 1))
-		c.packets.Add(tallied >> 32)
+func (c *volumeCounter) add(packets, bytes uint64) {
+	if packets > 0 {
+		c.bytes.Add(bytes)
+		c.packets.Add(packets)
 	}
 }
 

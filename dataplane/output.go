@@ -12,68 +12,75 @@ import (
 type output struct {
 	queue   port.Queue
 	shared  *ring.MPMC[stage.Packet]
-	pending batch[*stage.Packet]
+	pending stage.Departures
 }
 
 // finish carries out the verdicts of a burst, in its order.
 func (w *worker) finish(packets []stage.Packet) {
-	for i := range packets {
-		switch p := &packets[i]; {
-		case p.Held:
-		case p.Next == nil:
+	for len(packets) > 0 {
+		done := 1
+		switch p := &packets[0]; {
+		case p.Next != nil:
+			done = w.forward(packets)
+		case !p.Held:
 			w.drop(p, p.In, p.Reason)
-		case w.links[p.Next.Port].Wrap(p):
-			w.outputs[p.Next.Port].pending.add(p)
-		default:
-			w.drop(p, p.Next.Port, drop.TooBig)
 		}
+		packets = packets[done:]
 	}
 	for id := range w.outputs {
-		if w.outputs[id].pending.n > 0 {
+		if w.outputs[id].pending.N > 0 {
 			w.flush(lookup.PortID(id))
 		}
 	}
 	w.freeDropped()
 }
 
+// forward frames the first packet for its next hop, and any more like it. It returns how many.
+func (w *worker) forward(packets []stage.Packet) int {
+	p := &packets[0]
+	link, pending := &w.links[p.Next.Port], &w.outputs[p.Next.Port].pending
+	if n := link.WrapUsual(packets, pending); n > 0 {
+		return n
+	}
+	if link.Wrap(p) {
+		pending.Add(p)
+	} else {
+		w.drop(p, link.ID, drop.TooBig)
+	}
+	return 1
+}
+
 // flush sends what is pending on a port. What does not fit is dropped, for a worker never waits.
 func (w *worker) flush(id lookup.PortID) {
 	out := &w.outputs[id]
-	packets, sent := out.pending.take(), 0
+	pending, sent := &out.pending, 0
 	if out.queue != nil {
-		sent = w.transmit(id, out.queue, packets)
+		sent = out.queue.Transmit(pending.Frames[:pending.N])
 	} else {
 		copies := &w.handoff[w.id]
-		for _, p := range packets {
-			copies.add(*p)
+		for i := range pending.N {
+			copies.Add(pending.Packet(i))
 		}
-		sent = out.shared.Put(copies.take())
+		sent = out.shared.Put(copies.Take())
 	}
-	for _, p := range packets[sent:] {
-		w.drop(p, id, drop.TransmitFull)
+	for i := sent; i < pending.N; i++ {
+		p := pending.Packet(i)
+		pending.Tally.Remove(p.Protocol, p.Len)
+		w.drop(&p, id, drop.TransmitFull)
 	}
-}
-
-func (w *worker) transmit(id lookup.PortID, queue port.Queue, packets []*stage.Packet) int {
-	for i, p := range packets {
-		w.frames[i] = p.Packet
+	if out.queue != nil { // otherwise, the worker that has the queue counts them
+		w.counters.countTransmitted(id, &pending.Tally)
 	}
-	n := queue.Transmit(w.frames[:len(packets)])
-	var sent tally
-	for _, p := range packets[:n] {
-		sent.add(p.Protocol, p.Len)
-	}
-	w.counters.countTransmitted(id, &sent)
-	return n
+	pending.N, pending.Tally = 0, stage.Tally{}
 }
 
 func (w *worker) relay(r relay) bool {
-	n := r.ring.Take(w.packets[:])
+	n := r.ring.Take(w.burst.Packets[:])
 	if n == 0 {
 		return false
 	}
-	for i := range w.packets[:n] {
-		w.outputs[r.port].pending.add(&w.packets[i])
+	for i := range w.burst.Packets[:n] {
+		w.outputs[r.port].pending.Add(&w.burst.Packets[i])
 	}
 	w.flush(r.port)
 	w.freeDropped()
@@ -83,12 +90,12 @@ func (w *worker) relay(r relay) bool {
 // drop counts a packet against the port where it met its end.
 func (w *worker) drop(p *stage.Packet, at lookup.PortID, why drop.Reason) {
 	w.counters.countDropped(at, p.Protocol, why)
-	w.dropped.add(p.Packet)
+	w.dropped.Add(p.Packet)
 }
 
 func (w *worker) freeDropped() {
-	if w.dropped.n > 0 {
-		w.pool.Free(w.dropped.take())
+	if !w.dropped.Empty() {
+		w.pool.Free(w.dropped.Take())
 		w.counters.publishDropped()
 	}
 }

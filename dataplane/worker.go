@@ -9,9 +9,8 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/ring"
+	"github.com/waymark-net/waymark/wire"
 )
-
-const burstSize = stage.BurstSize
 
 // A worker takes bursts from its queues through the stages and out again. While packets flow it
 // takes no lock, allocates nothing and makes no system call. This file follows a packet as far as
@@ -28,11 +27,9 @@ type worker struct {
 	icing *icing.Stage
 	snapp snapp.Stage
 
-	frames  [burstSize]port.Packet
-	packets [burstSize]stage.Packet
-	sorted  [stage.Protocols]batch[*stage.Packet]
-	handoff []batch[stage.Packet] // by worker
-	dropped batch[port.Packet]
+	burst   stage.Arrivals
+	handoff []stage.Batch[stage.Packet] // by worker
+	dropped stage.Batch[port.Packet]
 }
 
 // An input is a receive queue.
@@ -40,24 +37,6 @@ type input struct {
 	queue            port.Queue
 	link             *link.Interface
 	lossless, spread bool
-}
-
-// A batch is a list of up to one burst.
-type batch[T any] struct {
-	n     int
-	items [burstSize]T
-}
-
-func (b *batch[T]) add(item T) {
-	n := b.n
-	b.items[n], b.n = item, n+1
-}
-
-// take empties b, and returns what it held.
-func (b *batch[T]) take() []T {
-	items := b.items[:b.n]
-	b.n = 0
-	return items
 }
 
 func newWorker(f *Forwarder, id int) *worker {
@@ -69,7 +48,7 @@ func newWorker(f *Forwarder, id int) *worker {
 		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets),
 	}
 	if f.config.Workers > 1 {
-		w.inbox, w.handoff = ring.NewMPMC[stage.Packet](handoffSize), make([]batch[stage.Packet], f.config.Workers)
+		w.inbox, w.handoff = ring.NewMPMC[stage.Packet](handoffSize), make([]stage.Batch[stage.Packet], f.config.Workers)
 	}
 	return w
 }
@@ -85,11 +64,11 @@ func (w *worker) poll() (busy bool) {
 		busy = w.takeHandoffs() || busy
 	}
 	for w.awaitsKeys() {
-		n := w.icing.Resume(w.view.Load(), &w.packets)
+		n := w.icing.Resume(w.view.Load(), &w.burst.Packets)
 		if n == 0 {
 			break
 		}
-		w.finish(w.packets[:n])
+		w.finish(w.burst.Packets[:n])
 		busy = true
 	}
 	return busy
@@ -98,26 +77,17 @@ func (w *worker) poll() (busy bool) {
 func (w *worker) awaitsKeys() bool { return w.icing.Counters.Waiting.Load() > 0 }
 
 func (w *worker) receive(in *input) bool {
-	n := in.queue.Receive(w.frames[:])
+	n := in.queue.Receive(w.burst.Frames[:])
 	if n == 0 {
 		return false
 	}
-	var received tally
-	frames, packets, link := w.frames[:n], w.packets[:n], in.link
-	for i := range frames {
-		p := &packets[i]
-		p.Reset(&frames[i], link.ID)
-		if link.Unwrap(p) {
-			w.sorted[p.Protocol].add(p)
-		}
-		received.add(p.Protocol, frames[i].Len)
-	}
-	w.counters.countReceived(in.link.ID, &received)
+	in.link.Unwrap(&w.burst, n)
+	w.counters.countReceived(in.link.ID, &w.burst.Tally)
 	if in.spread {
 		w.spread(in.link)
 	}
 	w.runStages()
-	w.finish(w.packets[:n])
+	w.finish(w.burst.Packets[:n])
 	return true
 }
 
@@ -125,27 +95,30 @@ func (w *worker) receive(in *input) bool {
 // arrived, so that none meets tables older than itself.
 func (w *worker) runStages() {
 	view := w.view.Load()
-	if packets := w.sorted[stage.ICING].take(); len(packets) > 0 {
+	if packets := w.burst.Sorted[stage.ICING].Take(); len(packets) > 0 {
 		w.icing.Process(view, packets)
 	}
-	if packets := w.sorted[stage.SNAPP].take(); len(packets) > 0 {
+	if packets := w.burst.Sorted[stage.SNAPP].Take(); len(packets) > 0 {
 		w.snapp.Process(view, packets)
 	}
 }
 
 // spread hands each sorted ICING packet to the worker that its path belongs to.
 func (w *worker) spread(from *link.Interface) {
-	for _, p := range w.sorted[stage.ICING].take() {
-		// The low bits of the hash choose UDP source ports.
-		if owner := int(from.PathHash(p)>>32) % len(w.workers); owner == w.id {
-			w.sorted[stage.ICING].add(p)
+	for _, p := range w.burst.Sorted[stage.ICING].Take() {
+		owner := w.id // who drops a packet that has no path
+		if packet, err := wire.ParseICING(p.Bytes()); err == nil {
+			owner = int(from.PathHash(packet)>>32) % len(w.workers) // the low bits choose UDP source ports
+		}
+		if owner == w.id {
+			w.burst.Sorted[stage.ICING].Add(p)
 		} else {
-			w.handoff[owner].add(*p)
+			w.handoff[owner].Add(*p)
 			p.Held = true
 		}
 	}
 	for owner, peer := range w.workers {
-		packets := w.handoff[owner].take()
+		packets := w.handoff[owner].Take()
 		for i := peer.inbox.Put(packets); i < len(packets); i++ {
 			w.drop(&packets[i], from.ID, drop.WorkerFull)
 		}
@@ -154,12 +127,12 @@ func (w *worker) spread(from *link.Interface) {
 
 // takeHandoffs does what other workers have left for this one.
 func (w *worker) takeHandoffs() (busy bool) {
-	if n := w.inbox.Take(w.packets[:]); n > 0 {
-		for i := range w.packets[:n] {
-			w.sorted[stage.ICING].add(&w.packets[i])
+	if n := w.inbox.Take(w.burst.Packets[:]); n > 0 {
+		for i := range w.burst.Packets[:n] {
+			w.burst.Sorted[stage.ICING].Add(&w.burst.Packets[i])
 		}
 		w.runStages()
-		w.finish(w.packets[:n])
+		w.finish(w.burst.Packets[:n])
 		busy = true
 	}
 	for _, r := range w.relays {
@@ -175,8 +148,8 @@ func (w *worker) abandon() {
 		w.freeDropped()
 	}
 	drain := func(r *ring.MPMC[stage.Packet]) {
-		for r.Take(w.packets[:1]) > 0 {
-			release(&w.packets[0])
+		for r.Take(w.burst.Packets[:1]) > 0 {
+			release(&w.burst.Packets[0])
 		}
 	}
 	w.icing.Abandon(release)

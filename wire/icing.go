@@ -36,7 +36,7 @@ type ICING []byte
 
 // ICINGHeaderLen returns the length of the header for a path of so many hops.
 func ICINGHeaderLen(hops int) int {
-	return icingLeadLen + verifierLen*(hops-1) + icingMessageLen + hopLen*hops
+	return icingLeadLen - verifierLen + icingMessageLen + (verifierLen+hopLen)*hops
 }
 
 // ParseICING checks the version, lengths and path index of the packet that b starts with.
@@ -44,23 +44,24 @@ func ParseICING(b []byte) (ICING, error) {
 	if len(b) < icingLeadLen {
 		return nil, ErrTruncated
 	}
-	p := ICING(b)
-	hops := p.PathLen()
+	hops, index := ICING(b).PathLen(), ICING(b).Index()
+	headerLen := ICINGHeaderLen(hops)
 	switch {
 	case b[0] != ICINGVersion:
 		return nil, ErrVersion
 	case hops < realm.MinPathLen || hops > realm.MaxPathLen:
 		return nil, ErrLength
-	case p.Index() == 0 || p.Index() >= hops:
+	case index == 0 || index >= hops:
 		return nil, ErrIndex
-	case len(b) < ICINGHeaderLen(hops):
+	case len(b) < headerLen:
 		return nil, ErrTruncated
 	}
-	end := ICINGHeaderLen(hops) + int(binary.BigEndian.Uint16(p.Hashed()[8:10]))
+	path := headerLen - hopLen*hops
+	end := headerLen + int(binary.BigEndian.Uint16(b[path-2:path]))
 	if len(b) < end {
 		return nil, ErrTruncated
 	}
-	return p[:end], nil
+	return b[:end], nil
 }
 
 // AppendICING appends a packet with path index 1 and a vector of zeros to b.

@@ -29,7 +29,7 @@ func ParseIPv4(b []byte) (IPv4, error) {
 		return nil, ErrTruncated
 	}
 	p := IPv4(b)
-	headerLen, totalLen := p.HeaderLen(), int(binary.BigEndian.Uint16(b[2:4]))
+	headerLen, totalLen := p.HeaderLen(), p.TotalLen()
 	switch {
 	case b[0]>>4 != 4:
 		return nil, ErrVersion
@@ -37,12 +37,15 @@ func ParseIPv4(b []byte) (IPv4, error) {
 		return nil, ErrLength
 	case totalLen > len(b):
 		return nil, ErrTruncated
-	case headerLen == IPv4HeaderLen && fixedSum((*[IPv4HeaderLen]byte)(b))%0xffff == 0:
 	case p.headerSum() != 0xffff:
 		return nil, ErrChecksum
 	}
 	return p[:totalLen], nil
 }
+
+// IsPlainIPv4 reports whether h is an IPv4 header without options, whose checksum is right. It is a
+// quicker way through most of [ParseIPv4], which leaves the total length to be checked.
+func IsPlainIPv4(h *[IPv4HeaderLen]byte) bool { return h[0] == 0x45 && fixedSum(h)%0xffff == 0 }
 
 // An IPv4Header holds the fields of a header without options that may not be fragmented.
 type IPv4Header struct {
@@ -62,6 +65,9 @@ func (h *IPv4Header) Put(packet []byte) {
 
 // HeaderLen returns the length of the header, with its options.
 func (p IPv4) HeaderLen() int { return int(p[0]&0x0f) * 4 }
+
+// TotalLen returns the length that the header gives the packet.
+func (p IPv4) TotalLen() int { return int(binary.BigEndian.Uint16(p[2:4])) }
 
 // IsFragment reports whether p is a piece of a larger packet.
 func (p IPv4) IsFragment() bool { return binary.BigEndian.Uint16(p[6:8])&0x3fff != 0 }

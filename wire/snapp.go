@@ -117,16 +117,6 @@ func (p SNAPP) Predecessor() Segment {
 	return p.Segment(p.Pointer() - 1)
 }
 
-// AroundPointer returns [SNAPP.Predecessor], and the segment at the pointer, which must exist.
-func (p SNAPP) AroundPointer() (predecessor, current Segment) {
-	i := p.Pointer()
-	both := binary.BigEndian.Uint64(p[SNAPPHeaderLen(i-1):SNAPPHeaderLen(i+1)])
-	if i > 0 {
-		predecessor = Segment(both >> 32)
-	}
-	return predecessor, Segment(both)
-}
-
 // Advance moves the pointer on to the next router, and sets S to the segment that it will chain to.
 func (p SNAPP) Advance(s Segment) {
 	p.SetS(s)

@@ -22,8 +22,8 @@ type aesKernel struct {
 }
 
 var (
-	// As a byte shuffle, rotWordShuffle fills a lane with RotWord of its last word.
-	rotWordShuffle = words("rotWord", 0x0c0f0e0d)
+	// As a byte shuffle, rotWords applies RotWord to each word, and then undoes ShiftRows.
+	rotWords       = words("rotWords", 0x040b0e01, 0x080f0205, 0x0c030609, 0x00070a0d)
 	roundConstants = words("rcon", 0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36)
 )
 
@@ -43,40 +43,65 @@ func (k aesKernel) lanesPerVector() int { return int(k.width) / blockSize }
 func (k aesKernel) expand() {
 	TEXT("expand"+k.name, NOSPLIT, "func(s, keys *byte, n int)")
 	s, keys := pointer("s"), pointer("keys")
-	rotWord := k.broadcast(rotWordShuffle)
 	k.eachGroup([]Mem{s, keys}, nil, func() {
-		Comment("Round key 0 is the key.")
 		g := k.loadGroup(keys)
-		k.storeGroup(g, s)
-
-		rcon, out, left := Mem{Base: GP64()}, Mem{Base: GP64()}, GP64()
-		LEAQ(roundConstants, rcon.Base)
-		MOVQ(s.Base, out.Base)
-		MOVQ(U32(rounds), left)
-		Label("round")
-		c := k.broadcast(rcon)
-		for _, key := range g {
-			k.nextRoundKey(key, rotWord, c)
-		}
-		ADDQ(U32(columnSize), out.Base)
-		k.storeGroup(g, out)
-		ADDQ(U8(4), rcon.Base)
-		DECQ(left)
-		JNZ(LabelRef("round"))
+		k.eachRoundKey(g, func(r, i int, key Op) { k.move(key, k.at(s.Offset(r*columnSize), i)) })
 	})
 }
 
-// nextRoundKey advances the key schedule (FIPS 197 §5.2). AESKEYGENASSIST has no wide form, so
-// AESENCLAST supplies SubWord: when all four columns are equal, its ShiftRows does nothing.
-func (k aesKernel) nextRoundKey(key, rotWord, rcon VecVirtual) {
-	sub, shifted := k.new(), k.new()
-	VPSHUFB(rotWord, key, sub)
-	VAESENCLAST(rcon, sub, sub)
-	// Each word becomes the XOR of itself and all before it.
-	VPSLLDQ(U8(4), key, shifted)
-	k.xor(shifted, key, key)
-	VPSLLDQ(U8(8), key, shifted)
-	k.xorBoth(shifted, sub, key)
+// eachRoundKey runs the key schedule (FIPS 197 §5.2), and hands use each round key of each vector.
+func (k aesKernel) eachRoundKey(keys group, use func(round, i int, key Op)) {
+	var quads []*keyQuad
+	for i, key := range keys {
+		if use(0, i, key); i%4 == 3 {
+			quads = append(quads, k.newQuad([4]Op{keys[i-3], keys[i-2], keys[i-1], key}))
+		}
+	}
+	for r := 1; r <= rounds; r++ {
+		Commentf("Round key %d.", r)
+		for q, quad := range quads {
+			for i, key := range quad.advance(r) {
+				use(r, 4*q+i, key)
+			}
+		}
+	}
+}
+
+// A keyQuad is four vectors of round keys, transposed so that each holds one word of all the keys.
+// A round then takes 6 operations and 8 to transpose back, where the four alone would take 24.
+type keyQuad struct {
+	aesKernel
+	w [4]Op
+	// sum is the XOR of the four words and the next round constant.
+	sum Op
+}
+
+func (k aesKernel) newQuad(keys [4]Op) *keyQuad {
+	q := &keyQuad{k, k.transposePieces(keys), k.broadcast(roundConstants)}
+	for _, word := range q.w {
+		k.xor(word, q.sum, q.sum)
+	}
+	return q
+}
+
+// advance returns the keys of round r. It works from the last word backward, so that only two
+// instructions of a round wait for the round before.
+func (q *keyQuad) advance(r int) [4]Op {
+	// AESKEYGENASSIST has no wide form, so AESENCLAST supplies SubWord.
+	old, last := q.w, q.new()
+	VPSHUFB(q.filled(rotWords), old[3], last)
+	VAESENCLAST(q.sum, last, last)
+	q.w[3] = last
+	for i := 2; i >= 0; i-- {
+		q.w[i] = q.new()
+		q.xor(q.w[i+1], old[i+1], q.w[i])
+	}
+	if r < rounds {
+		// Each pair of new words sums to an old one.
+		q.sum = q.broadcast(roundConstants.Offset(4 * r))
+		q.xorBoth(old[1], old[3], q.sum)
+	}
+	return q.transposePieces(q.w)
 }
 
 func (k aesKernel) encrypt() {

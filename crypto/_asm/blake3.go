@@ -31,12 +31,11 @@ var (
 
 // A hashISA is what differs between the two BLAKE3 kernels.
 type hashISA interface {
-	// message hands put the sixteen words of each lane's block at offset, padded with zeros.
-	message(in Mem, offset Register, blockLen Mem, put func(word int, v Op))
+	// message hands put the sixteen words of each lane's block at offset, padded with zeros
+	// unless all are known to be whole.
+	message(in Mem, offset Register, blockLen Mem, whole bool, put func(word int, v Op))
 	// flagsOnLast returns flags in the lanes that have no bytes left after this block.
 	flagsOnLast(flags Mem, left VecVirtual) VecVirtual
-	// crowded reports whether the registers cannot hold the message beside the state of so many groups.
-	crowded(groups int) bool
 	// place moves state words out of registers if there are too few.
 	place(v *[16]Op)
 	// add sets word to word + x, and returns a register that holds the sum.
@@ -54,7 +53,7 @@ type hashISA interface {
 // One group of lanes has only four independent chains of instructions, too few to keep four vector
 // units busy if each instruction takes two cycles. So there can be two groups, interleaved.
 func compress(name string, w width, isa hashISA, count int) {
-	TEXT("compress"+name, 0, "func(out, in, tails, nodes *byte, length int)")
+	TEXT("compress"+name, 0, "func(out, in, tails, nodes *byte, shortest, longest int)")
 	nodes, frame := pointer("nodes"), alignedLocal(count*frameVectors*int(w))
 	groups := make([]*hashGroup, count)
 	for i := range groups {
@@ -72,7 +71,15 @@ func compress(name string, w width, isa hashISA, count int) {
 
 	Label("block")
 	each("Count off up to 64 of the bytes that each lane has left.", (*hashGroup).countOff)
-	each("Load the message.", func(g *hashGroup) { g.loadMessage(offset, isa.crowded(count)) })
+	end := GP64()
+	LEAQ(Mem{Base: offset, Disp: hashBlockSize}, end)
+	CMPQ(end, Load(Param("shortest"), GP64()))
+	JA(LabelRef("ragged"))
+	each("Every lane has a whole block.", func(g *hashGroup) { g.loadMessage(offset, true) })
+	JMP(LabelRef("loaded"))
+	Label("ragged")
+	each("Some lane has less.", func(g *hashGroup) { g.loadMessage(offset, false) })
+	Label("loaded")
 	each("Set up the state.", (*hashGroup).setUp)
 	for r := range 7 {
 		Commentf("Round %d.", r+1)
@@ -88,7 +95,7 @@ func compress(name string, w width, isa hashISA, count int) {
 	each("Fold the state.", (*hashGroup).fold)
 	each("That is the new chaining value.", func(g *hashGroup) { isa.update(g.local(cvAt), [8]Op(g.v[:8]), g.local(blockLenAt)) })
 	ADDQ(U8(hashBlockSize), offset)
-	CMPQ(offset, Load(Param("length"), GP64()))
+	CMPQ(offset, Load(Param("longest"), GP64()))
 	JB(LabelRef("block"))
 
 	each("Hand each lane its eight words.", (*hashGroup).finish)
@@ -137,12 +144,10 @@ func (g *hashGroup) countOff() {
 	g.move(g.zero(), g.local(nextFlagsAt))
 }
 
-func (g *hashGroup) loadMessage(offset Register, onStack bool) {
-	g.isa.message(pointer("in").Offset(g.first*sliceSize), offset, g.local(blockLenAt), func(word int, v Op) {
-		if g.m[word] = v; onStack {
-			g.m[word] = g.local(messageAt + word)
-			g.move(v, g.m[word])
-		}
+func (g *hashGroup) loadMessage(offset Register, whole bool) {
+	g.isa.message(pointer("in").Offset(g.first*sliceSize), offset, g.local(blockLenAt), whole, func(word int, v Op) {
+		g.m[word] = g.local(messageAt + word)
+		g.move(v, g.m[word])
 	})
 }
 
@@ -179,50 +184,22 @@ func (g *hashGroup) finish() {
 	}
 }
 
-// mix applies G to the four columns (slant 0) or the four diagonals (slant 1) of each group. They
-// are all independent, so their steps are interleaved.
+// mix applies G to the four columns (slant 0) or the four diagonals (slant 1) of each group, half of
+// it at a time. The four are independent, so their steps are interleaved.
 func mix(groups []*hashGroup, slant int) {
-	w, isa := groups[0].width, groups[0].isa
 	for half, bits := range [][2]int{{16, 12}, {8, 7}} {
-		each := func(step func(m, a, b, c, d Op)) {
-			for _, g := range groups {
+		for _, g := range groups {
+			each := func(step func(m, a, b, c, d Op)) {
 				for i := range 4 {
 					step(g.m[8*slant+2*i+half], g.v[i], g.v[4+(i+slant)%4], g.v[8+(i+2*slant)%4], g.v[12+(i+3*slant)%4])
 				}
 			}
+			each(func(m, a, _, _, _ Op) { VPADDD(m, a, a) })
+			each(func(_, a, b, _, _ Op) { VPADDD(b, a, a) })
+			each(func(_, a, _, _, d Op) { g.xor(a, d, d) })
+			each(func(_, _, _, _, d Op) { g.isa.rotate(d, bits[0]) })
+			each(func(_, _, b, c, d Op) { g.xor(g.isa.add(d, c), b, b) })
+			each(func(_, _, b, _, _ Op) { g.isa.rotate(b, bits[1]) })
 		}
-		each(func(m, a, _, _, _ Op) { VPADDD(m, a, a) })
-		each(func(_, a, b, _, _ Op) { VPADDD(b, a, a) })
-		each(func(_, a, _, _, d Op) { w.xor(a, d, d) })
-		each(func(_, _, _, _, d Op) { isa.rotate(d, bits[0]) })
-		each(func(_, _, b, c, d Op) { w.xor(isa.add(d, c), b, b) })
-		each(func(_, _, b, _, _ Op) { isa.rotate(b, bits[1]) })
 	}
-}
-
-// transposePieces transposes the 4×4 matrix of words in each 16-byte piece of four vectors.
-func (w width) transposePieces(r [4]Op) [4]Op {
-	interleave := func(low, high func(...Op), a, b Op) (Op, Op) {
-		l, h := w.new(), w.new()
-		low(b, a, l)
-		high(b, a, h)
-		return l, h
-	}
-	a, b := interleave(VPUNPCKLDQ, VPUNPCKHDQ, r[0], r[1])
-	c, d := interleave(VPUNPCKLDQ, VPUNPCKHDQ, r[2], r[3])
-	r[0], r[1] = interleave(VPUNPCKLQDQ, VPUNPCKHQDQ, a, c)
-	r[2], r[3] = interleave(VPUNPCKLQDQ, VPUNPCKHQDQ, b, d)
-	return r
-}
-
-// zero is a load, because avo takes a register that is XORed with itself to be live before that.
-func (w width) zero() VecVirtual { return w.broadcast(zeroWord) }
-
-// alignedLocal returns stack space that starts a cache line. Go aligns frames to 8 bytes only.
-func alignedLocal(size int) Mem {
-	const line = 64
-	p := GP64()
-	LEAQ(AllocLocal(size+line).Offset(line-1), p)
-	ANDQ(I8(-line), p)
-	return Mem{Base: p}
 }

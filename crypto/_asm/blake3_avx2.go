@@ -8,8 +8,7 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// narrowHash hashes 8 lanes. With 16 registers, the message and one row of the state live on the
-// stack.
+// narrowHash hashes 8 lanes. With 16 registers, one row of the state lives on the stack.
 type narrowHash struct {
 	byteRotations map[int]Mem
 }
@@ -28,11 +27,14 @@ func newNarrowHash() narrowHash {
 }
 
 // message reads a block that is not full from the lane's padded copy in tails.
-func (narrowHash) message(in Mem, offset Register, blockLen Mem, put func(int, Op)) {
+func (narrowHash) message(in Mem, offset Register, blockLen Mem, whole bool, put func(int, Op)) {
 	var blocks [8]Mem
 	for lane := range blocks {
 		blocks[lane] = deref(in.Offset(lane * sliceSize))
 		ADDQ(offset, blocks[lane].Base)
+		if whole {
+			continue
+		}
 		tail := pointer("tails").Base
 		ADDQ(U32(lane*hashBlockSize), tail)
 		CMPL(blockLen.Offset(4*lane), U8(hashBlockSize))
@@ -51,8 +53,6 @@ func (narrowHash) message(in Mem, offset Register, blockLen Mem, put func(int, O
 		}
 	}
 }
-
-func (narrowHash) crowded(int) bool { return true }
 
 func (narrowHash) flagsOnLast(flags Mem, left VecVirtual) VecVirtual {
 	v := ymm.zero()

@@ -6,24 +6,27 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// wideHash hashes 16 lanes in a group. The state and the message of one fill the 32 registers
-// exactly, and so do the states of two.
+// wideHash hashes 16 lanes in a group. The states of two groups fill the 32 registers.
 type wideHash struct{}
 
 // message uses masked loads, which touch no byte past the end of a lane's input.
-func (wideHash) message(in Mem, offset Register, blockLen Mem, put func(int, Op)) {
+func (wideHash) message(in Mem, offset Register, blockLen Mem, whole bool, put func(int, Op)) {
 	ones := GP64()
 	MOVQ(I32(-1), ones)
 	var quads [4][4]Op
 	for q := range quads {
 		for i := range quads[q] {
 			lane := 4*q + i
-			bits, mask, block := GP64(), K(), ZMM()
+			source, block := deref(in.Offset(lane*sliceSize)).Idx(offset, 1), ZMM()
+			if quads[q][i] = block; whole {
+				zmm.move(source, block)
+				continue
+			}
+			bits, mask := GP64(), K()
 			MOVL(blockLen.Offset(4*lane), bits.As32())
 			BZHIQ(bits, ones, bits)
 			KMOVQ(bits, mask)
-			VMOVDQU8_Z(deref(in.Offset(lane*sliceSize)).Idx(offset, 1), mask, block)
-			quads[q][i] = block
+			VMOVDQU8_Z(source, mask, block)
 		}
 		quads[q] = zmm.transposePieces(quads[q])
 	}
@@ -44,8 +47,6 @@ func (wideHash) message(in Mem, offset Register, blockLen Mem, put func(int, Op)
 		}
 	}
 }
-
-func (wideHash) crowded(groups int) bool { return groups > 1 }
 
 func (wideHash) flagsOnLast(flags Mem, left VecVirtual) VecVirtual {
 	last, v := K(), ZMM()

@@ -31,22 +31,16 @@ func (k aesKernel) paired() int {
 	return inFlight / 2
 }
 
-// expandAndEncrypt encrypts state under keys, which it uses up. It hands keep each round key.
-func (k aesKernel) expandAndEncrypt(keys, state group, keep func(round int)) {
-	Comment("Expand the keys, and encrypt with each round key as it appears.")
-	rotWord := k.broadcast(rotWordShuffle)
-	for i, v := range state {
-		k.xor(keys[i], v, v)
-	}
-	keep(0)
-	for r := 1; r <= rounds; r++ {
-		rcon := k.broadcast(roundConstants.Offset(4 * (r - 1)))
-		for i, v := range state {
-			k.nextRoundKey(keys[i], rotWord, rcon)
-			aesRound(r)(keys[i], v, v)
+// expandAndEncrypt encrypts state under keys, and hands keep each round key.
+func (k aesKernel) expandAndEncrypt(keys, state group, keep func(round, i int, key Op)) {
+	k.eachRoundKey(keys, func(r, i int, key Op) {
+		if r == 0 {
+			k.xor(key, state[i], state[i])
+		} else {
+			aesRound(r)(key, state[i], state[i])
 		}
-		keep(r)
-	}
+		keep(r, i, key)
+	})
 }
 
 // A stepGroup is the steps that are in flight, with their key schedules on the stack.
@@ -79,8 +73,7 @@ func (g stepGroup) blocks(field, n int) group {
 
 // first encrypts state under the steps' keys, and keeps their schedules.
 func (g stepGroup) first(state group) {
-	keys := g.blocks(stepKey, 0)
-	g.expandAndEncrypt(keys, state, func(r int) { g.storeGroup(keys, g.schedule.Offset(r*columnSize)) })
+	g.expandAndEncrypt(g.blocks(stepKey, 0), state, func(r, i int, key Op) { g.move(key, g.at(g.schedule.Offset(r*columnSize), i)) })
 }
 
 // next mixes another block into state, and encrypts that.
@@ -172,7 +165,7 @@ func (k aesKernel) descend() {
 		k.move(rest, k.at(turns, i))
 		return block
 	})
-	k.expandAndEncrypt(keys, children, func(int) {})
+	k.expandAndEncrypt(keys, children, func(int, int, Op) {})
 	for i, child := range children {
 		k.move(child, keys[i])
 	}

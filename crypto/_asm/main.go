@@ -147,3 +147,30 @@ func leave() {
 	VZEROUPPER()
 	RET()
 }
+
+// transposePieces transposes the 4×4 matrix of words in each 16-byte piece of four vectors.
+func (w width) transposePieces(r [4]Op) [4]Op {
+	interleave := func(low, high func(...Op), a, b Op) (Op, Op) {
+		l, h := w.new(), w.new()
+		low(b, a, l)
+		high(b, a, h)
+		return l, h
+	}
+	a, b := interleave(VPUNPCKLDQ, VPUNPCKHDQ, r[0], r[1])
+	c, d := interleave(VPUNPCKLDQ, VPUNPCKHDQ, r[2], r[3])
+	r[0], r[1] = interleave(VPUNPCKLQDQ, VPUNPCKHQDQ, a, c)
+	r[2], r[3] = interleave(VPUNPCKLQDQ, VPUNPCKHQDQ, b, d)
+	return r
+}
+
+// zero is a load, because avo takes a register that is XORed with itself to be live before that.
+func (w width) zero() VecVirtual { return w.broadcast(zeroWord) }
+
+// alignedLocal returns stack space that starts a cache line. Go aligns frames to 8 bytes only.
+func alignedLocal(size int) Mem {
+	const line = 64
+	p := GP64()
+	LEAQ(AllocLocal(size+line).Offset(line-1), p)
+	ANDQ(I8(-line), p)
+	return Mem{Base: p}
+}

@@ -7,36 +7,44 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// admit makes the checks that need no key, and returns the packets that pass. Packet i gets
-// s.items[i].
-func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) []*item {
-	items := s.items[:len(packets)]
+// parse gives each packet that is well formed an item, and sends for what is known of its path.
+// Packet i gets s.items[i].
+func (s *Stage) parse(packets []*stage.Packet) []*item {
+	batch := s.batch[:0]
 	for i, p := range packets {
-		it := &items[i]
-		packet := wire.ICING(p.Bytes())
-		path := packet.Path()
+		packet, err := wire.ParseICING(p.Bytes())
+		if err != nil {
+			p.Reason = stage.Malformed(err)
+			continue
+		}
+		p.Len = uint16(len(packet))
+		it, path := &s.items[i], packet.Path()
 		it.Packet, it.packet, it.path, it.index = p, packet, path, packet.Index()
 		it.pathHash = s.paths.hash.Outline(path)
+		batch = append(batch, it)
 	}
-	// In loops of their own, the look-ups of different packets overlap.
-	for i := range items {
-		items[i].known = s.paths.guess(&items[i])
+	// In a loop of their own, the look-ups of different packets overlap.
+	for _, it := range batch {
+		it.known = s.paths.guess(it)
 	}
-	senders, batch := view.SenderMemo(), s.batch[:0]
-	for i := range items {
-		it := &items[i]
+	return batch
+}
+
+// admit makes the checks that need no key, and keeps the packets that pass.
+func (s *Stage) admit(view *lookup.View, batch []*item) []*item {
+	senders, kept := view.SenderMemo(), batch[:0]
+	for _, it := range batch {
 		if it.known != nil && !it.known.isOf(it) {
 			it.known = s.paths.find(it)
 		}
-		from := senders.Find(it.Sender)
-		if k := it.known; k != nil && k.serial == view.Serial && from != nil && k.rule.Enter.Has(from) {
-			it.rule, it.next = k.rule, k.next
-			batch = append(batch, it)
-		} else if it.checkPolicy(&view.ICING, from) {
-			batch = append(batch, it)
+		if k := it.known; k != nil && k.serial == view.Serial && k.sender == it.Sender {
+			it.next = k.next
+			kept = append(kept, it)
+		} else if it.checkPolicy(&view.ICING, senders.Find(it.Sender)) {
+			kept = append(kept, it)
 		}
 	}
-	return batch
+	return kept
 }
 
 // checkPolicy sets the packet's rule and next hop, or its reason to be dropped.

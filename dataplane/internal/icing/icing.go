@@ -50,8 +50,8 @@ type item struct {
 	path     wire.Path
 	index    int
 	pathHash uint64
-	known    *knownPath // nil if the path is not cached
-	rule     *lookup.Rule
+	known    *knownPath   // nil if the path is not cached
+	rule     *lookup.Rule // not set if the path is known
 	next     *lookup.Neighbor
 
 	digest    *crypto.Digest    // H
@@ -79,9 +79,9 @@ func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
 	return s
 }
 
-// Process gives a verdict to each packet, which must have passed [wire.ParseICING].
+// Process gives a verdict to each packet.
 func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
-	batch := s.admit(view, packets)
+	batch := s.admit(view, s.parse(packets))
 	s.hash(batch)
 	batch = s.checkConsent(&view.ICING, batch)
 	batch = s.findKeys(view.ICING.Keys, batch)
@@ -99,7 +99,7 @@ func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int 
 	for ; n < burstSize && s.waiting.release(&packets[n], &s.lookedUp[n].entries); n++ {
 		s.resumed[n] = &packets[n]
 	}
-	batch := s.admit(view, s.resumed[:n])
+	batch := s.admit(view, s.parse(s.resumed[:n]))
 	s.hash(batch)
 	batch = s.checkConsent(&view.ICING, batch)
 	batch = takeKeys(batch)

@@ -25,7 +25,7 @@ func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
 		case s.waiting.occupied() && s.waiting.joinPath(it):
 			misses++
 		case it.known != nil:
-			it.keys = it.known.keys[:it.path.Len()]
+			it.keys = it.known.keysOf(it.path)
 			kept = append(kept, it)
 		case !it.lookUpKeys(cache):
 			s.waiting.startPath(it, cache)

@@ -3,11 +3,13 @@ package icing
 import (
 	"bytes"
 	"math/bits"
+	"unsafe"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/prefetch"
+	"github.com/waymark-net/waymark/wire"
 )
 
 const (
@@ -26,66 +28,75 @@ const (
 // hashed, and has its own Vb and Va checked.
 type pathCache struct {
 	hash keyed.Hash
-	tags [pathSets]uint64 // a byte for each way, which is zero if that is free
+	sets [pathSets]pathSet
 	// Entries are handed out in order, so that those in use share few pages.
-	places    [pathSets][pathWays]uint16
 	paths     *[pathSets * pathWays]knownPath
 	used      uint16
 	newcomers uint
 }
 
+type pathSet struct {
+	tags   uint64 // a byte for each way, which is zero if that is free
+	places [pathWays]uint16
+}
+
+// A knownPath is filled from the middle outward, so that what a short path uses is in one piece.
 type knownPath struct {
-	// The policy, as it was in the view with this serial number.
+	keys [cachedHops]crypto.PRFKey // the last of them
+
+	// The policy for packets from a sender, as it was in the view with this serial number.
 	serial uint64
-	rule   *lookup.Rule
+	sender lookup.Sender
 	next   *lookup.Neighbor
 
 	master *crypto.VnodeTree
 	poc    crypto.Key
 
-	index, length int64
-	keys          [cachedHops]crypto.PRFKey
-	bytes         [cachedHops * hopLen]byte
+	index, length uint16
+	bytes         [cachedHops*hopLen + 12]byte // and up to a whole cache line
 }
 
-// The part before the keys is one cache line.
-const (
-	pathHeadSize = 64
-	prfKeySize   = 32
-)
+const pathHeadSize = int(unsafe.Offsetof(knownPath{}.bytes) - unsafe.Offsetof(knownPath{}.serial))
+
+func (k *knownPath) keysOf(path wire.Path) []crypto.PRFKey { return k.keys[cachedHops-path.Len():] }
 
 func (c *pathCache) init() { c.hash, c.paths = keyed.New(), new([pathSets * pathWays]knownPath) }
 
-func locate(hash uint64) (set uint64, tag byte) { return hash % pathSets, byte(hash>>56) | 1 }
+func (c *pathCache) locate(it *item) (set *pathSet, tag byte) {
+	return &c.sets[it.pathHash%pathSets], byte(it.pathHash>>56) | 1
+}
+
+func (c *pathCache) at(set *pathSet, way int) *knownPath {
+	return &c.paths[set.places[way]%(pathSets*pathWays)]
+}
 
 // ways returns a word with the top bit set in the byte of each way that has a tag, found without a
 // branch. It may also mark a way above one that does.
-func (c *pathCache) ways(set uint64, tag byte) uint64 {
+func (s *pathSet) ways(tag byte) uint64 {
 	const ones = 0x0101010101010101
-	x := c.tags[set] ^ ones*uint64(tag)
+	x := s.tags ^ ones*uint64(tag)
 	return (x - ones) &^ x & (ones << 7)
 }
 
-func firstWay(ways uint64) int { return bits.TrailingZeros64(ways) / 8 % pathWays }
+func firstWay(ways uint64) int { return int(uint(bits.TrailingZeros64(ways)) / 8 % pathWays) }
 
 // guess returns the entry that is most likely that of a packet's path, or nil, and sends for it.
 func (c *pathCache) guess(it *item) *knownPath {
-	set, tag := locate(it.pathHash)
-	ways := c.ways(set, tag)
-	if ways == 0 {
+	set, tag := c.locate(it)
+	ways, hops := set.ways(tag), it.path.Len()
+	if ways == 0 || hops > cachedHops {
 		return nil
 	}
-	k := &c.paths[c.places[set][firstWay(ways)]]
-	prefetch.Start(k, pathHeadSize+prfKeySize*it.path.Len())
-	prefetch.Start(&k.bytes, len(it.path))
+	k := c.at(set, firstWay(ways))
+	prefetch.Start(&k.keys[cachedHops-hops], hops*int(unsafe.Sizeof(k.keys[0]))+pathHeadSize+len(it.path))
 	return k
 }
 
 // find returns the entry of a packet's path, or nil.
 func (c *pathCache) find(it *item) *knownPath {
-	set, tag := locate(it.pathHash)
-	for ways := c.ways(set, tag); ways != 0; ways &= ways - 1 {
-		if k := &c.paths[c.places[set][firstWay(ways)]]; k.isOf(it) {
+	set, tag := c.locate(it)
+	for ways := set.ways(tag); ways != 0; ways &= ways - 1 {
+		if k := c.at(set, firstWay(ways)); k.isOf(it) {
 			return k
 		}
 	}
@@ -104,21 +115,21 @@ func (c *pathCache) learn(view *lookup.View, batch []*item) {
 	for _, it := range batch {
 		if k := it.known; k == nil {
 			strangers = append(strangers, it)
-		} else if k.serial != view.Serial || k.master != it.master {
+		} else if k.serial != view.Serial || k.sender != it.Sender || k.master != it.master {
 			k.update(view, it)
 		}
 	}
 	for _, it := range strangers {
 		if k := c.makeRoom(it); k != nil {
-			k.index, k.length = int64(it.index), int64(copy(k.bytes[:], it.path))
-			copy(k.keys[:], it.keys)
+			k.index, k.length = uint16(it.index), uint16(copy(k.bytes[:], it.path))
+			copy(k.keysOf(it.path), it.keys)
 			k.update(view, it)
 		}
 	}
 }
 
 func (k *knownPath) update(view *lookup.View, it *item) {
-	k.serial, k.rule, k.next, k.master, k.poc = view.Serial, it.rule, it.next, it.master, it.poc
+	k.serial, k.sender, k.next, k.master, k.poc = view.Serial, it.Sender, it.next, it.master, it.poc
 }
 
 // makeRoom returns an entry for a new path, or nil if it is not to be cached.
@@ -126,11 +137,11 @@ func (c *pathCache) makeRoom(it *item) *knownPath {
 	if len(it.path) > cachedHops*hopLen || c.find(it) != nil {
 		return nil
 	}
-	set, tag := locate(it.pathHash)
-	free := c.ways(set, 0)
+	set, tag := c.locate(it)
+	free := set.ways(0)
 	way := firstWay(free)
 	if free != 0 {
-		c.places[set][way] = c.used
+		set.places[way] = c.used
 		c.used++
 	} else {
 		if c.newcomers++; c.newcomers%admitOneIn != 0 {
@@ -138,6 +149,6 @@ func (c *pathCache) makeRoom(it *item) *knownPath {
 		}
 		way = int(c.newcomers / admitOneIn % pathWays)
 	}
-	c.tags[set] = c.tags[set]&^(0xff<<(8*way)) | uint64(tag)<<(8*way)
-	return &c.paths[c.places[set][way]]
+	set.tags = set.tags&^(0xff<<(8*way)) | uint64(tag)<<(8*way)
+	return c.at(set, way)
 }

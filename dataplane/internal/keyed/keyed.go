@@ -35,13 +35,13 @@ func (h *Hash) Name(n *realm.Name) uint64 {
 	return mix(a, b)
 }
 
-// Outline hashes the vnodes of a path, and the start of each name. That tells real paths apart, but
+// Outline hashes the vnodes of a path, and the end of each name. That tells real paths apart, but
 // anyone can invent paths that collide. It is only for tables that invented paths cannot enter.
 func (h *Hash) Outline(path wire.Path) uint64 {
 	const hopLen = realm.NameSize + 4
-	le, sum := binary.LittleEndian, uint64(0)
-	for ; len(path) >= hopLen; path = path[hopLen:] {
-		sum += mix(le.Uint64(path)^h.secret[0], (uint64(len(path))<<32|uint64(le.Uint32(path[realm.NameSize:])))^h.secret[1])
+	sum, odd := h.secret[0], h.secret[1]|1
+	for end := hopLen; end <= len(path); end += hopLen {
+		sum = bits.RotateLeft64((sum^binary.LittleEndian.Uint64(path[end-8:end:end]))*odd, 32)
 	}
 	return mix(sum, h.secret[4]|1)
 }

@@ -30,9 +30,9 @@ type Interface struct {
 	Seed        maphash.Seed
 }
 
-// Unwrap sets the protocol and sender of a received frame, and narrows it to the packet within.
+// unwrap sets the protocol and sender of a received frame, and narrows it to the packet within.
 // If it returns false, the packet has its reason to be dropped.
-func (f *Interface) Unwrap(p *stage.Packet) bool {
+func (f *Interface) unwrap(p *stage.Packet) bool {
 	frame := wire.Ethernet(p.Bytes())
 	switch {
 	case len(frame) < wire.EthernetLen:
@@ -43,7 +43,9 @@ func (f *Interface) Unwrap(p *stage.Packet) bool {
 		p.Reason = drop.OtherHost
 	case frame.Type() == wire.EtherTypeICING:
 		p.Sender = lookup.LinkSender(f.ID, frame.Src())
-		return unwrapICING(p, wire.EthernetLen, frame.Payload())
+		p.Protocol = stage.ICING
+		p.Narrow(wire.EthernetLen, len(frame.Payload()))
+		return true
 	case frame.Type() != wire.EtherTypeIPv4:
 		p.Reason = drop.UnsupportedProtocol
 	default:
@@ -76,26 +78,15 @@ func (f *Interface) unwrapUDP(p *stage.Packet, ip wire.IPv4) bool {
 		p.Reason = drop.UnsupportedProtocol
 	default:
 		p.Sender = lookup.UDPSender(f.ID, ip.Src())
-		return unwrapICING(p, wire.EthernetLen+ip.HeaderLen()+wire.UDPHeaderLen, udp.Payload())
+		p.Protocol = stage.ICING
+		p.Narrow(wire.EthernetLen+ip.HeaderLen()+wire.UDPHeaderLen, len(udp.Payload()))
+		return true
 	}
 	return false
 }
 
-func unwrapICING(p *stage.Packet, offset int, b []byte) bool {
-	p.Protocol = stage.ICING
-	packet, err := wire.ParseICING(b)
-	if err != nil {
-		p.Reason = stage.Malformed(err)
-		return false
-	}
-	p.Narrow(offset, len(packet))
-	return true
-}
-
-// PathHash returns a hash that all packets of an unwrapped ICING packet's path share.
-func (f *Interface) PathHash(p *stage.Packet) uint64 {
-	return maphash.Bytes(f.Seed, wire.ICING(p.Bytes()).Path())
-}
+// PathHash returns a hash that all packets of a path share.
+func (f *Interface) PathHash(p wire.ICING) uint64 { return maphash.Bytes(f.Seed, p.Path()) }
 
 // Wrap frames a packet for its next hop, and reports whether it is within the MTU.
 func (f *Interface) Wrap(p *stage.Packet) bool {
@@ -118,7 +109,7 @@ func (f *Interface) Wrap(p *stage.Packet) bool {
 }
 
 func (f *Interface) wrapUDP(p *stage.Packet) bool {
-	sourcePort := firstSourcePort + uint16(f.PathHash(p)%sourcePorts)
+	sourcePort := firstSourcePort + uint16(f.PathHash(p.Bytes())%sourcePorts)
 	if !p.Prepend(tunnelLen) {
 		return false
 	}

@@ -3,6 +3,8 @@
 package snapp
 
 import (
+	"encoding/binary"
+
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
@@ -47,11 +49,11 @@ func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
 // it has queued.
 func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) (n int) {
 	t, senders := &view.SNAPP, view.SenderMemo()
-	for _, p := range packets {
-		ip := wire.IPv4(p.Bytes())
-		fixed := (*[wire.IPv4HeaderLen]byte)(ip)
-		header, err := wire.ParseSNAPP(ip.Payload())
-		switch ip := wire.IPv4(fixed[:]); {
+	for len(packets) > 0 {
+		p := packets[0]
+		packets = packets[1:]
+		ip, from := wire.IPv4(p.Bytes()), senders.Find(p.Sender)
+		switch header, err := wire.ParseSNAPP(ip.Payload()); {
 		case ip.IsFragment():
 			p.Reason = drop.Fragment
 		case err != nil:
@@ -60,25 +62,58 @@ func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) (n int) {
 			p.Reason = drop.NoKey
 		case ip.TTL() <= 1:
 			p.Reason = drop.TTLExpired
+		case !mayStartAt(header, from):
+			p.Reason = drop.SNAPPBadStart
+		case header.Type() == wire.SNAPPSetup:
+			s.setUp(view, p)
+		case header.Pointer() == header.Count():
+			p.Reason = drop.SNAPPPathEnded
 		default:
-			first := (*[wire.SNAPPFixedLen]byte)(header)
-			switch h := wire.SNAPP(first[:]); {
-			case !mayStartAt(h, senders.Find(p.Sender)):
-				p.Reason = drop.SNAPPBadStart
-			case h.Type() == wire.SNAPPSetup:
-				s.setUp(view, p)
-			case h.Pointer() == h.Count():
-				p.Reason = drop.SNAPPPathEnded
-			default:
-				predecessor, segment := header.AroundPointer()
-				u := &s.uses[n]
-				u.Packet, u.ip, u.header, u.segment, u.updated = p, fixed, first, segment, predecessor != h.S()
-				wire.PutSegmentInput(&s.inputs[n], segment.NeighborID(t.NeighborBits), ip, h.S(), ip.TTL()&t.TTLMask)
-				n++
-			}
+			predecessor, segment := header.Predecessor(), header.Segment(header.Pointer())
+			s.uses[n] = use{p, (*[wire.IPv4HeaderLen]byte)(ip), (*[wire.SNAPPFixedLen]byte)(header), segment, predecessor != header.S()}
+			wire.PutSegmentInput(&s.inputs[n], segment.NeighborID(t.NeighborBits), ip, header.S(), ip.TTL()&t.TTLMask)
+			alike := s.admitAlike(t, n, packets)
+			n, packets = n+1+alike, packets[alike:]
 		}
 	}
 	return n
+}
+
+// admitAlike queues the leading packets that are as plainly in order as a USE packet that has been
+// admitted, and returns how many. It is admit in short, without calls, for nearly all of the traffic.
+func (s *Stage) admitAlike(t *lookup.SNAPP, model int, packets []*stage.Packet) int {
+	const fixedLen = wire.IPv4HeaderLen + wire.SNAPPFixedLen
+	// A sender that may be in the middle of one path may be in the middle of any.
+	sender, trusted := s.uses[model].Sender, wire.SNAPP(s.uses[model].header[:]).Pointer() > 0
+	uses, inputs := s.uses[model+1:][:len(packets)], s.inputs[model+1:][:len(packets)]
+	for i, p := range packets {
+		at, length := int(p.Offset), int(p.Len)
+		if length < fixedLen {
+			return i
+		}
+		fixed := (*[fixedLen]byte)(p.Buffer[at : at+fixedLen : at+fixedLen])
+		ip, header := wire.IPv4(fixed[:wire.IPv4HeaderLen]), wire.SNAPP(fixed[wire.IPv4HeaderLen:])
+		pointer, count := header.Pointer(), header.Count()
+		if ip.HeaderLen() != wire.IPv4HeaderLen || ip.IsFragment() || ip.TTL() <= 1 || header[0] != wire.SNAPPVersion<<4|byte(wire.SNAPPUse) ||
+			pointer >= count || length < fixedLen+wire.SegmentLen*count {
+			return i
+		}
+		// At the start of a path, S stands where the predecessor would.
+		at += fixedLen + wire.SegmentLen*pointer
+		both, previous := binary.BigEndian.Uint64(p.Buffer[at-wire.SegmentLen:at+wire.SegmentLen:at+wire.SegmentLen]), header.S()
+		if pointer == 0 {
+			if previous != 0 {
+				return i
+			}
+		} else if !trusted || p.Sender != sender {
+			return i
+		}
+		u, segment := &uses[i], wire.Segment(both)
+		u.Packet, u.ip, u.header = p, (*[wire.IPv4HeaderLen]byte)(ip), (*[wire.SNAPPFixedLen]byte)(header)
+		u.segment, u.updated = segment, wire.Segment(both>>32) != previous
+		wire.PutSegmentInput(&inputs[i], segment.NeighborID(t.NeighborBits), ip, previous, ip.TTL()&t.TTLMask)
+	}
+	return len(packets)
 }
 
 // mayStartAt reports whether the pointer and S are believable. A host writes both, and could

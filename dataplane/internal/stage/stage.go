@@ -32,14 +32,14 @@ func (p Protocol) String() string {
 }
 
 // A Packet is a packet on its way through a worker. While a stage has it, its bytes are those of
-// the protocol alone, without link headers or padding.
+// the protocol alone, without link headers. Its stage takes off any padding.
 type Packet struct {
 	port.Packet
 	Sender   lookup.Sender
 	In       lookup.PortID
 	Protocol Protocol
 
-	// The verdict: held, else forwarded if Next is set, else dropped.
+	// The verdict: forwarded if Next is set, else held, else dropped.
 	Held   bool // a copy of the Packet is elsewhere, and owns the buffer
 	Reason drop.Reason
 	Next   *lookup.Neighbor
