@@ -24,15 +24,26 @@ type nodeParams struct {
 	firstFlags, lastFlags [hashWidth]uint32 // for the node's first block, and for its last
 }
 
-// hashLanes is the work of one call to compress, which hashes each lane of in to its out. It reads
-// all input before it writes any output.
+func (p *nodeParams) set(lane int, length, counter, firstFlags, lastFlags uint32) {
+	p.length[lane], p.counter[lane], p.firstFlags[lane], p.lastFlags[lane] = length, counter, firstFlags, lastFlags
+}
+
+// hashLanes is nodes that wait for a call to compress.
 type hashLanes struct {
 	nodeParams
-	in    [hashWidth][]byte
-	out   [hashWidth]*Digest
-	tails [hashWidth][hashBlockSize]byte // padded last blocks, for a kernel without masked loads
-	n     int                            // lanes in use
+	in  [hashWidth][]byte
+	out laneOutputs
+	n   int // lanes in use
 }
+
+type laneOutputs [hashWidth]*Digest
+
+// tails are padded last blocks, for a kernel without masked loads.
+type tails [hashWidth][hashBlockSize]byte
+
+// A span is where the nodes are in their inputs: all from start, with whole blocks up to whole, and the
+// last block of the longest before end.
+type span struct{ start, whole, end int }
 
 // A tree is a message of several chunks, with the chaining values of its highest level so far.
 type tree struct {
@@ -46,6 +57,8 @@ type hasher struct {
 	width, vector int
 	mixed         hashLanes
 	unused        Digest
+	tails         tails
+	alike         *alikeLanes
 	// A call takes as long as its longest node, so nodes are queued by their number of blocks.
 	queues *[chunkSize / hashBlockSize]hashLanes
 	trees  []tree
@@ -58,9 +71,20 @@ func (e *Engine) Sum(digests []Digest, msgs [][]byte) {
 	if h.values == nil {
 		h.init(e.kernel)
 	}
+	for len(msgs) > 0 {
+		n := min(len(msgs), h.width)
+		if !h.sumAlike(digests[:n], msgs[:n]) {
+			h.queueAll(digests[:n], msgs[:n])
+		}
+		digests, msgs = digests[n:], msgs[n:]
+	}
+	h.finish()
+}
+
+func (h *hasher) queueAll(digests []Digest, msgs [][]byte) {
 	for i, msg := range msgs {
 		switch {
-		case e.kernel.isa == portable || len(msg) == 0 || len(msg) > maxChunks*chunkSize:
+		case h.kernel.isa == portable || len(msg) == 0 || len(msg) > maxChunks*chunkSize:
 			digests[i] = Sum(msg)
 		case len(msg) <= chunkSize:
 			h.queue(msg, &digests[i], 0, flagChunkStart, flagChunkEnd|flagRoot)
@@ -68,11 +92,10 @@ func (e *Engine) Sum(digests []Digest, msgs [][]byte) {
 			h.plant(&digests[i], msg)
 		}
 	}
-	h.finish()
 }
 
 func (h *hasher) init(k Kernel) {
-	h.kernel = k
+	h.kernel, h.alike = k, newAlikeLanes()
 	h.trees = make([]tree, 0, maxTrees)
 	h.values = make([]byte, 0, maxChunks*len(Digest{}))
 	h.queues = new([chunkSize / hashBlockSize]hashLanes)
@@ -132,13 +155,13 @@ func (h *hasher) finish() {
 func (h *hasher) queue(in []byte, out *Digest, counter int, firstFlags, lastFlags uint32) {
 	q := &h.queues[uint(len(in)-1)/hashBlockSize]
 	if q.add(in, out, uint32(counter), firstFlags, lastFlags); q.n == h.width {
-		h.compress(q)
+		h.empty(q)
 	}
 }
 
 func (l *hashLanes) add(in []byte, out *Digest, counter, firstFlags, lastFlags uint32) {
 	i := uint(l.n) % hashWidth
-	l.length[i], l.counter[i], l.firstFlags[i], l.lastFlags[i] = uint32(len(in)), counter, firstFlags, lastFlags
+	l.set(int(i), uint32(len(in)), counter, firstFlags, lastFlags)
 	l.in[i], l.out[i] = in, out
 	l.n++
 }
@@ -151,7 +174,7 @@ func (h *hasher) drain() {
 		q := &h.queues[i]
 		for j := range q.n {
 			if mixed.add(q.in[j], q.out[j], q.counter[j], q.firstFlags[j], q.lastFlags[j]); mixed.n == h.width {
-				h.compress(mixed)
+				h.empty(mixed)
 			}
 		}
 		q.n = 0
@@ -161,20 +184,27 @@ func (h *hasher) drain() {
 			// An idle lane reads nothing, but a masked load from an unmapped address is slow.
 			mixed.add(mixed.in[0][:0], &h.unused, 0, 0, 0)
 		}
-		h.compress(mixed)
+		h.empty(mixed)
 	}
 }
 
-// compress empties l, whose first lane must have as many blocks as any.
-func (h *hasher) compress(l *hashLanes) {
-	if h.kernel.isa == avx2 {
-		for lane, in := range l.in[:l.n] {
-			if tail := len(in) % hashBlockSize; tail != 0 {
-				l.tails[lane] = [hashBlockSize]byte{}
-				copy(l.tails[lane][:], in[len(in)-tail:])
+// empty hashes the nodes of l, whose first lane must have as many blocks as any.
+func (h *hasher) empty(l *hashLanes) {
+	whole := int(slices.Min(l.length[:l.n])) &^ (hashBlockSize - 1)
+	h.compress(&l.out, l.in[:l.n], &l.nodeParams, span{0, whole, len(l.in[0])})
+	l.n = 0
+}
+
+// compress hashes a node of each lane of in to its out. There must be a whole number of vectors. It
+// reads all input before it writes any output.
+func (h *hasher) compress(out *laneOutputs, in [][]byte, p *nodeParams, s span) {
+	if h.kernel.isa == avx2 && s.whole < s.end {
+		for lane, node := range in {
+			if length := int(p.length[lane]); length%hashBlockSize != 0 {
+				h.tails[lane] = [hashBlockSize]byte{}
+				copy(h.tails[lane][:], node[s.start:][length&^(hashBlockSize-1):length])
 			}
 		}
 	}
-	h.kernel.compress(l, int(slices.Min(l.length[:l.n])), len(l.in[0]))
-	l.n = 0
+	h.kernel.compress(out, in, &h.tails, p, s)
 }

@@ -8,8 +8,9 @@ type Engine struct {
 	data   [lanes][]byte // what each lane absorbs next
 	hasher hasher
 
-	sparePRFSteps [lanes]PRFStep
-	spareMACSteps [lanes]MACStep
+	singles    [2 * lanes]PRFRun
+	spareRuns  [lanes]PRFRun
+	spareSteps [lanes]MACStep
 }
 
 // columns is allocated apart, because Go aligns a large object to a cache line only if it holds
@@ -34,4 +35,21 @@ func (e *Engine) setKeys(keys []Key) {
 // encrypt sets dst to the encryption of src in the first n lanes.
 func (e *Engine) encrypt(dst, src *column, n int) {
 	e.kernel.encrypt(&e.schedule, dst, src, &e.zero, n)
+}
+
+// inGroups hands do whole groups of steps, and then a last one that is filled up with repeats. A group
+// reads all its values before it writes any, so a repeat only writes the same again.
+func inGroups[Step any](k Kernel, steps []Step, spare *[lanes]Step, do func([]Step)) {
+	size := k.stepGroup()
+	whole := len(steps) & -size
+	if whole > 0 {
+		do(steps[:whole])
+	}
+	if whole < len(steps) {
+		last := spare[:size]
+		for n := copy(last, steps[whole:]); n < size; {
+			n += copy(last[n:], last[:n])
+		}
+		do(last)
+	}
 }

@@ -81,6 +81,12 @@ func TestBatchedSumsEqualPlain(t *testing.T) {
 	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
 		_, msgs := messages(src, src.IntN(80), []int{200, 1500, 9000}[src.IntN(3)])
 		checkSums(t, e, msgs)
+		// Messages with the same number of blocks take a shorter way.
+		length := src.IntN(34) * 64
+		for i := range msgs {
+			msgs[i] = src.Bytes(length + 1 + src.IntN(64))
+		}
+		checkSums(t, e, msgs)
 	})
 }
 
@@ -92,23 +98,29 @@ func TestSumsThatOverflowTheScratchSpace(t *testing.T) {
 	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) { checkSums(t, crypto.NewEngine(k), msgs) })
 }
 
-func TestPRF96EqualsXCBC(t *testing.T) {
-	agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
-		steps := make([]crypto.PRFStep, src.IntN(80))
-		want := make([]crypto.Block, len(steps))
-		for i := range steps {
-			key, msg := crypto.Key(src.Bytes(16)), src.Bytes(48)
-			want[i] = crypto.XCBC(key, msg[:44])
-			copy(want[i][12:], msg[44:])
-			steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(key)), Digest: (*crypto.Digest)(msg), Value: (*crypto.Block)(msg[32:])}
-		}
-		e.PRF96(steps)
-		for i, s := range steps {
-			if *s.Value != want[i] {
-				t.Fatalf("step %d of %d is wrong", i, len(steps))
+func TestPRFRunsEqualXCBC(t *testing.T) {
+	for stride, apply := range map[int]func(*crypto.Engine, []crypto.PRFRun){0: (*crypto.Engine).PRFChains, 16: (*crypto.Engine).PRFFans} {
+		agree(t, func(t *rapid.T, _ crypto.Kernel, e *crypto.Engine, src proptest.Source) {
+			runs, fewest, spread := make([]crypto.PRFRun, src.IntN(80)), src.IntN(3), 1+src.IntN(4)
+			var got, want [][]byte
+			for i := range runs {
+				r := &runs[i]
+				r.Keys, r.Digest = make([]crypto.PRFKey, fewest+src.IntN(spread)), (*crypto.Digest)(src.Bytes(32))
+				r.Values = src.Bytes(16 + stride*len(r.Keys))
+				values := slices.Clone(r.Values)
+				for j := range r.Keys {
+					key, value := crypto.Key(src.Bytes(16)), values[stride*j:][:12]
+					tag := crypto.XCBC(key, slices.Concat(r.Digest[:], value))
+					r.Keys[j] = crypto.NewPRFKey(key)
+					copy(value, tag[:])
+				}
+				got, want = append(got, r.Values), append(want, values)
 			}
-		}
-	})
+			if apply(e, runs); !slices.EqualFunc(got, want, slices.Equal) {
+				t.Fatalf("%d runs with a stride of %d are wrong", len(runs), stride)
+			}
+		})
+	}
 }
 
 func TestCMACDigestsEqualCMAC(t *testing.T) {
@@ -166,9 +178,9 @@ func BenchmarkBatch(b *testing.B) {
 		return msgs
 	}
 	keys, _ := messages(src, n, 0)
-	tags, digests, steps := make([]crypto.Block, n), make([]crypto.Digest, n), make([]crypto.PRFStep, n)
+	tags, digests, steps := make([]crypto.Block, n), make([]crypto.Digest, n), make([]crypto.PRFRun, n)
 	for i := range steps {
-		steps[i] = crypto.PRFStep{Key: new(crypto.NewPRFKey(keys[i])), Digest: &digests[i], Value: new(crypto.Block)}
+		steps[i] = crypto.PRFRun{Keys: []crypto.PRFKey{crypto.NewPRFKey(keys[i])}, Digest: &digests[i], Values: make([]byte, 16)}
 	}
 	for _, k := range crypto.Kernels() {
 		e, mac, tree := crypto.NewEngine(k), crypto.NewBlockMAC(k, keys[0]), crypto.NewVnodeTree(keys[0])
@@ -183,7 +195,7 @@ func BenchmarkBatch(b *testing.B) {
 		m16, m168, m282, m1401, vnodes := sized(16), sized(168), sized(282), sized(1401), make([]realm.Vnode, n)
 		run("CMAC-16", func() { e.CMAC(tags, keys, m16) })
 		run("CMAC-168", func() { e.CMAC(tags, keys, m168) })
-		run("PRF-96", func() { e.PRF96(steps) })
+		run("PRF-96", func() { e.PRFFans(steps) })
 		run("BlockMAC", func() { mac.Sum(tags) })
 		run("Sum-282", func() { e.Sum(digests, m282) })
 		run("Sum-1401", func() { e.Sum(digests, m1401) })

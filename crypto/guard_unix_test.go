@@ -5,6 +5,7 @@ package crypto_test
 import (
 	"os"
 	"runtime/debug"
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -39,9 +40,9 @@ func TestKernelsStayInsideTheirBuffers(t *testing.T) {
 		defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 		e := crypto.NewEngine(k)
 		for n := range 2200 {
-			// Each length is tried alone, and beside a longer message that keeps the lanes running.
+			// Each length is tried alone, beside a longer message that keeps the lanes running, and in all lanes.
 			msgs := [][]byte{memory[len(memory)-n:], memory[:n], memory[len(memory)-n-300:]}
-			for _, batch := range [][][]byte{msgs[:1], msgs} {
+			for _, batch := range [][][]byte{msgs[:1], msgs, slices.Repeat(msgs[:2], 16)} {
 				checkSums(t, e, batch)
 				if n < 300 {
 					checkMACs(t, e, make([]crypto.Key, len(batch)), batch)

@@ -52,9 +52,10 @@ func KernelByName(name string) (Kernel, error) {
 //	absorb(s, state, data, length, n)  state = AES(s, state ^ block) for each block of data[:length]
 //	double(dst, src, n)                dst = src × x, in CMAC's field
 //	lastBlocks(dst, whole, padded, …)  dst = the last block of each message, padded and masked
-//	prf96, cmacDigests(c, steps)       Engine's methods, for a whole number of groups of steps
+//	cmacDigests(c, steps)              Engine.CMACDigests, for a whole number of groups
+//	prf96(c, runs, keys, stride)       the first keys of such runs, on values stride bytes apart
 //	descend(c, levels, n)              c.keys go down the vnode tree by the bits that end c.a
-//	compress(nodes, shortest, longest) see hashLanes, which must have a whole number of vectors
+//	compress(out, in, …)               see hasher.compress
 const (
 	lanes  = 32
 	rounds = 10

@@ -68,14 +68,14 @@ func (k Kernel) lastBlocks(dst, whole, padded *column, msgs [][]byte, shortest i
 	}
 }
 
-func (k Kernel) prf96(c *columns, steps []PRFStep) {
+func (k Kernel) prf96(c *columns, runs []PRFRun, keys, stride int) {
 	switch k.isa {
 	case avx512:
-		prf96AVX512(&steps[0], len(steps))
+		prf96AVX512(&runs[0], len(runs), keys, stride)
 	case avx2:
-		prf96AVX2(&steps[0], len(steps))
+		prf96AVX2(&runs[0], len(runs), keys, stride)
 	case portable:
-		prf96Portable(c, steps)
+		prf96Portable(c, runs, keys, stride)
 	}
 }
 
@@ -101,22 +101,23 @@ func (k Kernel) descend(c *columns, levels, n int) {
 	}
 }
 
-func (k Kernel) compress(h *hashLanes, shortest, longest int) {
+func (k Kernel) compress(out *laneOutputs, in [][]byte, t *tails, p *nodeParams, s span) {
 	switch {
 	case k.isa == avx2:
-		compressAVX2(&h.out, &h.in, &h.tails, &h.nodeParams, shortest, longest)
-	case h.n < hashWidth:
-		compressAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, shortest, longest)
+		compressAVX2(out, &in[0], t, p, s.start, s.whole, s.end)
+	case len(in) < hashWidth:
+		compressAVX512(out, &in[0], t, p, s.start, s.whole, s.end)
 	default:
-		compressTwiceAVX512(&h.out, &h.in, &h.tails, &h.nodeParams, shortest, longest)
+		compressTwiceAVX512(out, &in[0], t, p, s.start, s.whole, s.end)
 	}
 }
 
 // The assembly checks no bounds. It is sound because nearly all that it touches is an array of
 // fixed size. The exceptions are the slices. absorb reads length bytes from every lane of data,
 // in use or not, and Engine.chain sees to it that each has as many. compress reads from each lane
-// of in as many bytes as nodeParams gives it, and hashLanes.add takes that number from the slice.
-// prf96 and cmacDigests read whole groups of steps, which is what inGroups gives them.
+// of in as many bytes as nodeParams gives it, and those numbers are taken from the slices.
+// prf96 and cmacDigests read whole groups, which is what inGroups gives them, and prf96 as many keys
+// and values as countKeys has found.
 
 //go:noescape
 func expandAVX512(s *schedule, keys *column, n int)
@@ -137,13 +138,13 @@ func absorbAVX512(s *schedule, state *column, data *[lanes][]byte, length, n int
 func absorbAVX2(s *schedule, state *column, data *[lanes][]byte, length, n int)
 
 //go:noescape
-func compressAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, shortest, longest int)
+func compressAVX512(out *laneOutputs, in *[]byte, tails *tails, nodes *nodeParams, start, whole, end int)
 
 //go:noescape
-func compressAVX2(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, shortest, longest int)
+func compressAVX2(out *laneOutputs, in *[]byte, tails *tails, nodes *nodeParams, start, whole, end int)
 
 //go:noescape
-func compressTwiceAVX512(out *[hashWidth]*Digest, in *[hashWidth][]byte, tails *[hashWidth][hashBlockSize]byte, nodes *nodeParams, shortest, longest int)
+func compressTwiceAVX512(out *laneOutputs, in *[]byte, tails *tails, nodes *nodeParams, start, whole, end int)
 
 //go:noescape
 func doubleAVX512(dst, src *column, n int)
@@ -152,10 +153,10 @@ func doubleAVX512(dst, src *column, n int)
 func doubleAVX2(dst, src *column, n int)
 
 //go:noescape
-func prf96AVX512(steps *PRFStep, n int)
+func prf96AVX512(steps *PRFRun, n, keys, stride int)
 
 //go:noescape
-func prf96AVX2(steps *PRFStep, n int)
+func prf96AVX2(steps *PRFRun, n, keys, stride int)
 
 //go:noescape
 func cmacDigestsAVX512(steps *MACStep, n int)

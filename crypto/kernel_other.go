@@ -12,7 +12,9 @@ func (Kernel) absorb(s *schedule, state *column, data *[lanes][]byte, length, n 
 	absorbPortable(s, state, data, length, n)
 }
 
-func (Kernel) compress(*hashLanes, int, int) { panic("the portable kernel hashes with Sum") }
+func (Kernel) compress(*laneOutputs, [][]byte, *tails, *nodeParams, span) {
+	panic("the portable kernel hashes with Sum")
+}
 
 func (Kernel) double(dst, src *column, n int) { doublePortable(dst, src, n) }
 
@@ -20,7 +22,9 @@ func (Kernel) lastBlocks(dst, whole, padded *column, msgs [][]byte, _ int) {
 	lastBlocksPortable(dst, whole, padded, msgs)
 }
 
-func (Kernel) prf96(c *columns, steps []PRFStep) { prf96Portable(c, steps) }
+func (Kernel) prf96(c *columns, runs []PRFRun, keys, stride int) {
+	prf96Portable(c, runs, keys, stride)
+}
 
 func (Kernel) cmacDigests(c *columns, steps []MACStep) { cmacDigestsPortable(c, steps) }
 

@@ -64,20 +64,22 @@ func lastBlocksPortable(dst, whole, padded *column, msgs [][]byte) {
 	}
 }
 
-func prf96Portable(c *columns, steps []PRFStep) {
-	for batch := range slices.Chunk(steps, lanes) {
-		for i, s := range batch {
-			c.keys[i], c.a[i], c.b[i] = s.Key.k1, Block(s.Digest[:]), Block(s.Digest[BlockSize:])
-			value := wideAt(s.Value)
-			value.lo &^= 1<<32 - 1
-			value.xor(wideAt(&s.Key.k3)).store(&c.end[i])
-		}
-		expandPortable(&c.schedule, &c.keys, len(batch))
-		encryptPortable(&c.schedule, &c.state, &c.a, &c.zero, len(batch))
-		encryptPortable(&c.schedule, &c.state, &c.state, &c.b, len(batch))
-		encryptPortable(&c.schedule, &c.state, &c.state, &c.end, len(batch))
-		for i, s := range batch {
-			copy(s.Value[:prfSize], c.state[i][:])
+func prf96Portable(c *columns, runs []PRFRun, keys, stride int) {
+	for j := range keys {
+		for batch := range slices.Chunk(runs, lanes) {
+			for i, r := range batch {
+				c.keys[i], c.a[i], c.b[i] = r.Keys[j].k1, Block(r.Digest[:]), Block(r.Digest[BlockSize:])
+				value := wideAt((*Block)(r.Values[j*stride:]))
+				value.lo &^= 1<<32 - 1
+				value.xor(wideAt(&r.Keys[j].k3)).store(&c.end[i])
+			}
+			expandPortable(&c.schedule, &c.keys, len(batch))
+			encryptPortable(&c.schedule, &c.state, &c.a, &c.zero, len(batch))
+			encryptPortable(&c.schedule, &c.state, &c.state, &c.b, len(batch))
+			encryptPortable(&c.schedule, &c.state, &c.state, &c.end, len(batch))
+			for i, r := range batch {
+				copy(r.Values[j*stride:], c.state[i][:prfSize])
+			}
 		}
 	}
 }

@@ -14,6 +14,18 @@ func (e *Engine) CMAC(tags []Block, keys []Key, msgs [][]byte) {
 	}
 }
 
+// A MACStep is the CMAC of one digest. The assembly knows this layout.
+type MACStep struct {
+	Key    *Key
+	Digest *Digest
+	Tag    *Block
+}
+
+// CMACDigests sets the tag of each step to the [CMAC] of its digest.
+func (e *Engine) CMACDigests(steps []MACStep) {
+	inGroups(e.kernel, steps, &e.spareSteps, func(group []MACStep) { e.kernel.cmacDigests(e.columns, group) })
+}
+
 // XCBC sets each of tags to the [XCBC] of its message under its key.
 func (e *Engine) XCBC(tags []Block, keys []Key, msgs [][]byte) {
 	for first := 0; first < len(msgs); first += lanes {

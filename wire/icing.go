@@ -97,6 +97,11 @@ func (p ICING) Verifier(j int) *Verifier {
 	return (*Verifier)(p[end-verifierLen : end])
 }
 
+// Later returns the entries of V for the realms after the one at the path index, in place.
+func (p ICING) Later() []byte {
+	return p[icingLeadLen+verifierLen*p.Index() : icingLeadLen+verifierLen*(p.PathLen()-1)]
+}
+
 // Hashed returns the part of the packet that never changes en route, which the digest H covers.
 func (p ICING) Hashed() []byte { return p[icingLeadLen+verifierLen*(p.PathLen()-1):] }
 

@@ -53,7 +53,7 @@ type hashISA interface {
 // One group of lanes has only four independent chains of instructions, too few to keep four vector
 // units busy if each instruction takes two cycles. So there can be two groups, interleaved.
 func compress(name string, w width, isa hashISA, count int) {
-	TEXT("compress"+name, 0, "func(out, in, tails, nodes *byte, shortest, longest int)")
+	TEXT("compress"+name, 0, "func(out, in, tails, nodes *byte, start, whole, end int)")
 	nodes, frame := pointer("nodes"), alignedLocal(count*frameVectors*int(w))
 	groups := make([]*hashGroup, count)
 	for i := range groups {
@@ -66,15 +66,12 @@ func compress(name string, w width, isa hashISA, count int) {
 		}
 	}
 	each("Start from the initial chaining value.", (*hashGroup).start)
-	offset := GP64()
-	XORQ(offset, offset)
+	offset := Load(Param("start"), GP64())
 
 	Label("block")
 	each("Count off up to 64 of the bytes that each lane has left.", (*hashGroup).countOff)
-	end := GP64()
-	LEAQ(Mem{Base: offset, Disp: hashBlockSize}, end)
-	CMPQ(end, Load(Param("shortest"), GP64()))
-	JA(LabelRef("ragged"))
+	CMPQ(offset, Load(Param("whole"), GP64()))
+	JAE(LabelRef("ragged"))
 	each("Every lane has a whole block.", func(g *hashGroup) { g.loadMessage(offset, true) })
 	JMP(LabelRef("loaded"))
 	Label("ragged")
@@ -95,7 +92,7 @@ func compress(name string, w width, isa hashISA, count int) {
 	each("Fold the state.", (*hashGroup).fold)
 	each("That is the new chaining value.", func(g *hashGroup) { isa.update(g.local(cvAt), [8]Op(g.v[:8]), g.local(blockLenAt)) })
 	ADDQ(U8(hashBlockSize), offset)
-	CMPQ(offset, Load(Param("longest"), GP64()))
+	CMPQ(offset, Load(Param("end"), GP64()))
 	JB(LabelRef("block"))
 
 	each("Hand each lane its eight words.", (*hashGroup).finish)

@@ -9,17 +9,16 @@ import (
 // The routines here use each key for a few blocks only. So they encrypt the first block while they
 // expand the key, which keeps the AES units busy beside the shuffle units.
 
-// The fields of a PRFStep or a MACStep, which are pointers.
-const (
-	stepKey = 8 * iota
-	stepDigest
-	stepValue
-	stepSize
+// A layout is where the pointers are in a PRFRun or a MACStep.
+type layout struct{ key, digest, value, size int }
+
+var (
+	runLayout  = layout{key: 0, digest: sliceSize, value: sliceSize + 8, size: 2*sliceSize + 8}
+	stepLayout = layout{key: 0, digest: 8, value: 16, size: 24}
 )
 
 var (
 	lastWord    = words("lastWord", 0, 0, 0, 0xffffffff)
-	firstTwelve = words("firstTwelve", 0xffffffff, 0xffffffff, 0xffffffff, 0)
 	lastByteOne = words("lastByteOne", 0, 0, 0, 1<<24)
 )
 
@@ -46,34 +45,44 @@ func (k aesKernel) expandAndEncrypt(keys, state group, keep func(round, i int, k
 // A stepGroup is the steps that are in flight, with their key schedules on the stack.
 type stepGroup struct {
 	aesKernel
+	layout
 	steps, schedule Mem
 }
 
-// eachStepGroup writes a routine that runs body on n steps, a whole number of groups.
-func (k aesKernel) eachStepGroup(name string, body func(stepGroup)) {
-	TEXT(name+k.name, 0, "func(steps *byte, n int)")
-	g := stepGroup{k, pointer("steps"), alignedLocal((rounds + 1) * columnSize)}
+// eachStepGroup runs body on n steps, a whole number of groups, and returns.
+func (k aesKernel) eachStepGroup(l layout, body func(stepGroup)) {
+	g := stepGroup{k, l, pointer("steps"), alignedLocal((rounds + 1) * columnSize)}
 	n, lanes := Load(Param("n"), GP64()), k.paired()*k.lanesPerVector()
 	Label("group")
 	body(g)
-	ADDQ(U32(lanes*stepSize), g.steps.Base)
+	ADDQ(U32(lanes*l.size), g.steps.Base)
 	SUBQ(U8(lanes), n)
 	JG(LabelRef("group"))
 	leave()
 }
 
-// block returns vector i of the n-th blocks of what a field points to.
-func (g stepGroup) block(field, n, i int) VecVirtual {
-	return g.gather(g.steps.Offset(field), stepSize, i, func(p Mem) Mem { return p.Offset(n * blockSize) })
+// A place is a block of each step: so many blocks and then an offset, if any, from where a field points.
+type place struct {
+	field, block int
+	offset       Register
 }
 
-func (g stepGroup) blocks(field, n int) group {
-	return newGroup(g.paired(), func(i int) VecVirtual { return g.block(field, n, i) })
+func (p place) from(pointer Mem) Mem {
+	if p.offset != nil {
+		pointer = pointer.Idx(p.offset, 1)
+	}
+	return pointer.Offset(p.block * blockSize)
+}
+
+// vector returns vector i of the blocks at p.
+func (g stepGroup) vector(p place, i int) VecVirtual {
+	return g.gather(g.steps.Offset(p.field), g.size, i, p.from)
 }
 
 // first encrypts state under the steps' keys, and keeps their schedules.
-func (g stepGroup) first(state group) {
-	g.expandAndEncrypt(g.blocks(stepKey, 0), state, func(r, i int, key Op) { g.move(key, g.at(g.schedule.Offset(r*columnSize), i)) })
+func (g stepGroup) first(key place, state group) {
+	keys := newGroup(g.paired(), func(i int) VecVirtual { return g.vector(key, i) })
+	g.expandAndEncrypt(keys, state, func(r, i int, key Op) { g.move(key, g.at(g.schedule.Offset(r*columnSize), i)) })
 }
 
 // next mixes another block into state, and encrypts that.
@@ -85,9 +94,9 @@ func (g stepGroup) next(state group, block func(i int) VecVirtual) {
 }
 
 // scatter stores vector i of the results.
-func (g stepGroup) scatter(i int, v VecVirtual) {
+func (g stepGroup) scatter(p place, i int, v VecVirtual) {
 	for lane := range g.lanesPerVector() {
-		value := deref(g.steps.Offset((i*g.lanesPerVector()+lane)*stepSize + stepValue))
+		value := p.from(deref(g.steps.Offset((i*g.lanesPerVector()+lane)*g.size + p.field)))
 		if g.width == xmm {
 			VMOVDQU(v, value)
 		} else {
@@ -96,50 +105,72 @@ func (g stepGroup) scatter(i int, v VecVirtual) {
 	}
 }
 
-// without returns v with the bits of a mask cleared.
-func (k aesKernel) without(mask Mem, v VecVirtual) VecVirtual {
-	rest := k.filled(mask)
-	k.andNot(v, rest, rest)
-	return rest
+// merge returns the first twelve bytes of each block of a, followed by the last four of b.
+func (k aesKernel) merge(a, b VecVirtual) VecVirtual {
+	v := k.new()
+	if k.width == xmm {
+		VPBLENDD(U8(0b1000), b, a, v)
+		return v
+	}
+	k.fill(lastWord, v)
+	VPTERNLOGD(U8(0xca), a, b, v) // v ? b : a
+	return v
 }
 
-// prf96 is XCBC of a digest and twelve bytes. A key is k1, and then k3 with the padding in it.
+// prf96 is XCBC of a digest and twelve bytes, under each of the first keys of a run. A key is k1, and
+// then k3 with the padding in it. The value moves on by stride bytes with each key.
 func (k aesKernel) prf96() {
-	k.eachStepGroup("prf96", func(g stepGroup) {
-		state := g.blocks(stepDigest, 0)
-		g.first(state)
-		g.next(state, func(i int) VecVirtual { return g.block(stepDigest, 1, i) })
+	TEXT("prf96"+k.name, 0, "func(steps *byte, n, keys, stride int)")
+	digests := alignedLocal(2 * columnSize)
+	k.eachStepGroup(runLayout, func(g stepGroup) {
+		Comment("Lay out the digests, which all keys share.")
+		halves := [2]Mem{digests, digests.Offset(columnSize)}
+		for half, column := range halves {
+			for i := range k.paired() {
+				k.move(g.vector(place{g.digest, half, nil}, i), k.at(column, i))
+			}
+		}
+		left, keyAt, value := Load(Param("keys"), GP64()), GP64(), place{g.value, 0, GP64()}
+		XORQ(keyAt, keyAt)
+		XORQ(value.offset, value.offset)
+
+		Label("key")
+		state := newGroup(k.paired(), func(i int) VecVirtual { return k.load(k.at(halves[0], i)) })
+		g.first(place{g.key, 0, keyAt}, state)
+		g.next(state, func(i int) VecVirtual { return k.load(k.at(halves[1], i)) })
 		values := make(group, len(state))
 		g.next(state, func(i int) VecVirtual {
-			values[i] = g.block(stepValue, 0, i)
-			last := k.without(lastWord, values[i])
-			k.xor(g.block(stepKey, 1, i), last, last)
+			values[i] = g.vector(value, i)
+			last := k.merge(values[i], k.zero())
+			k.xor(g.vector(place{g.key, 1, keyAt}, i), last, last)
 			return last
 		})
-		Comment("Replace the first twelve bytes of each value.")
 		for i, v := range state {
-			v = k.without(lastWord, v)
-			k.xor(k.without(firstTwelve, values[i]), v, v)
-			g.scatter(i, v)
+			g.scatter(value, i, k.merge(v, values[i]))
 		}
+		ADDQ(U8(2*blockSize), keyAt)
+		ADDQ(Load(Param("stride"), GP64()), value.offset)
+		DECQ(left)
+		JG(LabelRef("key"))
 	})
 }
 
 // cmacDigests is CMAC of two whole blocks.
 func (k aesKernel) cmacDigests() {
-	k.eachStepGroup("cmacDigests", func(g stepGroup) {
+	TEXT("cmacDigests"+k.name, 0, "func(steps *byte, n int)")
+	k.eachStepGroup(stepLayout, func(g stepGroup) {
 		zero := func(int) VecVirtual { return k.zero() }
 		subkeys := newGroup(k.paired(), zero)
-		g.first(subkeys)
+		g.first(place{field: g.key}, subkeys)
 		state := newGroup(k.paired(), zero)
-		g.next(state, func(i int) VecVirtual { return g.block(stepDigest, 0, i) })
+		g.next(state, func(i int) VecVirtual { return g.vector(place{g.digest, 0, nil}, i) })
 		g.next(state, func(i int) VecVirtual {
 			k.doubleBlocks(subkeys[i])
-			k.xor(g.block(stepDigest, 1, i), subkeys[i], subkeys[i])
+			k.xor(g.vector(place{g.digest, 1, nil}, i), subkeys[i], subkeys[i])
 			return subkeys[i]
 		})
 		for i, v := range state {
-			g.scatter(i, v)
+			g.scatter(place{field: g.value}, i, v)
 		}
 	})
 }

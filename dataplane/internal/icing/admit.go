@@ -7,27 +7,25 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// parse gives each packet that is well formed an item, and sends for what is known of its path.
-// Packet i gets s.items[i].
+// parse gives each packet that is well formed an item, and sends for what is known of its path. Packet
+// i gets s.items[i]. The hashing that follows leaves time for that to arrive.
 func (s *Stage) parse(packets []*stage.Packet) []*item {
-	batch := s.batch[:0]
+	n, items := 0, s.items[:len(packets)]
 	for i, p := range packets {
 		packet, err := wire.ParseICING(p.Bytes())
 		if err != nil {
 			p.Reason = stage.Malformed(err)
 			continue
 		}
+		it, path, index := &items[i], packet.Path(), packet.Index()
+		hashed, verifier, pathHash := packet.Hashed(), packet.Verifier(index), s.paths.hash.Outline(path)
 		p.Len = uint16(len(packet))
-		it, path := &s.items[i], packet.Path()
-		it.Packet, it.packet, it.path, it.index = p, packet, path, packet.Index()
-		it.pathHash = s.paths.hash.Outline(path)
-		batch = append(batch, it)
+		it.Packet, it.packet, it.path, it.index, it.verifier, it.pathHash = p, packet, path, index, verifier, pathHash
+		s.batch[n], s.messages[n], it.digest = it, hashed, &s.digests[n]
+		n++
+		s.paths.guess(it)
 	}
-	// In a loop of their own, the look-ups of different packets overlap.
-	for _, it := range batch {
-		it.known = s.paths.guess(it)
-	}
-	return batch
+	return s.batch[:n]
 }
 
 // admit makes the checks that need no key, and keeps the packets that pass.
@@ -38,9 +36,10 @@ func (s *Stage) admit(view *lookup.View, batch []*item) []*item {
 			it.known = s.paths.find(it)
 		}
 		if k := it.known; k != nil && k.serial == view.Serial && k.sender == it.Sender {
-			it.next = k.next
+			it.next, it.news = k.next, false
 			kept = append(kept, it)
 		} else if it.checkPolicy(&view.ICING, senders.Find(it.Sender)) {
+			it.news = true
 			kept = append(kept, it)
 		}
 	}

@@ -22,20 +22,24 @@ type consentScratch struct {
 // checkConsent keeps the packets whose Vb shows that the sender holds this realm's proof of consent
 // for the path. It guards the slow path and all caches: a packet that fails leaves no trace.
 func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
-	remembered, doubted := s.consent.remembered[:0], s.consent.doubted[:0]
+	c, n := &s.consent, 0
+	doubted := c.doubted[:0]
 	for _, it := range batch {
-		it.consented, it.derived = false, [2]bool{}
+		it.derived = [2]bool{}
 		if k := it.known; k != nil && (k.master == t.Masters[0] || k.master == t.Masters[1]) {
-			it.master = k.master
-			it.poc = k.poc
-			remembered = append(remembered, it)
+			it.master, it.poc, c.remembered[n] = k.master, &k.poc, it
+			it.prepare(&c.steps[n])
+			n++
 		} else {
 			doubted = append(doubted, it)
 		}
 	}
 	// A sender may have moved on to the other master key, so a failure here is not final.
-	if doubted = append(doubted, s.checkVb(remembered)...); len(doubted) == 0 {
+	if doubted = append(doubted, s.checkVb(c.remembered[:n])...); len(doubted) == 0 {
 		return batch
+	}
+	for _, it := range doubted {
+		it.consented, it.news = false, true
 	}
 	for age, master := range t.Masters {
 		if master != nil {
@@ -52,7 +56,7 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 		}
 		for age, derived := range it.derived {
 			if derived {
-				s.vnodeKeys.put(t.Masters[age], it.vnode(), &it.vnodeKeys[age])
+				s.vnodeKeys.put(t.Masters[age], it.vnode(), &it.fresh.vnodeKeys[age])
 			}
 		}
 		kept = append(kept, it)
@@ -77,7 +81,7 @@ func (s *Stage) findVnodeKeys(master *crypto.VnodeTree, age int, batch []*item) 
 	s.Counters.VnodeKeyMisses.Add(uint64(n))
 	s.engine.VnodeKeys(c.derived[:n], master, c.missing[:n])
 	for k, i := range c.places[:n] {
-		c.keys[i], batch[i].vnodeKeys[age], batch[i].derived[age] = c.derived[k], c.derived[k], true
+		c.keys[i], batch[i].fresh.vnodeKeys[age], batch[i].derived[age] = c.derived[k], c.derived[k], true
 	}
 }
 
@@ -89,21 +93,22 @@ func (s *Stage) computePoCs(master *crypto.VnodeTree, batch []*item) {
 	}
 	s.engine.CMAC(s.consent.tags[:n], s.consent.keys[:n], s.messages[:n])
 	for i, it := range batch {
-		it.master, it.poc = master, s.consent.tags[i]
+		it.master, it.poc, it.fresh.poc = master, &it.fresh.poc, s.consent.tags[i]
+		it.prepare(&s.consent.steps[i])
 	}
 }
 
-// checkVb computes A = CMAC(PoC, H), and returns the packets whose Vb is not the end of A.
+// prepare makes step compute A = CMAC(PoC, H).
+func (it *item) prepare(step *crypto.MACStep) {
+	step.Key, step.Digest, step.Tag = it.poc, it.digest, (*crypto.Block)(&it.proof)
+}
+
+// checkVb takes the prepared steps, and returns the packets whose Vb is not the end of A.
 func (s *Stage) checkVb(batch []*item) (failed []*item) {
-	steps := s.consent.steps[:len(batch)]
-	for i, it := range batch {
-		step := &steps[i]
-		step.Key, step.Digest, step.Tag = &it.poc, it.digest, (*crypto.Block)(&it.proof)
-	}
-	s.engine.CMACDigests(steps)
+	s.engine.CMACDigests(s.consent.steps[:len(batch)])
 	failed = batch[:0]
 	for _, it := range batch {
-		if it.consented = it.proof.Vb() == it.packet.Verifier(it.index).Vb(); !it.consented {
+		if it.consented = it.proof.Vb() == it.verifier.Vb(); !it.consented {
 			failed = append(failed, it)
 		}
 	}

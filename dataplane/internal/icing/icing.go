@@ -27,13 +27,13 @@ type Stage struct {
 	waiting   waitingRoom
 
 	items    [burstSize]item
-	lookedUp [burstSize]lookedUp
+	fresh    [burstSize]fresh
 	batch    [burstSize]*item
 	resumed  [burstSize]*stage.Packet
 	messages [burstSize][]byte
 	digests  [burstSize]crypto.Digest
 	consent  consentScratch
-	steps    [4 * burstSize]crypto.PRFStep
+	runs     [burstSize]crypto.PRFRun
 }
 
 // Counters count packets. Other goroutines may read them.
@@ -43,26 +43,35 @@ type Counters struct {
 	Waiting            atomic.Int64 // that are on the slow path now
 }
 
-// An item is a packet that policy allows, and what the steps have learned of it.
+// An item is a packet, and what the steps have learned of it.
 type item struct {
 	*stage.Packet
 	packet   wire.ICING
 	path     wire.Path
 	index    int
+	verifier *wire.Verifier // this realm's
 	pathHash uint64
 	known    *knownPath   // nil if the path is not cached
-	rule     *lookup.Rule // not set if the path is known
+	rule     *lookup.Rule // not set if its policy is
 	next     *lookup.Neighbor
 
-	digest    *crypto.Digest    // H
-	proof     wire.Verifier     // A, and then what this realm's verifier must be
-	master    *crypto.VnodeTree // that poc is under
-	poc       crypto.Key
-	consented bool
-	derived   [2]bool // for each master key, whether vnodeKeys has a key that the cache lacked
-	vnodeKeys [2]crypto.Key
+	digest    *crypto.Digest // H
+	proof     wire.Verifier  // A, and then what the verifier must be
+	master    *crypto.VnodeTree
+	poc       *crypto.Key     // under master
 	keys      []crypto.PRFKey // k(i,j) for each hop j other than the packet's index i
-	lookedUp  *lookedUp
+	consented bool
+	derived   [2]bool // for each master key, whether fresh has a vnode key that the cache lacked
+	news      bool    // the cache lacks something that has been worked out
+	fresh     *fresh
+}
+
+// fresh is room for what is worked out for a packet whose path is not known.
+type fresh struct {
+	poc       crypto.Key
+	vnodeKeys [2]crypto.Key
+	entries   pathEntries
+	keys      [realm.MaxPathLen]crypto.PRFKey
 }
 
 func (it *item) vnode() realm.Vnode { return it.path.Vnode(it.index) }
@@ -72,7 +81,7 @@ func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
 	s := &Stage{engine: crypto.NewEngine(k)}
 	s.paths.init()
 	for i := range s.items {
-		s.items[i].lookedUp = &s.lookedUp[i]
+		s.items[i].fresh = &s.fresh[i]
 	}
 	s.vnodeKeys.init()
 	s.waiting.init(pool.NewLane(waiting), waiting, &s.Counters.Waiting)
@@ -81,13 +90,13 @@ func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
 
 // Process gives a verdict to each packet.
 func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
-	batch := s.admit(view, s.parse(packets))
+	batch := s.parse(packets)
 	s.hash(batch)
+	batch = s.admit(view, batch)
 	batch = s.checkConsent(&view.ICING, batch)
 	batch = s.findKeys(view.ICING.Keys, batch)
 	batch = s.checkProvenance(batch)
-	s.stamp(batch)
-	s.paths.learn(view, batch)
+	s.learn(view, s.stamp(batch))
 }
 
 // Resume fills the start of packets with ones whose keys have arrived, gives them verdicts, and
@@ -96,49 +105,39 @@ func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
 // The tables may have changed during the wait, so every check is made again.
 func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int {
 	n := 0
-	for ; n < burstSize && s.waiting.release(&packets[n], &s.lookedUp[n].entries); n++ {
+	for ; n < burstSize && s.waiting.release(&packets[n], &s.fresh[n].entries); n++ {
 		s.resumed[n] = &packets[n]
 	}
-	batch := s.admit(view, s.parse(s.resumed[:n]))
+	if n == 0 {
+		return 0
+	}
+	batch := s.parse(s.resumed[:n])
 	s.hash(batch)
+	batch = s.admit(view, batch)
 	batch = s.checkConsent(&view.ICING, batch)
 	batch = takeKeys(batch)
 	batch = s.checkProvenance(batch)
-	s.stamp(batch)
-	s.paths.learn(view, batch)
+	s.learn(view, s.stamp(batch))
 	return n
 }
 
 // Abandon calls release for each waiting packet. The slow path must have stopped.
 func (s *Stage) Abandon(release func(*stage.Packet)) { s.waiting.abandon(release) }
 
-// hash computes H for each packet.
-func (s *Stage) hash(batch []*item) {
-	for i, it := range batch {
-		s.messages[i], it.digest = it.packet.Hashed(), &s.digests[i]
-	}
-	s.engine.Sum(s.digests[:len(batch)], s.messages[:len(batch)])
-}
+// hash computes H for each packet that has just been parsed.
+func (s *Stage) hash(batch []*item) { s.engine.Sum(s.digests[:len(batch)], s.messages[:len(batch)]) }
 
 // checkProvenance redoes what each earlier realm should have done to this realm's Va.
 func (s *Stage) checkProvenance(batch []*item) []*item {
-	for j := 0; ; j++ {
-		n := 0
-		for _, it := range batch {
-			if j < it.index {
-				step := &s.steps[n]
-				step.Key, step.Digest, step.Value = &it.keys[j], it.digest, (*crypto.Block)(&it.proof)
-				n++
-			}
-		}
-		if n == 0 {
-			break
-		}
-		s.engine.PRF96(s.steps[:n])
+	runs := s.runs[:len(batch)]
+	for i, it := range batch {
+		run := &runs[i]
+		run.Keys, run.Digest, run.Values = it.keys[:it.index], it.digest, it.proof[:]
 	}
+	s.engine.PRFChains(runs)
 	kept := batch[:0]
 	for _, it := range batch {
-		if equal(it.proof.Va(), it.packet.Verifier(it.index).Va()) {
+		if equal(it.proof.Va(), it.verifier.Va()) {
 			kept = append(kept, it)
 		} else {
 			it.Reason = drop.ICINGBadProvenance
@@ -155,23 +154,20 @@ func equal(a, b *[12]byte) bool {
 
 // stamp proves to each later realm that the packet came through this one, and sends it on. In the
 // last realm the packet stays as it is, so that the receiving host can check it too.
-func (s *Stage) stamp(batch []*item) {
-	n := 0
-	for _, it := range batch {
-		packet, keys, digest := it.packet, it.keys, it.digest
-		for j := it.index + 1; j < len(keys); j++ {
-			step := &s.steps[n]
-			step.Key, step.Digest, step.Value = &keys[j], digest, (*crypto.Block)(packet.Verifier(j))
-			if n++; n == len(s.steps) {
-				s.engine.PRF96(s.steps[:])
-				n = 0
-			}
+// It returns the packets that have news for the caches.
+func (s *Stage) stamp(batch []*item) (news []*item) {
+	news = batch[:0]
+	runs := s.runs[:len(batch)]
+	for i, it := range batch {
+		run, packet, later := &runs[i], it.packet, it.keys[it.index+1:]
+		run.Keys, run.Digest, run.Values, it.Next = later, it.digest, packet.Later(), it.next
+		if len(later) > 0 {
+			packet.SetIndex(it.index + 1)
 		}
-		if it.known == nil {
-			it.proveKeys()
+		if it.news {
+			news = append(news, it)
 		}
-		packet.SetIndex(min(it.index+1, len(keys)-1))
-		it.Next = it.next
 	}
-	s.engine.PRF96(s.steps[:n])
+	s.engine.PRFFans(runs)
+	return news
 }

@@ -1,7 +1,6 @@
 package icing
 
 import (
-	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/realm"
@@ -10,23 +9,17 @@ import (
 // pathEntries holds the key cache's entry for each hop but the packet's own.
 type pathEntries [realm.MaxPathLen]*keycache.Entry
 
-// lookedUp is room for the keys of a packet whose path is not known.
-type lookedUp struct {
-	entries pathEntries
-	keys    [realm.MaxPathLen]crypto.PRFKey
-}
-
 // findKeys keeps the packets whose pairwise keys are all cached. The others wait for theirs, and
 // so does any packet that would overtake a waiting one of its path.
 func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
 	kept, misses := batch[:0], 0
 	for _, it := range batch {
 		switch {
-		case s.waiting.occupied() && s.waiting.joinPath(it):
-			misses++
-		case it.known != nil:
+		case it.known != nil: // learn sees to it that none of its path are waiting
 			it.keys = it.known.keysOf(it.path)
 			kept = append(kept, it)
+		case s.waiting.joinPath(it):
+			misses++
 		case !it.lookUpKeys(cache):
 			s.waiting.startPath(it, cache)
 			misses++
@@ -46,7 +39,7 @@ func (it *item) lookUpKeys(cache *keycache.Cache) bool {
 			continue
 		}
 		e := cache.Get(it.path.Realm(j))
-		if it.lookedUp.entries[j] = e; e == nil || e.Refused {
+		if it.fresh.entries[j] = e; e == nil || e.Refused {
 			return e != nil
 		}
 	}
@@ -66,8 +59,8 @@ func takeKeys(batch []*item) []*item {
 
 // takeKeys gives a packet the keys of its entries, or else its reason to be dropped.
 func (it *item) takeKeys() bool {
-	it.keys = it.lookedUp.keys[:it.path.Len()]
-	for j, e := range it.lookedUp.entries[:len(it.keys)] {
+	it.keys = it.fresh.keys[:it.path.Len()]
+	for j, e := range it.fresh.entries[:len(it.keys)] {
 		switch {
 		case j == it.index:
 		case e.Refused:
@@ -82,7 +75,7 @@ func (it *item) takeKeys() bool {
 
 // proveKeys tells the cache that a packet has verified under its entries.
 func (it *item) proveKeys() {
-	for j, e := range it.lookedUp.entries[:len(it.keys)] {
+	for j, e := range it.fresh.entries[:len(it.keys)] {
 		if j != it.index {
 			e.Prove()
 		}

@@ -1,14 +1,13 @@
 package icing
 
 import (
-	"bytes"
 	"math/bits"
 	"unsafe"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
-	"github.com/waymark-net/waymark/dataplane/internal/prefetch"
+	"github.com/waymark-net/waymark/dataplane/internal/mem"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -80,16 +79,17 @@ func (s *pathSet) ways(tag byte) uint64 {
 
 func firstWay(ways uint64) int { return int(uint(bits.TrailingZeros64(ways)) / 8 % pathWays) }
 
-// guess returns the entry that is most likely that of a packet's path, or nil, and sends for it.
-func (c *pathCache) guess(it *item) *knownPath {
+// guess gives a packet the entry that is most likely that of its path, if any, and sends for it.
+func (c *pathCache) guess(it *item) {
 	set, tag := c.locate(it)
 	ways, hops := set.ways(tag), it.path.Len()
 	if ways == 0 || hops > cachedHops {
-		return nil
+		it.known = nil
+		return
 	}
 	k := c.at(set, firstWay(ways))
-	prefetch.Start(&k.keys[cachedHops-hops], hops*int(unsafe.Sizeof(k.keys[0]))+pathHeadSize+len(it.path))
-	return k
+	it.known = k
+	mem.Prefetch(&k.keys[cachedHops-hops], hops*int(unsafe.Sizeof(k.keys[0]))+pathHeadSize+len(it.path))
 }
 
 // find returns the entry of a packet's path, or nil.
@@ -105,22 +105,23 @@ func (c *pathCache) find(it *item) *knownPath {
 
 // isOf compares the whole path.
 func (k *knownPath) isOf(it *item) bool {
-	return int(k.index) == it.index && bytes.Equal(k.bytes[:k.length], it.path)
+	return int(k.index) == it.index && mem.Equal(k.bytes[:k.length], it.path)
 }
 
-// learn notes what verified packets have shown.
-func (c *pathCache) learn(view *lookup.View, batch []*item) {
+// learn notes the news that verified packets have brought.
+func (s *Stage) learn(view *lookup.View, batch []*item) {
 	// Entries are brought up to date before any is displaced, for items still point to them.
 	strangers := batch[:0]
 	for _, it := range batch {
 		if k := it.known; k == nil {
+			it.proveKeys()
 			strangers = append(strangers, it)
-		} else if k.serial != view.Serial || k.sender != it.Sender || k.master != it.master {
+		} else {
 			k.update(view, it)
 		}
 	}
 	for _, it := range strangers {
-		if k := c.makeRoom(it); k != nil {
+		if k := s.paths.makeRoom(it, &s.waiting); k != nil {
 			k.index, k.length = uint16(it.index), uint16(copy(k.bytes[:], it.path))
 			copy(k.keysOf(it.path), it.keys)
 			k.update(view, it)
@@ -129,25 +130,25 @@ func (c *pathCache) learn(view *lookup.View, batch []*item) {
 }
 
 func (k *knownPath) update(view *lookup.View, it *item) {
-	k.serial, k.sender, k.next, k.master, k.poc = view.Serial, it.Sender, it.next, it.master, it.poc
+	k.serial, k.sender, k.next, k.master, k.poc = view.Serial, it.Sender, it.next, it.master, *it.poc
 }
 
-// makeRoom returns an entry for a new path, or nil if it is not to be cached.
-func (c *pathCache) makeRoom(it *item) *knownPath {
+// makeRoom returns an entry for a new path, or nil if it is not to be cached. A path that has packets
+// waiting is not, for later ones would overtake them.
+func (c *pathCache) makeRoom(it *item, waiting *waitingRoom) *knownPath {
 	if len(it.path) > cachedHops*hopLen || c.find(it) != nil {
 		return nil
 	}
 	set, tag := c.locate(it)
 	free := set.ways(0)
-	way := firstWay(free)
+	if c.newcomers++; free == 0 && c.newcomers%admitOneIn != 0 || waiting.jobOf(it) != nil {
+		return nil
+	}
+	way := int(c.newcomers / admitOneIn % pathWays)
 	if free != 0 {
+		way = firstWay(free)
 		set.places[way] = c.used
 		c.used++
-	} else {
-		if c.newcomers++; c.newcomers%admitOneIn != 0 {
-			return nil
-		}
-		way = int(c.newcomers / admitOneIn % pathWays)
 	}
 	set.tags = set.tags&^(0xff<<(8*way)) | uint64(tag)<<(8*way)
 	return c.at(set, way)

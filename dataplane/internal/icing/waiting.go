@@ -52,19 +52,28 @@ func (r *waitingRoom) bucket(it *item) **job {
 	return &r.buckets[maphash.Bytes(r.seed, it.path)%uint64(len(r.buckets))]
 }
 
-func (r *waitingRoom) occupied() bool { return r.taken > 0 }
+// jobOf returns the job that is out for a packet's path, or nil.
+func (r *waitingRoom) jobOf(it *item) *job {
+	if r.taken == 0 {
+		return nil
+	}
+	j := *r.bucket(it)
+	for j != nil && (j.index != it.index || !bytes.Equal(j.path, it.path)) {
+		j = j.next
+	}
+	return j
+}
 
 // joinPath gives a packet its verdict if others of its path are waiting, and reports whether so.
 func (r *waitingRoom) joinPath(it *item) bool {
-	for j := *r.bucket(it); j != nil; j = j.next {
-		if j.index == it.index && bytes.Equal(j.path, it.path) {
-			if s := r.seat(it, j.class); s != nil {
-				j.last.next, j.last = s, s
-			}
-			return true
-		}
+	j := r.jobOf(it)
+	if j == nil {
+		return false
 	}
-	return false
+	if s := r.seat(it, j.class); s != nil {
+		j.last.next, j.last = s, s
+	}
+	return true
 }
 
 // startPath seats the first packet of a path, and sends for the keys.

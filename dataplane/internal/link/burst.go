@@ -34,8 +34,8 @@ func (f *Interface) unwrapUsual(a *stage.Arrivals, i, n int) int {
 	if f.Promiscuous {
 		mask = 0
 	}
-	for ; uint(i) < min(uint(n), stage.BurstSize); i++ {
-		frame := &a.Frames[i]
+	for frames := a.Frames[:n]; uint(i) < uint(len(frames)); i++ {
+		frame := &frames[i]
 		length := int(frame.Len) - wire.EthernetLen
 		if length < wire.IPv4HeaderLen || length > f.MTU || frame.Cut {
 			break
@@ -82,8 +82,7 @@ func (f *Interface) WrapUsual(packets []stage.Packet, out *stage.Departures) int
 		*wire.Ethernet(header[:]).Dst() = next.MAC
 		binary.LittleEndian.PutUint64(header[len(wire.MAC{}):], ends[protocol])
 		frame, length := &out.Frames[n], p.Len+wire.EthernetLen
-		*frame = p.Packet
-		frame.Offset, frame.Len, out.Protocols[n] = uint16(at), length, protocol
+		frame.Buffer, frame.Handle, frame.Offset, frame.Len, out.Protocols[n] = p.Buffer, p.Handle, uint16(at), length, protocol
 		out.Tally.Add(protocol, length)
 		n++
 	}

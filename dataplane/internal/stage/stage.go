@@ -45,10 +45,10 @@ type Packet struct {
 	Next   *lookup.Neighbor
 }
 
-// Reset makes p a frame that has just arrived, with no verdict. A composite literal would be built
-// on the stack in pieces and then copied whole, which stalls the CPU.
+// Reset makes p a frame that has just arrived, with no verdict. It goes field by field, because
+// Go copies a whole struct through the stack or the collector's wbMove, which are both slower.
 func (p *Packet) Reset(frame *port.Packet, in lookup.PortID) {
-	p.Packet = *frame
+	p.Buffer, p.Handle, p.Offset, p.Len, p.Cut = frame.Buffer, frame.Handle, frame.Offset, frame.Len, frame.Cut
 	p.In, p.Protocol, p.Held, p.Reason, p.Next = in, Other, false, drop.NoVerdict, nil
 }
 

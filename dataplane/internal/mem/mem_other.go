@@ -1,0 +1,13 @@
+//go:build !amd64 || purego
+
+package mem
+
+import (
+	"bytes"
+	"unsafe"
+)
+
+// Equal is [bytes.Equal].
+func Equal(a, b []byte) bool { return bytes.Equal(a, b) }
+
+func prefetch(unsafe.Pointer, int) {}

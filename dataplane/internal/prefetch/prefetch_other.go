@@ -1,7 +1,0 @@
-//go:build !amd64 || purego
-
-package prefetch
-
-import "unsafe"
-
-func lines(unsafe.Pointer, int) {}
