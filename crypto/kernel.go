@@ -53,7 +53,7 @@ func KernelByName(name string) (Kernel, error) {
 //	double(dst, src, n)                dst = src × x, in CMAC's field
 //	lastBlocks(dst, whole, padded, …)  dst = the last block of each message, padded and masked
 //	cmacDigests(c, steps)              Engine.CMACDigests, for a whole number of groups
-//	prf96(c, runs, keys, stride)       the first keys of such runs, on values stride bytes apart
+//	prf96(c, runs, keys, stride)       the first keys of such runs, on values 0 or 16 bytes apart
 //	descend(c, levels, n)              c.keys go down the vnode tree by the bits that end c.a
 //	compress(out, in, …)               see hasher.compress
 const (

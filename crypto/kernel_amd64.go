@@ -69,13 +69,17 @@ func (k Kernel) lastBlocks(dst, whole, padded *column, msgs [][]byte, shortest i
 }
 
 func (k Kernel) prf96(c *columns, runs []PRFRun, keys, stride int) {
-	switch k.isa {
-	case avx512:
-		prf96AVX512(&runs[0], len(runs), keys, stride)
-	case avx2:
-		prf96AVX2(&runs[0], len(runs), keys, stride)
-	case portable:
+	switch {
+	case k.isa == portable:
 		prf96Portable(c, runs, keys, stride)
+	case k.isa == avx512 && stride == 0:
+		chainAVX512(&runs[0], len(runs), keys)
+	case k.isa == avx512:
+		fanAVX512(&runs[0], len(runs), keys)
+	case stride == 0:
+		chainAVX2(&runs[0], len(runs), keys)
+	default:
+		fanAVX2(&runs[0], len(runs), keys)
 	}
 }
 
@@ -153,10 +157,16 @@ func doubleAVX512(dst, src *column, n int)
 func doubleAVX2(dst, src *column, n int)
 
 //go:noescape
-func prf96AVX512(steps *PRFRun, n, keys, stride int)
+func chainAVX512(steps *PRFRun, n, keys int)
 
 //go:noescape
-func prf96AVX2(steps *PRFRun, n, keys, stride int)
+func chainAVX2(steps *PRFRun, n, keys int)
+
+//go:noescape
+func fanAVX512(steps *PRFRun, n, keys int)
+
+//go:noescape
+func fanAVX2(steps *PRFRun, n, keys int)
 
 //go:noescape
 func cmacDigestsAVX512(steps *MACStep, n int)

@@ -70,12 +70,12 @@ func (e *Engine) fanOut(runs []PRFRun, done int) {
 			single := &e.singles[n]
 			single.Keys, single.Digest, single.Values = r.Keys[j:j+1], r.Digest, r.Values[:len(r.Values):len(r.Values)][j*BlockSize:(j+1)*BlockSize]
 			if n++; n == len(e.singles) {
-				e.prf96(e.singles[:], 1, 0)
+				e.prf96(e.singles[:], 1, BlockSize)
 				n = 0
 			}
 		}
 	}
-	e.prf96(e.singles[:n], 1, 0)
+	e.prf96(e.singles[:n], 1, BlockSize)
 }
 
 // countKeys also checks that every key has a value, for the assembly does not.

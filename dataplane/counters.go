@@ -122,12 +122,12 @@ func (c *workerCounters) countTransmitted(id lookup.PortID, t *stage.Tally) {
 	}
 }
 
-func (c *workerCounters) countDropped(id lookup.PortID, p stage.Protocol, why drop.Reason) {
+func (c *workerCounters) countDropped(id lookup.PortID, p stage.Protocol, why drop.Reason, packets int) {
 	if counter := &c.ports[id][p].dropped[why]; counter != c.runOf {
 		c.publishDropped()
 		c.runOf = counter
 	}
-	c.runLen++
+	c.runLen += uint64(packets)
 }
 
 func (c *workerCounters) publishDropped() {

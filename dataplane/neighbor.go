@@ -217,7 +217,7 @@ func (d *Draft) slot(s lookup.Slot) *neighborSlot {
 func (t *Tables) compileNeighbors() {
 	v := &t.view
 	v.Neighbors, v.Senders = make([]*lookup.Neighbor, len(t.neighbors)), t.senders.m
-	v.ICING.Exits, v.SNAPP.ByID = map[realm.Name][]lookup.Exit{}, nil
+	v.ICING.Exits, v.SNAPP.ByID = lookup.Exits{}, nil
 	for slot, n := range t.neighbors {
 		if n.Neighbor == nil {
 			continue
@@ -237,7 +237,7 @@ func (t *Tables) compileNeighbors() {
 				blocks = []realm.Prefix{{}}
 			}
 			for _, block := range blocks {
-				v.ICING.Exits[*n.Realm] = append(v.ICING.Exits[*n.Realm], lookup.Exit{Vnodes: block, Neighbor: hop})
+				v.ICING.Exits.Add(lookup.Exit{Realm: *n.Realm, Vnodes: block, Neighbor: hop})
 			}
 		}
 	}

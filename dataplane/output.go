@@ -23,7 +23,7 @@ func (w *worker) finish(packets []stage.Packet) {
 		case p.Next != nil:
 			done = w.forward(packets)
 		case !p.Held:
-			w.drop(p, p.In, p.Reason)
+			done = w.dropAlike(packets)
 		}
 		packets = packets[done:]
 	}
@@ -89,8 +89,22 @@ func (w *worker) relay(r relay) bool {
 
 // drop counts a packet against the port where it met its end.
 func (w *worker) drop(p *stage.Packet, at lookup.PortID, why drop.Reason) {
-	w.counters.countDropped(at, p.Protocol, why)
+	w.counters.countDropped(at, p.Protocol, why, 1)
 	w.dropped.Add(p.Packet)
+}
+
+// dropAlike drops the first packet, and any more that share its fate. It returns how many.
+func (w *worker) dropAlike(packets []stage.Packet) (n int) {
+	first := &packets[0]
+	for ; n < len(packets); n++ {
+		p := &packets[n]
+		if p.Next != nil || p.Held || p.Reason != first.Reason || p.Protocol != first.Protocol || p.In != first.In {
+			break
+		}
+		w.dropped.Add(p.Packet)
+	}
+	w.counters.countDropped(first.In, first.Protocol, first.Reason, n)
+	return n
 }
 
 func (w *worker) freeDropped() {

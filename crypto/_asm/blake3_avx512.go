@@ -31,12 +31,6 @@ func (wideHash) message(in Mem, offset Register, blockLen Mem, whole bool, put f
 		quads[q] = zmm.transposePieces(quads[q])
 	}
 	// Piece p of quads[q][i] now holds word 4p+i of four lanes. Transpose the pieces themselves.
-	deal := func(a, b Op) (Op, Op) {
-		even, odd := ZMM(), ZMM()
-		VSHUFI32X4(U8(0b10_00_10_00), b, a, even)
-		VSHUFI32X4(U8(0b11_01_11_01), b, a, odd)
-		return even, odd
-	}
 	for i := range 4 {
 		a, b := deal(quads[0][i], quads[1][i])
 		c, d := deal(quads[2][i], quads[3][i])

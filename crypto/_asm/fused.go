@@ -79,9 +79,23 @@ func (g stepGroup) vector(p place, i int) VecVirtual {
 	return g.gather(g.steps.Offset(p.field), g.size, i, p.from)
 }
 
-// first encrypts state under the steps' keys, and keeps their schedules.
-func (g stepGroup) first(key place, state group) {
-	keys := newGroup(g.paired(), func(i int) VecVirtual { return g.vector(key, i) })
+// pair returns vector i of the blocks at p, and of those that follow them, in half as many loads.
+func (g stepGroup) pair(p place, i int) (first, second VecVirtual) {
+	if g.width == xmm {
+		return g.vector(p, i), g.vector(place{p.field, p.block + 1, p.offset}, i)
+	}
+	blocks := func(lane int) Mem { return p.from(deref(g.steps.Offset((4*i+lane)*g.size + p.field))) }
+	var halves [2]VecVirtual
+	for h := range halves {
+		halves[h] = ZMM()
+		VBROADCASTI64X4(blocks(2*h), halves[h])
+		VINSERTI64X4(U8(1), blocks(2*h+1), halves[h], halves[h])
+	}
+	return deal(halves[0], halves[1])
+}
+
+// first encrypts state under keys, and keeps their schedules.
+func (g stepGroup) first(keys, state group) {
 	g.expandAndEncrypt(keys, state, func(r, i int, key Op) { g.move(key, g.at(g.schedule.Offset(r*columnSize), i)) })
 }
 
@@ -117,41 +131,64 @@ func (k aesKernel) merge(a, b VecVirtual) VecVirtual {
 	return v
 }
 
-// prf96 is XCBC of a digest and twelve bytes, under each of the first keys of a run. A key is k1, and
-// then k3 with the padding in it. The value moves on by stride bytes with each key.
-func (k aesKernel) prf96() {
-	TEXT("prf96"+k.name, 0, "func(steps *byte, n, keys, stride int)")
-	digests := alignedLocal(2 * columnSize)
+// prf96 writes a routine for XCBC of a digest and twelve bytes, under each of the first keys of a run.
+// A key is k1, and then k3 with the padding in it. In a fan each key has the next value, and in a chain
+// there is one, which stays on the stack between keys.
+func (k aesKernel) prf96(name string, fan bool) {
+	TEXT(name+k.name, 0, "func(steps *byte, n, keys int)")
+	locals := alignedLocal(4 * columnSize)
+	digest, digestEnd, k3, chained := locals, locals.Offset(columnSize), locals.Offset(2*columnSize), locals.Offset(3*columnSize)
 	k.eachStepGroup(runLayout, func(g stepGroup) {
-		Comment("Lay out the digests, which all keys share.")
-		halves := [2]Mem{digests, digests.Offset(columnSize)}
-		for half, column := range halves {
-			for i := range k.paired() {
-				k.move(g.vector(place{g.digest, half, nil}, i), k.at(column, i))
+		left, key, value := Load(Param("keys"), GP64()), place{g.key, 0, GP64()}, place{g.value, 0, GP64()}
+		XORQ(key.offset, key.offset)
+		XORQ(value.offset, value.offset)
+		Comment("Lay out what all keys share.")
+		for i := range k.paired() {
+			first, second := g.pair(place{field: g.digest}, i)
+			k.move(first, k.at(digest, i))
+			if k.move(second, k.at(digestEnd, i)); !fan {
+				k.move(g.vector(value, i), k.at(chained, i))
 			}
 		}
-		left, keyAt, value := Load(Param("keys"), GP64()), GP64(), place{g.value, 0, GP64()}
-		XORQ(keyAt, keyAt)
-		XORQ(value.offset, value.offset)
 
 		Label("key")
-		state := newGroup(k.paired(), func(i int) VecVirtual { return k.load(k.at(halves[0], i)) })
-		g.first(place{g.key, 0, keyAt}, state)
-		g.next(state, func(i int) VecVirtual { return k.load(k.at(halves[1], i)) })
-		values := make(group, len(state))
+		keys := newGroup(k.paired(), func(i int) VecVirtual {
+			k1, second := g.pair(key, i)
+			k.move(second, k.at(k3, i))
+			return k1
+		})
+		state, values := newGroup(k.paired(), func(i int) VecVirtual { return k.load(k.at(digest, i)) }), make(group, k.paired())
+		g.first(keys, state)
+		g.next(state, func(i int) VecVirtual { return k.load(k.at(digestEnd, i)) })
 		g.next(state, func(i int) VecVirtual {
-			values[i] = g.vector(value, i)
+			if fan {
+				values[i] = g.vector(value, i)
+			} else {
+				values[i] = k.load(k.at(chained, i))
+			}
 			last := k.merge(values[i], k.zero())
-			k.xor(g.vector(place{g.key, 1, keyAt}, i), last, last)
+			k.xor(k.at(k3, i), last, last)
 			return last
 		})
 		for i, v := range state {
-			g.scatter(value, i, k.merge(v, values[i]))
+			if fan {
+				g.scatter(value, i, k.merge(v, values[i]))
+			} else {
+				k.move(k.merge(v, values[i]), k.at(chained, i))
+			}
 		}
-		ADDQ(U8(2*blockSize), keyAt)
-		ADDQ(Load(Param("stride"), GP64()), value.offset)
+		ADDQ(U8(2*blockSize), key.offset)
+		if fan {
+			ADDQ(U8(blockSize), value.offset)
+		}
 		DECQ(left)
 		JG(LabelRef("key"))
+
+		if !fan {
+			for i := range k.paired() {
+				g.scatter(value, i, k.load(k.at(chained, i)))
+			}
+		}
 	})
 }
 
@@ -160,15 +197,17 @@ func (k aesKernel) cmacDigests() {
 	TEXT("cmacDigests"+k.name, 0, "func(steps *byte, n int)")
 	k.eachStepGroup(stepLayout, func(g stepGroup) {
 		zero := func(int) VecVirtual { return k.zero() }
-		subkeys := newGroup(k.paired(), zero)
-		g.first(place{field: g.key}, subkeys)
+		keys := newGroup(k.paired(), func(i int) VecVirtual { return g.vector(place{field: g.key}, i) })
+		ends := newGroup(k.paired(), zero)
+		g.first(keys, ends)
 		state := newGroup(k.paired(), zero)
-		g.next(state, func(i int) VecVirtual { return g.vector(place{g.digest, 0, nil}, i) })
 		g.next(state, func(i int) VecVirtual {
-			k.doubleBlocks(subkeys[i])
-			k.xor(g.vector(place{g.digest, 1, nil}, i), subkeys[i], subkeys[i])
-			return subkeys[i]
+			first, second := g.pair(place{field: g.digest}, i)
+			k.doubleBlocks(ends[i]) // which makes the subkey
+			k.xor(second, ends[i], ends[i])
+			return first
 		})
+		g.next(state, func(i int) VecVirtual { return ends[i] })
 		for i, v := range state {
 			g.scatter(place{field: g.value}, i, v)
 		}

@@ -30,7 +30,8 @@ func main() {
 		k.encrypt()
 		k.absorb()
 		k.double()
-		k.prf96()
+		k.prf96("chain", false)
+		k.prf96("fan", true)
 		k.cmacDigests()
 		k.descend()
 	}
@@ -173,4 +174,12 @@ func alignedLocal(size int) Mem {
 	LEAQ(AllocLocal(size+line).Offset(line-1), p)
 	ANDQ(I8(-line), p)
 	return Mem{Base: p}
+}
+
+// deal returns the even and the odd 16-byte pieces of two 64-byte vectors.
+func deal(a, b Op) (even, odd VecVirtual) {
+	even, odd = ZMM(), ZMM()
+	VSHUFI32X4(U8(0b10_00_10_00), b, a, even)
+	VSHUFI32X4(U8(0b11_01_11_01), b, a, odd)
+	return even, odd
 }

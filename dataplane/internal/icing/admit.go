@@ -7,8 +7,7 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// parse gives each packet that is well formed an item, and sends for what is known of its path. Packet
-// i gets s.items[i]. The hashing that follows leaves time for that to arrive.
+// parse gives each packet that is well formed an item. Packet i gets s.items[i].
 func (s *Stage) parse(packets []*stage.Packet) []*item {
 	n, items := 0, s.items[:len(packets)]
 	for i, p := range packets {
@@ -17,13 +16,12 @@ func (s *Stage) parse(packets []*stage.Packet) []*item {
 			p.Reason = stage.Malformed(err)
 			continue
 		}
-		it, path, index := &items[i], packet.Path(), packet.Index()
-		hashed, verifier, pathHash := packet.Hashed(), packet.Verifier(index), s.paths.hash.Outline(path)
-		p.Len = uint16(len(packet))
-		it.Packet, it.packet, it.path, it.index, it.verifier, it.pathHash = p, packet, path, index, verifier, pathHash
-		s.batch[n], s.messages[n], it.digest = it, hashed, &s.digests[n]
+		it, path, hashed, index := &items[i], packet.Path(), packet.Hashed(), packet.Index()
+		verifier := packet.Verifier(index)
+		p.Len, it.index, it.hops = uint16(len(packet)), index, packet.PathLen()
+		it.Packet, it.packet, it.path, it.verifier, it.digest = p, packet, path, verifier, &s.digests[n]
+		s.batch[n], s.messages[n] = it, hashed
 		n++
-		s.paths.guess(it)
 	}
 	return s.batch[:n]
 }
@@ -36,7 +34,7 @@ func (s *Stage) admit(view *lookup.View, batch []*item) []*item {
 			it.known = s.paths.find(it)
 		}
 		if k := it.known; k != nil && k.serial == view.Serial && k.sender == it.Sender {
-			it.next, it.news = k.next, false
+			it.next, it.keys, it.news = k.next, k.keysOf(it), false
 			kept = append(kept, it)
 		} else if it.checkPolicy(&view.ICING, senders.Find(it.Sender)) {
 			it.news = true
@@ -52,7 +50,7 @@ func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
 	switch {
 	case t.Keys == nil || t.Masters[0] == nil:
 		it.Reason = drop.NoKey
-	case *it.path.Realm(it.index) != t.Realm:
+	case !lookup.Same(it.path.Realm(it.index), &t.Realm):
 		it.Reason = drop.ICINGWrongRealm
 	case from == nil:
 		it.Reason = drop.ICINGUnknownNeighbor
@@ -71,10 +69,12 @@ func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
 // chooseExit finds the neighbor that leads to the next hop. In the last realm, that is a neighbor
 // within the realm that serves the packet's own vnode.
 func (it *item) chooseExit(t *lookup.ICING) bool {
-	j := min(it.index+1, it.path.Len()-1)
-	vnode, reason := it.path.Vnode(j), drop.ICINGNoNextHop
-	for _, exit := range t.Exits[*it.path.Realm(j)] {
-		if !exit.Vnodes.Contains(vnode) {
+	j := min(it.index+1, it.hops-1)
+	name, vnode, reason := it.path.Realm(j), it.path.Vnode(j), drop.ICINGNoNextHop
+	exits := t.Exits.Toward(name)
+	for i := range exits {
+		exit := &exits[i]
+		if !lookup.Same(&exit.Realm, name) || !exit.Vnodes.Contains(vnode) {
 			continue
 		}
 		if it.rule.Leave.Has(exit.Neighbor) {

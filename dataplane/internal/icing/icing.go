@@ -46,14 +46,14 @@ type Counters struct {
 // An item is a packet, and what the steps have learned of it.
 type item struct {
 	*stage.Packet
-	packet   wire.ICING
-	path     wire.Path
-	index    int
-	verifier *wire.Verifier // this realm's
-	pathHash uint64
-	known    *knownPath   // nil if the path is not cached
-	rule     *lookup.Rule // not set if its policy is
-	next     *lookup.Neighbor
+	packet      wire.ICING
+	path        wire.Path
+	hops, index int
+	verifier    *wire.Verifier // this realm's
+	pathHash    uint64
+	known       *knownPath   // nil if the path is not cached
+	rule        *lookup.Rule // not set if its policy is
+	next        *lookup.Neighbor
 
 	digest    *crypto.Digest // H
 	proof     wire.Verifier  // A, and then what the verifier must be
@@ -91,6 +91,7 @@ func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
 // Process gives a verdict to each packet.
 func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
 	batch := s.parse(packets)
+	s.paths.guess(batch)
 	s.hash(batch)
 	batch = s.admit(view, batch)
 	batch = s.checkConsent(&view.ICING, batch)
@@ -112,6 +113,7 @@ func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int 
 		return 0
 	}
 	batch := s.parse(s.resumed[:n])
+	s.paths.guess(batch)
 	s.hash(batch)
 	batch = s.admit(view, batch)
 	batch = s.checkConsent(&view.ICING, batch)

@@ -1,6 +1,8 @@
 package icing
 
 import (
+	"slices"
+
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/realm"
@@ -12,11 +14,15 @@ type pathEntries [realm.MaxPathLen]*keycache.Entry
 // findKeys keeps the packets whose pairwise keys are all cached. The others wait for theirs, and
 // so does any packet that would overtake a waiting one of its path.
 func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
+	if !slices.ContainsFunc(batch, func(it *item) bool { return it.news }) {
+		s.Counters.KeyHits.Add(uint64(len(batch)))
+		return batch
+	}
 	kept, misses := batch[:0], 0
 	for _, it := range batch {
 		switch {
 		case it.known != nil: // learn sees to it that none of its path are waiting
-			it.keys = it.known.keysOf(it.path)
+			it.keys = it.known.keysOf(it)
 			kept = append(kept, it)
 		case s.waiting.joinPath(it):
 			misses++

@@ -2,13 +2,11 @@ package icing
 
 import (
 	"math/bits"
-	"unsafe"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/mem"
-	"github.com/waymark-net/waymark/wire"
 )
 
 const (
@@ -55,9 +53,7 @@ type knownPath struct {
 	bytes         [cachedHops*hopLen + 12]byte // and up to a whole cache line
 }
 
-const pathHeadSize = int(unsafe.Offsetof(knownPath{}.bytes) - unsafe.Offsetof(knownPath{}.serial))
-
-func (k *knownPath) keysOf(path wire.Path) []crypto.PRFKey { return k.keys[cachedHops-path.Len():] }
+func (k *knownPath) keysOf(it *item) []crypto.PRFKey { return k.keys[cachedHops-it.hops:] }
 
 func (c *pathCache) init() { c.hash, c.paths = keyed.New(), new([pathSets * pathWays]knownPath) }
 
@@ -79,17 +75,19 @@ func (s *pathSet) ways(tag byte) uint64 {
 
 func firstWay(ways uint64) int { return int(uint(bits.TrailingZeros64(ways)) / 8 % pathWays) }
 
-// guess gives a packet the entry that is most likely that of its path, if any, and sends for it.
-func (c *pathCache) guess(it *item) {
-	set, tag := c.locate(it)
-	ways, hops := set.ways(tag), it.path.Len()
-	if ways == 0 || hops > cachedHops {
-		it.known = nil
-		return
+// guess gives each packet the entry that is most likely that of its path, if any.
+// In loops of their own, the look-ups of different packets overlap.
+func (c *pathCache) guess(batch []*item) {
+	for _, it := range batch {
+		it.pathHash = c.hash.Outline(it.path)
 	}
-	k := c.at(set, firstWay(ways))
-	it.known = k
-	mem.Prefetch(&k.keys[cachedHops-hops], hops*int(unsafe.Sizeof(k.keys[0]))+pathHeadSize+len(it.path))
+	for _, it := range batch {
+		var k *knownPath
+		if set, tag := c.locate(it); set.ways(tag) != 0 && it.hops <= cachedHops {
+			k = c.at(set, firstWay(set.ways(tag)))
+		}
+		it.known = k
+	}
 }
 
 // find returns the entry of a packet's path, or nil.
@@ -123,7 +121,7 @@ func (s *Stage) learn(view *lookup.View, batch []*item) {
 	for _, it := range strangers {
 		if k := s.paths.makeRoom(it, &s.waiting); k != nil {
 			k.index, k.length = uint16(it.index), uint16(copy(k.bytes[:], it.path))
-			copy(k.keysOf(it.path), it.keys)
+			copy(k.keysOf(it), it.keys)
 			k.update(view, it)
 		}
 	}

@@ -40,8 +40,8 @@ func (h *Hash) Name(n *realm.Name) uint64 {
 func (h *Hash) Outline(path wire.Path) uint64 {
 	const hopLen = realm.NameSize + 4
 	sum, odd := h.secret[0], h.secret[1]|1
-	for i := hopLen - 8; i < len(path)-7; i += hopLen {
-		sum = bits.RotateLeft64((sum^binary.LittleEndian.Uint64(path[i:i+8:i+8]))*odd, 32)
+	for ; len(path) >= hopLen; path = path[:len(path)-hopLen] {
+		sum = bits.RotateLeft64((sum^binary.LittleEndian.Uint64(path[len(path)-8:]))*odd, 32)
 	}
 	return mix(sum, h.secret[4]|1)
 }

@@ -20,8 +20,8 @@ type ICING struct {
 	// address from view to view, and workers tag what they derive from it with that.
 	Masters [2]*crypto.VnodeTree
 	Rules   *bart.Table[*Rule]
-	Exits   map[realm.Name][]Exit // longest prefix first
-	Revoked *Revoked              // nil if nothing is
+	Exits   Exits
+	Revoked *Revoked // nil if nothing is
 }
 
 // A Rule says which neighbors may use a block of vnodes.
@@ -40,15 +40,31 @@ type Neighbors struct {
 func (s *Neighbors) Has(n *Neighbor) bool { return s.All || s.lists(n.Slot) }
 
 func (s *Neighbors) lists(slot Slot) bool {
+	if len(s.Slots) <= 8 {
+		return slices.Contains(s.Slots, slot)
+	}
 	_, found := slices.BinarySearch(s.Slots, slot)
 	return found
 }
 
 // An Exit is a neighbor that leads to some vnodes of a realm.
 type Exit struct {
+	Realm    realm.Name
 	Vnodes   realm.Prefix
 	Neighbor *Neighbor
 }
+
+// Exits are the exits to each realm, longest prefix first. Real names differ in their first eight bytes,
+// and Go's maps are twice as quick with a key of that size.
+type Exits map[uint64][]Exit
+
+// Add appends an exit.
+func (x Exits) Add(e Exit) { x[exitKey(&e.Realm)] = append(x[exitKey(&e.Realm)], e) }
+
+// Toward returns the exits to a realm, and rarely some to others.
+func (x Exits) Toward(name *realm.Name) []Exit { return x[exitKey(name)] }
+
+func exitKey(name *realm.Name) uint64 { return binary.LittleEndian.Uint64(name[:]) }
 
 // Revoked holds what the operator has withdrawn consent from. The zero value holds nothing.
 type Revoked struct {
@@ -98,4 +114,9 @@ func (r *Revoked) Covers(path wire.Path, v realm.Vnode) bool {
 		}
 	}
 	return false
+}
+
+// Same is *a == *b, without the call that Go compiles that to.
+func Same(a, b *realm.Name) bool {
+	return *(*[16]byte)(a[:]) == *(*[16]byte)(b[:]) && *(*[16]byte)(a[16:]) == *(*[16]byte)(b[16:])
 }

@@ -4,12 +4,11 @@ package mem
 
 import (
 	"bytes"
-	"unsafe"
 
 	"golang.org/x/sys/cpu"
 )
 
-// Equal is [bytes.Equal] for a few hundred bytes, of which that would take up to 63 a word at a time.
+// Equal is [bytes.Equal].
 func Equal(a, b []byte) bool {
 	if len(a) != len(b) || len(a) < 64 || !cpu.X86.HasAVX2 {
 		return bytes.Equal(a, b)
@@ -21,6 +20,3 @@ func Equal(a, b []byte) bool {
 //
 //go:noescape
 func equalAVX2(a, b *byte, size int) bool
-
-//go:noescape
-func prefetch(p unsafe.Pointer, size int)

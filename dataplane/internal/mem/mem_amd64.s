@@ -30,19 +30,3 @@ next:
 	SETEQ  ret+24(FP)
 	VZEROUPPER
 	RET
-
-// func prefetch(p unsafe.Pointer, size int)
-TEXT ·prefetch(SB), NOSPLIT, $0-16
-	MOVQ p+0(FP), AX
-	MOVQ size+8(FP), CX
-	ADDQ AX, CX
-	ANDQ $-64, AX
-
-lines:
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
-	ADDQ       $192, AX
-	CMPQ       AX, CX
-	JB         lines
-	RET

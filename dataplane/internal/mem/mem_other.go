@@ -2,12 +2,7 @@
 
 package mem
 
-import (
-	"bytes"
-	"unsafe"
-)
+import "bytes"
 
 // Equal is [bytes.Equal].
 func Equal(a, b []byte) bool { return bytes.Equal(a, b) }
-
-func prefetch(unsafe.Pointer, int) {}
