@@ -8,8 +8,8 @@ import (
 	"github.com/waymark-net/waymark/realm"
 )
 
-// treeTop is how many levels of the key tree are worked out beforehand. Their last takes 64 KiB.
-const treeTop = 12
+// treeTop is how many levels of the key tree are worked out beforehand. Their last takes 1 MiB.
+const treeTop = 16
 
 // A VnodeTree is a master key made ready for [Engine.VnodeKeys]. It is safe for concurrent use.
 type VnodeTree struct{ top [1 << treeTop]Key }

@@ -101,7 +101,8 @@ func (w *worker) dropAlike(packets []stage.Packet) (n int) {
 		if p.Next != nil || p.Held || p.Reason != first.Reason || p.Protocol != first.Protocol || p.In != first.In {
 			break
 		}
-		w.dropped.Add(p.Packet)
+		frame := w.dropped.Grow()
+		frame.Buffer, frame.Handle = p.Buffer, p.Handle
 	}
 	w.counters.countDropped(first.In, first.Protocol, first.Reason, n)
 	return n

@@ -39,10 +39,11 @@ type Tables struct {
 	senders   shared[lookup.Sender, lookup.Slot]
 	ids       shared[wire.NeighborID, string]
 
-	rules       shared[realm.Prefix, VnodeRule]
-	paths       shared[string, bool] // by their wire form
-	pins        shared[realm.Name, int]
-	revocations shared[revocationKey, bool]
+	rules         shared[realm.Prefix, VnodeRule]
+	compiledRules *bart.Table[*lookup.Rule]
+	paths         shared[string, bool] // by their wire form
+	pins          shared[realm.Name, int]
+	revocations   shared[revocationKey, bool]
 }
 
 // NewTables returns empty tables for a forwarder of that configuration.
@@ -52,7 +53,8 @@ func NewTables(c Config) (*Tables, error) {
 		return nil, err
 	}
 	t := &Tables{config: &c}
-	t.view.Routes, t.view.ICING.Rules = new(bart.Table[lookup.Slot]), new(bart.Table[*lookup.Rule])
+	t.view.Routes, t.compiledRules = new(bart.Table[lookup.Slot]), new(bart.Table[*lookup.Rule])
+	t.view.ICING.Rules = lookup.NewRules(t.compiledRules)
 	t.view.SNAPP = lookup.SNAPP{NeighborBits: c.NeighborBits, ReroutePinned: c.ReroutePinned}
 	if !c.IgnoreTTL {
 		t.view.SNAPP.TTLMask = 0xff
@@ -100,6 +102,9 @@ func (d *Draft) Tables() *Tables {
 	t := d.t
 	if d.neighborsEdited {
 		t.compileNeighbors()
+	}
+	if t.rules.origin == d.id {
+		t.view.ICING.Rules = lookup.NewRules(t.compiledRules)
 	}
 	if t.revocations.origin == d.id {
 		t.compileRevocations()

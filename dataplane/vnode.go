@@ -48,7 +48,7 @@ func (d *Draft) PutVnodeRule(r VnodeRule) error {
 	if err := cmp.Or(enterErr, leaveErr); err != nil {
 		return err
 	}
-	rules := d.t.view.ICING.Rules
+	rules := d.t.compiledRules
 	if old, exists := rules.Get(r.Prefix.IP()); exists {
 		d.countRule(old, -1)
 	} else if rules.Size() == MaxVnodeRules {
@@ -57,19 +57,19 @@ func (d *Draft) PutVnodeRule(r VnodeRule) error {
 	rule := &lookup.Rule{Prefix: r.Prefix, Enter: enter, Leave: leave}
 	d.countRule(rule, +1)
 	d.t.rules.edit(d)[r.Prefix] = r.clone()
-	d.t.view.ICING.Rules = rules.InsertPersist(r.Prefix.IP(), rule)
+	d.t.compiledRules = rules.InsertPersist(r.Prefix.IP(), rule)
 	return nil
 }
 
 // DeleteVnodeRule removes the rule of a prefix.
 func (d *Draft) DeleteVnodeRule(prefix realm.Prefix) error {
-	rule, exists := d.t.view.ICING.Rules.Get(prefix.IP())
+	rule, exists := d.t.compiledRules.Get(prefix.IP())
 	if !exists {
 		return notFound("there is no rule for vnode %s", prefix)
 	}
 	d.countRule(rule, -1)
 	delete(d.t.rules.edit(d), prefix)
-	d.t.view.ICING.Rules = d.t.view.ICING.Rules.DeletePersist(prefix.IP())
+	d.t.compiledRules = d.t.compiledRules.DeletePersist(prefix.IP())
 	return nil
 }
 

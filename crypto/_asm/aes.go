@@ -59,8 +59,11 @@ func (k aesKernel) eachRoundKey(keys group, use func(round, i int, key Op)) {
 	}
 	for r := 1; r <= rounds; r++ {
 		Commentf("Round key %d.", r)
+		for _, quad := range quads {
+			quad.advance(r)
+		}
 		for q, quad := range quads {
-			for i, key := range quad.advance(r) {
+			for i, key := range k.transposePieces(quad.w) {
 				use(r, 4*q+i, key)
 			}
 		}
@@ -84,9 +87,9 @@ func (k aesKernel) newQuad(keys [4]Op) *keyQuad {
 	return q
 }
 
-// advance returns the keys of round r. It works from the last word backward, so that only two
+// advance moves on to round r. It works from the last word backward, so that only two
 // instructions of a round wait for the round before.
-func (q *keyQuad) advance(r int) [4]Op {
+func (q *keyQuad) advance(r int) {
 	// AESKEYGENASSIST has no wide form, so AESENCLAST supplies SubWord.
 	old, last := q.w, q.new()
 	VPSHUFB(q.filled(rotWords), old[3], last)
@@ -101,7 +104,6 @@ func (q *keyQuad) advance(r int) [4]Op {
 		q.sum = q.broadcast(roundConstants.Offset(4 * r))
 		q.xorBoth(old[1], old[3], q.sum)
 	}
-	return q.transposePieces(q.w)
 }
 
 func (k aesKernel) encrypt() {

@@ -17,9 +17,9 @@ func (s *Stage) parse(packets []*stage.Packet) []*item {
 			continue
 		}
 		it, path, hashed, index := &items[i], packet.Path(), packet.Hashed(), packet.Index()
-		verifier := packet.Verifier(index)
+		verifier, later := packet.Verifier(index), packet.Later()
 		p.Len, it.index, it.hops = uint16(len(packet)), index, packet.PathLen()
-		it.Packet, it.packet, it.path, it.verifier, it.digest = p, packet, path, verifier, &s.digests[n]
+		it.Packet, it.lead, it.path, it.verifier, it.later, it.digest = p, (*[3]byte)(packet), path, verifier, later, &s.digests[n]
 		s.batch[n], s.messages[n] = it, hashed
 		n++
 	}
@@ -46,7 +46,7 @@ func (s *Stage) admit(view *lookup.View, batch []*item) []*item {
 
 // checkPolicy sets the packet's rule and next hop, or its reason to be dropped.
 func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
-	it.rule, _ = t.Rules.Lookup(it.vnode().Addr())
+	it.rule = t.Rules.Of(it.vnode())
 	switch {
 	case t.Keys == nil || t.Masters[0] == nil:
 		it.Reason = drop.NoKey

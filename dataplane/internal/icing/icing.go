@@ -46,10 +46,11 @@ type Counters struct {
 // An item is a packet, and what the steps have learned of it.
 type item struct {
 	*stage.Packet
-	packet      wire.ICING
+	lead        *[3]byte // of the header, with the path index
 	path        wire.Path
 	hops, index int
 	verifier    *wire.Verifier // this realm's
+	later       []byte         // the verifiers after it
 	pathHash    uint64
 	known       *knownPath   // nil if the path is not cached
 	rule        *lookup.Rule // not set if its policy is
@@ -161,11 +162,9 @@ func (s *Stage) stamp(batch []*item) (news []*item) {
 	news = batch[:0]
 	runs := s.runs[:len(batch)]
 	for i, it := range batch {
-		run, packet, later := &runs[i], it.packet, it.keys[it.index+1:]
-		run.Keys, run.Digest, run.Values, it.Next = later, it.digest, packet.Later(), it.next
-		if len(later) > 0 {
-			packet.SetIndex(it.index + 1)
-		}
+		run, next := &runs[i], it.index+1
+		run.Keys, run.Digest, run.Values, it.Next = it.keys[next:], it.digest, it.later, it.next
+		wire.ICING(it.lead[:]).SetIndex(min(next, it.hops-1))
 		if it.news {
 			news = append(news, it)
 		}

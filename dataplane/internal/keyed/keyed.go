@@ -39,9 +39,9 @@ func (h *Hash) Name(n *realm.Name) uint64 {
 // anyone can invent paths that collide. It is only for tables that invented paths cannot enter.
 func (h *Hash) Outline(path wire.Path) uint64 {
 	const hopLen = realm.NameSize + 4
-	sum, odd := h.secret[0], h.secret[1]|1
+	sum := h.secret[0]
 	for ; len(path) >= hopLen; path = path[:len(path)-hopLen] {
-		sum = bits.RotateLeft64((sum^binary.LittleEndian.Uint64(path[len(path)-8:]))*odd, 32)
+		sum = bits.RotateLeft64(sum, 23) + binary.LittleEndian.Uint64(path[len(path)-8:])
 	}
 	return mix(sum, h.secret[4]|1)
 }

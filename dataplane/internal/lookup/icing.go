@@ -19,7 +19,7 @@ type ICING struct {
 	// Masters are the current master key and the previous one. Either may be nil. A key keeps its
 	// address from view to view, and workers tag what they derive from it with that.
 	Masters [2]*crypto.VnodeTree
-	Rules   *bart.Table[*Rule]
+	Rules   *Rules
 	Exits   Exits
 	Revoked *Revoked // nil if nothing is
 }
@@ -28,6 +28,38 @@ type ICING struct {
 type Rule struct {
 	Prefix       realm.Prefix
 	Enter, Leave Neighbors
+}
+
+// Rules finds the rule of a vnode. Every forgery costs a look-up, and for most the first byte settles it.
+type Rules struct {
+	table *bart.Table[*Rule]
+	// For each first byte, the rule of all its vnodes, unless they are split between longer prefixes.
+	whole [256]*Rule
+	split [256]bool
+}
+
+// NewRules indexes a table, which must not change.
+func NewRules(table *bart.Table[*Rule]) *Rules {
+	r := &Rules{table: table}
+	for first := range realm.Vnode(len(r.whole)) {
+		block := (first << 24).Prefix(8).IP()
+		r.whole[first], _ = table.LookupPrefix(block)
+		for inner := range table.Subnets(block) {
+			if r.split[first] = inner != block; r.split[first] {
+				break
+			}
+		}
+	}
+	return r
+}
+
+// Of returns the rule with the longest prefix of v, or nil.
+func (r *Rules) Of(v realm.Vnode) *Rule {
+	if !r.split[v>>24] {
+		return r.whole[v>>24]
+	}
+	rule, _ := r.table.Lookup(v.Addr())
+	return rule
 }
 
 // Neighbors is a set of neighbors.

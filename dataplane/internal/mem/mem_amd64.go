@@ -8,15 +8,12 @@ import (
 	"golang.org/x/sys/cpu"
 )
 
-// Equal is [bytes.Equal].
-func Equal(a, b []byte) bool {
-	if len(a) != len(b) || len(a) < 64 || !cpu.X86.HasAVX2 {
-		return bytes.Equal(a, b)
-	}
-	return equalAVX2(&a[0], &b[0], len(a))
-}
-
-// equalAVX2 reads size bytes of each, which must be at least 64.
+// Equal is [bytes.Equal]. It reads nothing outside a and b.
 //
 //go:noescape
-func equalAVX2(a, b *byte, size int) bool
+func Equal(a, b []byte) bool
+
+// The assembly leaves short slices, and CPUs without AVX2, to equalPlainly.
+var hasAVX2 = cpu.X86.HasAVX2 //nolint:unused // The assembly uses it.
+
+func equalPlainly(a, b []byte) bool { return bytes.Equal(a, b) } //nolint:unused // The assembly uses it.

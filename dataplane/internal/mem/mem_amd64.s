@@ -2,11 +2,17 @@
 
 #include "textflag.h"
 
-// func equalAVX2(a, b *byte, size int) bool
-TEXT ·equalAVX2(SB), NOSPLIT, $0-25
-	MOVQ a+0(FP), SI
-	MOVQ b+8(FP), DI
-	MOVQ size+16(FP), CX
+// func Equal(a, b []byte) bool
+TEXT ·Equal(SB), NOSPLIT, $0-49
+	MOVQ a_len+8(FP), CX
+	CMPQ CX, b_len+32(FP)
+	JNE  plainly
+	CMPQ CX, $64
+	JB   plainly
+	CMPB ·hasAVX2(SB), $0
+	JE   plainly
+	MOVQ a_base+0(FP), SI
+	MOVQ b_base+24(FP), DI
 
 	// The first 64 bytes, and then the rest from the end backward, overlapping them if need be.
 	VMOVDQU (SI), Y0
@@ -27,6 +33,9 @@ next:
 
 	VPOR   Y0, Y1, Y0
 	VPTEST Y0, Y0
-	SETEQ  ret+24(FP)
+	SETEQ  ret+48(FP)
 	VZEROUPPER
 	RET
+
+plainly:
+	JMP ·equalPlainly(SB)

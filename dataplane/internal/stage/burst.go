@@ -14,6 +14,12 @@ func (b *Batch[T]) Add(item T) {
 	b.items[n], b.n = item, n+1
 }
 
+// Grow appends an item that has a stale value, and returns it to be set.
+func (b *Batch[T]) Grow() *T {
+	b.n++
+	return &b.items[b.n-1]
+}
+
 // Empty reports whether b has no items.
 func (b *Batch[T]) Empty() bool { return b.n == 0 }
 
