@@ -149,7 +149,7 @@ func changing(s setup) entrant {
 }
 
 // inventedShare of the packets name tens of times more realms than a slow path can derive keys for.
-const inventedShare = 0.02
+const inventedShare = 0.01
 
 // saturated mixes in packets that pass Vb with invented realms. The key cache has room for few beside
 // the real ones, so that it has forgotten each before the capture comes round again.

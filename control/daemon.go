@@ -34,11 +34,16 @@ type Options struct {
 	Pool  port.Pool
 }
 
+// ballastSize is that of a block that is never touched, and so takes no memory itself. It makes the
+// heap look large, so that collections, each of which stops the workers briefly, are rare.
+const ballastSize = 64 << 20
+
 // A Daemon is a running forwarder with its API and metrics.
 type Daemon struct {
 	config    *config.Config
 	log       *slog.Logger
 	forwarder *dataplane.Forwarder
+	ballast   []byte
 	undo      []func() error // last first
 }
 
@@ -112,6 +117,7 @@ func (d *Daemon) listen(setting string, listen func(string) (net.Listener, error
 func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 	c := d.config.Tables.Config()
 	thread.NeedProcessors(spareProcessors(c))
+	d.ballast = make([]byte, ballastSize)
 	undo, err := thread.Vacate(c.Cores)
 	if d.onClose(undo); err != nil {
 		d.log.Warn("other threads may run on the workers' cores", "error", err)
@@ -176,6 +182,6 @@ func (d *Daemon) Close() error {
 		total := new(d.forwarder.Counters()).Total()
 		d.log.Info("stopped", "received", total.Received.Packets, "transmitted", total.Transmitted.Packets, "dropped", total.Dropped)
 	}
-	d.undo = nil
+	d.undo, d.ballast = nil, nil
 	return errors.Join(errs...)
 }

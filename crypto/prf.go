@@ -53,8 +53,10 @@ func (e *Engine) PRFChains(runs []PRFRun) {
 
 // PRFFans applies each key of each run to a value of its own.
 func (e *Engine) PRFFans(runs []PRFRun) {
-	// Whole groups go as they are, as far as all have keys. What is left takes a lane for each key.
-	whole := len(runs) & -e.kernel.stepGroup()
+	// Groups that are mostly full go as they are, as far as all have keys. What is left takes a lane
+	// for each key.
+	size := e.kernel.stepGroup()
+	whole := min(len(runs), (len(runs)+size/2)&-size)
 	fewest, most := countKeys(runs[:whole], BlockSize)
 	if e.prf96(runs[:whole], fewest, BlockSize); fewest < most {
 		e.fanOut(runs[:whole], fewest)

@@ -24,10 +24,8 @@ func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
 		case it.known != nil: // learn sees to it that none of its path are waiting
 			it.keys = it.known.keysOf(it)
 			kept = append(kept, it)
-		case s.waiting.joinPath(it):
-			misses++
-		case !it.lookUpKeys(cache):
-			s.waiting.startPath(it, cache)
+		case !it.lookUpKeys(cache), s.waiting.jobOf(it) != nil:
+			s.waiting.hold(it, cache)
 			misses++
 		case it.takeKeys():
 			kept = append(kept, it)

@@ -64,52 +64,43 @@ func (r *waitingRoom) jobOf(it *item) *job {
 	return j
 }
 
-// joinPath gives a packet its verdict if others of its path are waiting, and reports whether so.
-func (r *waitingRoom) joinPath(it *item) bool {
-	j := r.jobOf(it)
-	if j == nil {
-		return false
-	}
-	if s := r.seat(it, j.class); s != nil {
-		j.last.next, j.last = s, s
-	}
-	return true
-}
-
-// startPath seats the first packet of a path, and sends for the keys.
-func (r *waitingRoom) startPath(it *item, cache *keycache.Cache) {
+// hold drops a packet if it has no right to a seat. Otherwise it seats it behind the others of its
+// path, or sends for the keys if it is the first.
+func (r *waitingRoom) hold(it *item, cache *keycache.Cache) {
 	block := it.rule.Prefix
 	class := slowpath.Class{Group: uint64(block.First())<<8 | uint64(block.Bits()), Member: uint64(it.vnode())}
-	s := r.seat(it, class)
-	if s == nil {
+	if !r.hasRoom(class) {
+		it.Reason = drop.SlowPathFull
 		return
 	}
-	j, bucket := r.freeJobs, r.bucket(it)
-	r.freeJobs = j.next
-	*j = job{class: class, cache: cache, path: it.path, index: it.index, first: s, last: s, bucket: bucket, next: *bucket}
-	*bucket = j
-	r.lane.Submit(j)
+	s := r.freeSeats
+	r.freeSeats = s.next
+	*s = seat{packet: *it.Packet}
+	it.Held = true
+
+	j := r.jobOf(it)
+	if j != nil {
+		j.last.next, j.last = s, s
+	} else {
+		bucket := r.bucket(it)
+		j, r.freeJobs = r.freeJobs, r.freeJobs.next
+		*j = job{class: class, cache: cache, path: it.path, index: it.index, first: s, last: s, bucket: bucket, next: *bucket}
+		*bucket = j
+		r.lane.Submit(j)
+	}
+	r.count(j.class, +1)
 }
 
 func (r *waitingRoom) shares(c slowpath.Class) (rule, vnode *int32) {
 	return &r.byRule[r.hash.Word(c.Group)%shareBuckets], &r.byVnode[r.hash.Word(c.Member)%shareBuckets]
 }
 
-// seat holds a packet or drops it. A vnode may take only as many seats as stay free, and the vnodes
-// of one rule four times that, so a flood always leaves room for others (Choudhury and Hahne's
-// dynamic thresholds).
-func (r *waitingRoom) seat(it *item, c slowpath.Class) *seat {
+// hasRoom lets a vnode take only as many seats as stay free, and the vnodes of one rule four times
+// that, so a flood always leaves room for others (Choudhury and Hahne's dynamic thresholds).
+func (r *waitingRoom) hasRoom(c slowpath.Class) bool {
 	rule, vnode := r.shares(c)
-	if free := int32(r.capacity - r.taken); *vnode >= free || *rule >= 4*free {
-		it.Reason = drop.SlowPathFull
-		return nil
-	}
-	r.count(c, +1)
-	s := r.freeSeats
-	r.freeSeats = s.next
-	*s = seat{packet: *it.Packet}
-	it.Held = true
-	return s
+	free := int32(r.capacity - r.taken)
+	return *vnode < free && *rule < 4*free
 }
 
 func (r *waitingRoom) count(c slowpath.Class, seats int32) {
