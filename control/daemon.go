@@ -19,6 +19,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/collector"
 	"github.com/waymark-net/waymark/internal/thread"
 	"github.com/waymark-net/waymark/internal/unixsocket"
 	"github.com/waymark-net/waymark/internal/version"
@@ -34,21 +35,18 @@ type Options struct {
 	Pool  port.Pool
 }
 
-// ballastSize is that of a block that is never touched, and so takes no memory itself. It makes the
-// heap look large, so that collections, each of which stops the workers briefly, are rare.
-const ballastSize = 64 << 20
-
 // A Daemon is a running forwarder with its API and metrics.
 type Daemon struct {
 	config    *config.Config
 	log       *slog.Logger
 	forwarder *dataplane.Forwarder
-	ballast   []byte
 	undo      []func() error // last first
 }
 
-// Start runs a forwarder. When it returns, packets flow and the API answers. It raises GOMAXPROCS if
-// need be, and keeps the other threads of the process off the workers' cores until it is closed.
+// Start runs a forwarder. When it returns, packets flow and the API answers.
+//
+// For the workers' sake, it changes the whole process: it sets GOMAXPROCS, makes garbage collections
+// rare unless GOGC or GOMEMLIMIT is set, and keeps other threads off the workers' cores until Close.
 func Start(s Source, o Options) (*Daemon, error) {
 	c, err := config.Load(s.File, s.Overrides, nil)
 	if err != nil {
@@ -116,8 +114,7 @@ func (d *Daemon) listen(setting string, listen func(string) (net.Listener, error
 
 func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 	c := d.config.Tables.Config()
-	thread.NeedProcessors(spareProcessors(c))
-	d.ballast = make([]byte, ballastSize)
+	collector.Defer()
 	undo, err := thread.Vacate(c.Cores)
 	if d.onClose(undo); err != nil {
 		d.log.Warn("other threads may run on the workers' cores", "error", err)
@@ -134,14 +131,6 @@ func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 		d.log.Info("port open", "port", c.Ports[i].Name, "driver", info.Driver, "mac", info.MAC, "queues", info.Queues)
 	}
 	return nil
-}
-
-// spareProcessors returns how many of Go's processors must be there beside the workers' own, for no
-// worker to wait for one after a collection has stopped it. The API and the metrics get two, and the
-// collector takes a quarter of all that there are.
-func spareProcessors(c dataplane.Config) int {
-	others := c.SlowPathGoroutines + 2
-	return others + (c.Workers+others+2)/3
 }
 
 func (d *Daemon) serveMetrics(l net.Listener, handler http.Handler) {
@@ -182,6 +171,6 @@ func (d *Daemon) Close() error {
 		total := new(d.forwarder.Counters()).Total()
 		d.log.Info("stopped", "received", total.Received.Packets, "transmitted", total.Transmitted.Packets, "dropped", total.Dropped)
 	}
-	d.undo, d.ballast = nil, nil
+	d.undo = nil
 	return errors.Join(errs...)
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -61,15 +62,15 @@ func (d *Draft) SetMasterKeys(keys KeyPair) error {
 	if err := keys.check(d.t.snappKeys); err != nil {
 		return err
 	}
-	var trees [2]*crypto.VnodeTree
+	var masters [2]*lookup.Master
 	for age, key := range keys.byAge() {
 		if before := d.t.masters.age(key); before >= 0 {
-			trees[age] = d.t.view.ICING.Masters[before]
+			masters[age] = d.t.view.ICING.Masters[before]
 		} else if key != nil {
-			trees[age] = crypto.NewVnodeTree(*key)
+			masters[age] = lookup.NewMaster(*key)
 		}
 	}
-	d.t.masters, d.t.view.ICING.Masters = keys, trees
+	d.t.masters, d.t.view.ICING.Masters = keys, masters
 	return nil
 }
 

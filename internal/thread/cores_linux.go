@@ -36,6 +36,9 @@ func pin(core int) error {
 
 // Vacate moves the threads of the process off some cores, unless they have nowhere else to go. New
 // threads stay off them too, because the runtime never starts one from a locked thread.
+//
+// It lowers GOMAXPROCS to suit, for good. The collector fills every processor, and with more of those
+// than cores, a poller that it has stopped would wait longer to be started again.
 func Vacate(cores []int) (undo func(), err error) {
 	before := map[unix.CPUSet]unix.CPUSet{}
 	err = move(func(set unix.CPUSet) unix.CPUSet {
@@ -49,6 +52,9 @@ func Vacate(cores []int) (undo func(), err error) {
 		before[rest] = set
 		return rest
 	})
+	if len(before) > 0 {
+		resize(0, len(Usable()))
+	}
 	return func() {
 		_ = move(func(set unix.CPUSet) unix.CPUSet { // at worst, threads keep fewer cores
 			if former, moved := before[set]; moved {

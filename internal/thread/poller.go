@@ -2,22 +2,26 @@ package thread
 
 import (
 	"fmt"
+	"math"
 	"runtime"
 	"sync"
 )
 
-// resizing guards GOMAXPROCS, which is one number for the whole process.
-var resizing sync.Mutex
-
-func resize(to func(now int) int) {
-	resizing.Lock()
-	defer resizing.Unlock()
-	runtime.GOMAXPROCS(to(runtime.GOMAXPROCS(0)))
+// processors divides GOMAXPROCS, which is one number for the whole process.
+var processors struct {
+	sync.Mutex
+	pollers int
 }
 
-// NeedProcessors raises GOMAXPROCS to n if it is lower. Call it before [Vacate]: once GOMAXPROCS has
-// been set, the runtime does not lower it on seeing that threads have lost cores.
-func NeedProcessors(n int) { resize(func(now int) int { return max(now, n) }) }
+// resize adds pollers, and keeps what is left for other goroutines between two and most. Setting
+// GOMAXPROCS also stops the runtime from lowering it when it sees that threads have lost cores.
+func resize(pollers, most int) {
+	processors.Lock()
+	defer processors.Unlock()
+	others := max(2, min(runtime.GOMAXPROCS(0)-processors.pollers, most))
+	processors.pollers += pollers
+	runtime.GOMAXPROCS(others + processors.pollers)
+}
 
 // A Poller is a goroutine that has a thread and one of Go's processors to itself.
 //
@@ -36,7 +40,7 @@ type Poller struct{ renewable bool }
 // end after [Poller.Stop] or an error. Its thread ends with it, and so does the pin.
 func Poll(core *int) (Poller, error) {
 	runtime.LockOSThread()
-	resize(func(now int) int { return now + 1 })
+	resize(+1, math.MaxInt)
 	p := Poller{renewable: layoutIsKnown()}
 	if core != nil {
 		if err := pin(*core); err != nil {
@@ -55,4 +59,4 @@ func (p Poller) Renew() {
 }
 
 // Stop gives the processor back.
-func (Poller) Stop() { resize(func(now int) int { return max(now-1, 1) }) }
+func (Poller) Stop() { resize(-1, math.MaxInt) }

@@ -34,7 +34,7 @@ func (s *Stage) admit(view *lookup.View, batch []*item) []*item {
 			it.known = s.paths.find(it)
 		}
 		if k := it.known; k != nil && k.serial == view.Serial && k.sender == it.Sender {
-			it.next, it.keys, it.news = k.next, k.keysOf(it), false
+			it.next, it.keys, it.news = view.Neighbors[k.next], k.keysOf(it), false
 			kept = append(kept, it)
 		} else if it.checkPolicy(&view.ICING, senders.Find(it.Sender)) {
 			it.news = true

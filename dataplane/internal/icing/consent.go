@@ -26,7 +26,7 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 	doubted := c.doubted[:0]
 	for _, it := range batch {
 		it.derived = [2]bool{}
-		if k := it.known; k != nil && (k.master == t.Masters[0] || k.master == t.Masters[1]) {
+		if k := it.known; k != nil && t.Accepts(k.master) {
 			it.master, it.poc, c.remembered[n] = k.master, &k.poc, it
 			it.prepare(&c.steps[n])
 			n++
@@ -56,7 +56,7 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 		}
 		for age, derived := range it.derived {
 			if derived {
-				s.vnodeKeys.put(t.Masters[age], it.vnode(), &it.fresh.vnodeKeys[age])
+				s.vnodeKeys.put(t.Masters[age].ID, it.vnode(), &it.fresh.vnodeKeys[age])
 			}
 		}
 		kept = append(kept, it)
@@ -65,10 +65,10 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 }
 
 // findVnodeKeys fills s.consent.keys. A key that is not cached costs a fixed 32 AES steps.
-func (s *Stage) findVnodeKeys(master *crypto.VnodeTree, age int, batch []*item) {
+func (s *Stage) findVnodeKeys(master *lookup.Master, age int, batch []*item) {
 	c, n := &s.consent, 0
 	for i, it := range batch {
-		if key := s.vnodeKeys.get(master, it.vnode()); key != nil {
+		if key := s.vnodeKeys.get(master.ID, it.vnode()); key != nil {
 			c.keys[i] = *key
 		} else {
 			c.missing[n], c.places[n] = it.vnode(), i
@@ -79,21 +79,21 @@ func (s *Stage) findVnodeKeys(master *crypto.VnodeTree, age int, batch []*item) 
 		return
 	}
 	s.Counters.VnodeKeyMisses.Add(uint64(n))
-	s.engine.VnodeKeys(c.derived[:n], master, c.missing[:n])
+	s.engine.VnodeKeys(c.derived[:n], master.Tree, c.missing[:n])
 	for k, i := range c.places[:n] {
 		c.keys[i], batch[i].fresh.vnodeKeys[age], batch[i].derived[age] = c.derived[k], c.derived[k], true
 	}
 }
 
 // computePoCs computes PoC = CMAC(vnode key, P).
-func (s *Stage) computePoCs(master *crypto.VnodeTree, batch []*item) {
+func (s *Stage) computePoCs(master *lookup.Master, batch []*item) {
 	n := len(batch)
 	for i, it := range batch {
 		s.messages[i] = it.path
 	}
 	s.engine.CMAC(s.consent.tags[:n], s.consent.keys[:n], s.messages[:n])
 	for i, it := range batch {
-		it.master, it.poc, it.fresh.poc = master, &it.fresh.poc, s.consent.tags[i]
+		it.master, it.poc, it.fresh.poc = master.ID, &it.fresh.poc, s.consent.tags[i]
 		it.prepare(&s.consent.steps[i])
 	}
 }

@@ -58,7 +58,7 @@ type item struct {
 
 	digest    *crypto.Digest // H
 	proof     wire.Verifier  // A, and then what the verifier must be
-	master    *crypto.VnodeTree
+	master    lookup.MasterID
 	poc       *crypto.Key     // under master
 	keys      []crypto.PRFKey // k(i,j) for each hop j other than the packet's index i
 	consented bool

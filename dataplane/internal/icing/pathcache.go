@@ -44,13 +44,13 @@ type knownPath struct {
 	// The policy for packets from a sender, as it was in the view with this serial number.
 	serial uint64
 	sender lookup.Sender
-	next   *lookup.Neighbor
 
-	master *crypto.VnodeTree
+	master lookup.MasterID
 	poc    crypto.Key
 
+	next          lookup.Slot // of the policy
 	index, length uint16
-	bytes         [cachedHops*hopLen + 12]byte // and up to a whole cache line
+	bytes         [cachedHops*hopLen + 18]byte // and up to a whole cache line
 }
 
 func (k *knownPath) keysOf(it *item) []crypto.PRFKey { return k.keys[cachedHops-it.hops:] }
@@ -128,7 +128,7 @@ func (s *Stage) learn(view *lookup.View, batch []*item) {
 }
 
 func (k *knownPath) update(view *lookup.View, it *item) {
-	k.serial, k.sender, k.next, k.master, k.poc = view.Serial, it.Sender, it.next, it.master, *it.poc
+	k.serial, k.sender, k.next, k.master, k.poc = view.Serial, it.Sender, it.next.Slot, it.master, *it.poc
 }
 
 // makeRoom returns an entry for a new path, or nil if it is not to be cached. A path that has packets

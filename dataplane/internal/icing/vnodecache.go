@@ -3,6 +3,7 @@ package icing
 import (
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/realm"
 )
 
@@ -18,7 +19,7 @@ type vnodeCache struct {
 }
 
 type vnodeEntry struct {
-	master *crypto.VnodeTree
+	master lookup.MasterID
 	vnode  realm.Vnode
 	key    crypto.Key
 }
@@ -29,7 +30,7 @@ func (c *vnodeCache) set(v realm.Vnode) *[vnodeWays]vnodeEntry {
 	return &c.sets[c.hash.Word(uint64(v))%vnodeSets]
 }
 
-func (c *vnodeCache) get(master *crypto.VnodeTree, v realm.Vnode) *crypto.Key {
+func (c *vnodeCache) get(master lookup.MasterID, v realm.Vnode) *crypto.Key {
 	set := c.set(v)
 	for i := range set {
 		if e := &set[i]; e.vnode == v && e.master == master {
@@ -40,7 +41,7 @@ func (c *vnodeCache) get(master *crypto.VnodeTree, v realm.Vnode) *crypto.Key {
 }
 
 // put displaces the oldest key of the set.
-func (c *vnodeCache) put(master *crypto.VnodeTree, v realm.Vnode, key *crypto.Key) {
+func (c *vnodeCache) put(master lookup.MasterID, v realm.Vnode, key *crypto.Key) {
 	if c.get(master, v) == nil {
 		set := c.set(v)
 		copy(set[1:], set[:])

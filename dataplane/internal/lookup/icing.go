@@ -2,6 +2,7 @@ package lookup
 
 import (
 	"encoding/binary"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/gaissmai/bart"
@@ -16,12 +17,32 @@ import (
 type ICING struct {
 	Realm realm.Name
 	Keys  *keycache.Cache // nil without a realm key
-	// Masters are the current master key and the previous one. Either may be nil. A key keeps its
-	// address from view to view, and workers tag what they derive from it with that.
-	Masters [2]*crypto.VnodeTree
+	// Masters are the current master key and the previous one. Either may be nil.
+	Masters [2]*Master
 	Rules   *Rules
 	Exits   Exits
 	Revoked *Revoked // nil if nothing is
+}
+
+// A Master is a master key, ready for use.
+type Master struct {
+	// ID stays the same from view to view. Workers tag what they derive with it, and not with a pointer,
+	// so that the collector need not scan their caches.
+	ID   MasterID
+	Tree *crypto.VnodeTree
+}
+
+// A MasterID is random, and never zero.
+type MasterID uint64
+
+// NewMaster prepares a key.
+func NewMaster(key crypto.Key) *Master {
+	return &Master{MasterID(rand.Uint64() | 1), crypto.NewVnodeTree(key)}
+}
+
+// Accepts reports whether a master key is still valid.
+func (t *ICING) Accepts(id MasterID) bool {
+	return t.Masters[0].ID == id || t.Masters[1] != nil && t.Masters[1].ID == id
 }
 
 // A Rule says which neighbors may use a block of vnodes.
