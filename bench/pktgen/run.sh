@@ -49,8 +49,8 @@ done
 SHELL=/bin/sh script -qec "$command" /dev/null </dev/null >"$work/screen" 2>&1 || true
 
 if [ ! -s "$RESULTS" ]; then
-	tail -n 15 "$work/screen" >&2
-	fail "Pktgen did not run the script; its last lines are above. It must be built with -Denable_lua=true."
+	tail -n 25 "$work/screen" | tr -d '\r' >&2
+	fail "Pktgen did not run the script; its last lines are above. If they name no cause, see that it was built with Lua."
 fi
 last=$(tail -n 1 "$RESULTS")
 case $last in

@@ -22,16 +22,18 @@ func Usable() (cores []int) {
 	return cores
 }
 
-func pin(core int) error {
-	var set unix.CPUSet
+func pin(core int) (unpin func(), err error) {
+	var before, set unix.CPUSet
 	if core >= 0 {
 		set.Set(core)
 	}
-	err := unix.SchedSetaffinity(0, &set)
-	if errors.Is(err, unix.EINVAL) {
-		return errors.New("there is no such core, or this process may not use it")
+	if err = unix.SchedGetaffinity(0, &before); err == nil {
+		err = unix.SchedSetaffinity(0, &set)
 	}
-	return err
+	if errors.Is(err, unix.EINVAL) {
+		err = errors.New("there is no such core, or this process may not use it")
+	}
+	return func() { _ = unix.SchedSetaffinity(0, &before) }, err // the thread is about to end anyway
 }
 
 // Vacate moves the threads of the process off some cores, unless they have nowhere else to go. New

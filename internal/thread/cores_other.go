@@ -10,7 +10,7 @@ import (
 // Usable returns nothing, as only Linux can pin threads.
 func Usable() []int { return nil }
 
-func pin(int) error { return errors.New("only Linux can pin threads") }
+func pin(int) (unpin func(), err error) { return nil, errors.New("only Linux can pin threads") }
 
 // Vacate does nothing.
 func Vacate([]int) (undo func(), err error) { return func() {}, nil }

@@ -34,20 +34,22 @@ func resize(pollers, most int) {
 // Nobody starves, as each Poller adds a processor, and the collector can still stop it. It depends on
 // the layout of the runtime's structures, so it is built only for versions of Go that it was tested
 // with, and is checked against the running program besides. Elsewhere, pollers are preempted.
-type Poller struct{ renewable bool }
+type Poller struct {
+	renewable bool
+	unpin     func()
+}
 
-// Poll makes the calling goroutine a Poller, pinned to a core if that is not nil. The goroutine must
-// end after [Poller.Stop] or an error. Its thread ends with it, and so does the pin.
-func Poll(core *int) (Poller, error) {
+// Poll makes the calling goroutine a Poller, pinned to a core if that is not nil. The goroutine stays
+// locked to its thread, so it should end after [Poller.Stop] or an error.
+func Poll(core *int) (p Poller, err error) {
 	runtime.LockOSThread()
-	resize(+1, math.MaxInt)
-	p := Poller{renewable: layoutIsKnown()}
+	p = Poller{renewable: layoutIsKnown(), unpin: func() {}}
 	if core != nil {
-		if err := pin(*core); err != nil {
-			p.Stop()
+		if p.unpin, err = pin(*core); err != nil {
 			return p, fmt.Errorf("cannot be pinned to core %d: %w", *core, err)
 		}
 	}
+	resize(+1, math.MaxInt)
 	return p, nil
 }
 
@@ -58,5 +60,8 @@ func (p Poller) Renew() {
 	}
 }
 
-// Stop gives the processor back.
-func (Poller) Stop() { resize(-1, math.MaxInt) }
+// Stop gives the core and the processor back.
+func (p Poller) Stop() {
+	p.unpin()
+	resize(-1, math.MaxInt)
+}

@@ -1,0 +1,52 @@
+package link
+
+import (
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/proptest"
+	"github.com/waymark-net/waymark/wire"
+)
+
+func TestPredictionAgreesWithTheWholeRules(t *testing.T) {
+	random, predicted := proptest.NewSource(1), 0
+	own, next := wire.MAC{2, 1, 2, 3, 4, 5}, &lookup.Neighbor{Port: 3, MAC: wire.MAC{2, 9, 8, 7, 6, 5}}
+	addr := wire.IPv4(random.Bytes(20)).Src()
+	for range 20_000 {
+		f := &Interface{ID: 3, MAC: own, MTU: port.MinMTU, Promiscuous: random.IntN(4) == 0}
+		ip := random.Bytes(wire.IPv4HeaderLen + random.IntN(60))
+		(&wire.IPv4Header{Src: addr, Dst: addr, Protocol: wire.ProtocolSNAPP}).Put(ip)
+		frame := wire.AppendEthernet(nil, own, next.MAC, []wire.EtherType{wire.EtherTypeIPv4, wire.EtherTypeICING}[random.IntN(2)], ip)
+		if random.IntN(2) == 0 {
+			frame[random.IntN(usualLen)] ^= 1 << random.IntN(8)
+		}
+		frame = append(frame, random.Bytes(10)...)[:max(0, len(frame)+random.IntN(20)-10)]
+
+		a := new(stage.Arrivals)
+		a.Frames[0].Buffer = make([]byte, port.BufferSize(port.DefaultMTU))
+		a.Frames[0].Set(frame)
+		a.Frames[0].Cut = random.IntN(20) == 0
+		if f.unwrapUsual(a, 0, 1) == 0 {
+			continue
+		}
+		predicted++
+		var want stage.Packet
+		want.Reset(&a.Frames[0], f.ID)
+		if want.Buffer = slices.Clone(want.Buffer); !f.unwrap(&want) || !reflect.DeepEqual(a.Packets[0], want) {
+			t.Fatalf("frame %x was taken for %+v, but is %+v", frame, a.Packets[0], want)
+		}
+
+		var out stage.Departures
+		a.Packets[0].Next, want.Next, f.MTU = next, next, 20+random.IntN(60)
+		if n, fits := f.WrapUsual(a.Packets[:1], &out), f.Wrap(&want); (n == 1) != fits || fits && !slices.Equal(out.Frames[0].Bytes(), want.Bytes()) {
+			t.Fatalf("frame %x left as %x, want %x", frame, out.Frames[0].Bytes(), want.Bytes())
+		}
+	}
+	if predicted < 1000 {
+		t.Errorf("only %d frames were predicted", predicted)
+	}
+}
