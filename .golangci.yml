@@ -58,7 +58,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - {path: wire/layer/doc\.go, linters: [gochecknoinits]} # gopacket learns layers no other way
-      - {path: port/dpdk/, text: dupSubExpr|underef} # in the code that cgo writes around calls
+      - {path: port/dpdk/|ipsecmb/, text: dupSubExpr|underef} # in the code that cgo writes around calls
       - {path: _asm/, text: dot.imports} # avo's generators read like assembly
 
 formatters:

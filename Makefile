@@ -3,7 +3,17 @@
 GO    ?= go
 TOOLS := $(CURDIR)/.tools
 # Evaluated in each recipe, because an earlier one may have just installed DPDK.
-TAGS   = $$(scripts/dpdk.sh tag)
+TAGS     = $$(scripts/libraries.sh tags dpdk)
+ALL_TAGS = $$(scripts/libraries.sh tags dpdk ipsecmb)
+
+# Most of a first `make test` is compiling. So all checks and tools share two ways of building, both
+# without debug data: with every library and the race detector, and without cgo or inlining. Compilers
+# are quicker side by side, with a thread each.
+QUICKLY  := -p=$(shell getconf _NPROCESSORS_ONLN)
+FULL     := GOFLAGS="$$GOFLAGS $(QUICKLY) -race -gcflags=all=-dwarf=false"
+PORTABLE := GOFLAGS="$$GOFLAGS $(QUICKLY) '-gcflags=all=-l -dwarf=false'" CGO_ENABLED=0
+GO1      := GOMAXPROCS=1 $(GO)
+GO_TEST  := $(GO1) test -vet=off -timeout=5m -exec 'env -u GOMAXPROCS'
 
 GOLANGCI_LINT      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 BUF                := github.com/bufbuild/buf/cmd/buf@v1.76.0
@@ -13,7 +23,7 @@ PROTOC_GEN_GO_GRPC := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 GENERATED := crypto/kernel_amd64.s control/api/v1 docs/drop-reasons.md
 FUZZ_TIME ?= 20s
 
-.PHONY: build demo bench test unit lint generate check-generated fuzz dpdk clean
+.PHONY: build demo bench test unit lint generate check-generated fuzz dpdk ipsecmb clean
 .NOTPARALLEL:
 
 build:
@@ -22,30 +32,30 @@ build:
 demo: dpdk build
 	@bin/waymark demo
 
-bench: dpdk build
-	@bin/waymark bench --compare
+bench: dpdk ipsecmb build
+	@bin/waymark bench targets
+	@$(GO) test -tags "$(ALL_TAGS)" -run '^$$' -bench Beside ./crypto/internal/ipsecmb
 
-test: dpdk unit lint check-generated
+test: dpdk ipsecmb unit lint check-generated
 
-# The race detector needs cgo, so the portable build gets a run of its own.
 unit:
-	$(GO) test -race -tags "$(TAGS)" ./...
-	CGO_ENABLED=0 $(GO) test ./cmd/... ./lab/...
+	$(FULL) $(GO_TEST) -tags "$(ALL_TAGS)" ./...
+	$(PORTABLE) $(GO_TEST) ./cmd/...
 
 lint: $(TOOLS)/$(GOLANGCI_LINT) $(TOOLS)/$(BUF)
-	$(GO) vet ./...
-	$(GO) vet -tags "$(TAGS)" ./...
-	$(GO) vet -tags purego ./crypto/... ./dataplane/...
-	$(GO) vet -C crypto/_asm ./...
-	$(TOOLS)/golangci-lint run
-	$(TOOLS)/golangci-lint run --build-tags "$(TAGS)"
-	cd crypto/_asm && $(TOOLS)/golangci-lint run
+	$(PORTABLE) $(GO1) vet ./...
+	$(FULL) $(GO1) vet -tags "$(ALL_TAGS)" ./...
+	$(PORTABLE) $(GO1) vet -tags purego ./crypto ./dataplane/internal/mem ./internal/thread
+	$(PORTABLE) $(GO1) vet -C crypto/_asm ./...
+	$(PORTABLE) $(TOOLS)/golangci-lint run
+	$(FULL) $(TOOLS)/golangci-lint run --build-tags "$(ALL_TAGS)"
+	cd crypto/_asm && $(PORTABLE) $(TOOLS)/golangci-lint run
 	$(TOOLS)/buf lint
 	$(TOOLS)/buf format --diff --exit-code
 
 generate: $(TOOLS)/$(BUF) $(TOOLS)/$(PROTOC_GEN_GO) $(TOOLS)/$(PROTOC_GEN_GO_GRPC)
 	PATH="$(TOOLS):$$PATH" buf generate
-	$(GO) generate ./...
+	$(PORTABLE) $(GO) generate ./...
 
 check-generated:
 	@before=$$(find $(GENERATED) -type f | sort | xargs cksum) && $(MAKE) --no-print-directory generate && \
@@ -61,12 +71,12 @@ fuzz:
 		done; \
 	done
 
-dpdk:
-	@scripts/dpdk.sh install
+dpdk ipsecmb:
+	@scripts/libraries.sh install $@
 
-# The target is a stamp for one version of a tool. Without inlining and debug data, it builds sooner.
+# The target is a stamp for one version of a tool.
 $(TOOLS)/%:
-	GOBIN=$(TOOLS) CGO_ENABLED=0 $(GO) install -gcflags='all=-l -dwarf=false' -ldflags='-s -w' $*
+	GOBIN=$(TOOLS) $(PORTABLE) $(GO1) install -ldflags='-s -w' $*
 	@mkdir -p $(@D) && touch $@
 
 clean:
