@@ -34,6 +34,7 @@ type bed struct {
 	valve   *valve
 	client  *client.Client
 	metrics string // their address
+	changes int    // how many have been made
 }
 
 func (a *arena) start(ctx context.Context, s setup) (*bed, error) {

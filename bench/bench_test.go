@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/internal/proptest"
 	"github.com/waymark-net/waymark/internal/testenv"
 )
@@ -66,7 +67,7 @@ func TestRunFailsIfValidTrafficIsDroppedAsForged(t *testing.T) {
 func TestEachKindOfContenderRuns(t *testing.T) {
 	s := setup{Scenario: small(ICING)}
 	for name, subject := range map[string]entrant{
-		"AES-NI": onAESNI(s), "sizes": sizeBySize(s.Scenario), "forgeries": forgeries(s), "changes": changing(s), "workers": twoWorkers(s),
+		"AES-NI": onAESNI(s), "sizes": sizeBySize(s.Scenario), "forgeries": forgeries(s), "workers": twoWorkers(s),
 	} {
 		t.Run(name, func(t *testing.T) {
 			c, err := (&Rig{Length: 50 * time.Millisecond}).Compare(t.Context(), Target{subject: subject, peer: plainReference(s.Scenario)})
@@ -78,6 +79,22 @@ func TestEachKindOfContenderRuns(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestChangesReachTheTables(t *testing.T) {
+	_, err := inArena(new(Rig), func(a *arena) (*bed, error) {
+		b, err := a.start(t.Context(), setup{Scenario: small(ICING)})
+		testenv.Must(t, err)
+		for count, want := range []uint32{3, 4, 3, 2, 3} {
+			testenv.Must(t, change(t.Context(), b))
+			status, err := b.client.GetStatus(t.Context(), &apiv1.GetStatusRequest{})
+			if testenv.Must(t, err); status.GetTables().GetVnodeRules()+status.GetTables().GetRoutes() != want {
+				t.Errorf("after change %d, the tables are %v", count, status.GetTables())
+			}
+		}
+		return b, nil
+	})
+	testenv.Must(t, err)
 }
 
 func TestInventedRealmsReachTheSlowPathAndAreRefused(t *testing.T) {

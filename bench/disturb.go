@@ -15,7 +15,7 @@ import (
 type disturbance struct {
 	name  string
 	every time.Duration
-	do    func(ctx context.Context, b *bed, count int) error
+	do    func(ctx context.Context, b *bed) error
 }
 
 var (
@@ -28,7 +28,7 @@ var (
 func (d disturbance) keepUp(ctx context.Context, b *bed, length time.Duration) error {
 	start := time.Now()
 	for count := 0; time.Duration(count)*d.every < length; count++ {
-		if err := d.do(ctx, b, count); err != nil {
+		if err := d.do(ctx, b); err != nil {
 			return err
 		}
 		if err := sleep(ctx, min(time.Duration(count+1)*d.every, length)-time.Since(start)); err != nil {
@@ -43,7 +43,9 @@ func (d disturbance) keepUp(ctx context.Context, b *bed, length time.Duration) e
 
 // change adds and removes vnode rules and routes over gRPC, one to a call. Each makes workers check
 // the policy of every path anew.
-func change(ctx context.Context, b *bed, count int) error {
+func change(ctx context.Context, b *bed) error {
+	count := b.changes
+	b.changes++
 	block, c := fmt.Sprintf("192.0.2.%d/32", count/4%256), new(apiv1.Change)
 	switch count % 4 {
 	case 0:
@@ -59,7 +61,7 @@ func change(ctx context.Context, b *bed, count int) error {
 	return err
 }
 
-func scrape(ctx context.Context, b *bed, _ int) error {
+func scrape(ctx context.Context, b *bed) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+b.metrics+"/metrics", nil)
 	if err != nil {
 		return err
@@ -76,7 +78,7 @@ func scrape(ctx context.Context, b *bed, _ int) error {
 	return err
 }
 
-func collect(context.Context, *bed, int) error {
+func collect(context.Context, *bed) error {
 	runtime.GC()
 	return nil
 }

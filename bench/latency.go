@@ -11,6 +11,8 @@ import (
 type Delay struct {
 	Name string  `json:"name"`
 	Mpps float64 `json:"mpps"`
+	// Skipped says what this machine lacks, if it could not make these conditions.
+	Skipped string `json:"skipped,omitempty"`
 	Latency
 }
 
@@ -42,6 +44,9 @@ func (r *Rig) Latency(ctx context.Context, s Scenario) (Delays, error) {
 				r.report("%s", name)
 				delay := Delay{Name: name, Mpps: mpps}
 				delay.Latency, err = b.pace(ctx, mpps, packets, disturb)
+				if missing, ok := errors.AsType[lack](err); ok {
+					delay.Skipped, err = missing.Error(), nil
+				}
 				d.Delays = append(d.Delays, delay)
 			}
 		}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -27,6 +28,11 @@ from then, so every stall shows. To measure from another machine, see "waymark l
 		d, err := rig.Latency(ctx, s)
 		if err != nil {
 			return err
+		}
+		for _, delay := range d.Delays {
+			if delay.Skipped != "" {
+				warn(fmt.Sprintf("%q %s", delay.Name, delay.Skipped))
+			}
 		}
 		return out.result(d, func() {
 			rows := [][]string{append(row("CONDITIONS", "MPPS"), latencyHeadings()...)}

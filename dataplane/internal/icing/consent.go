@@ -64,7 +64,7 @@ func (s *Stage) checkConsent(t *lookup.ICING, batch []*item) []*item {
 	return kept
 }
 
-// findVnodeKeys fills s.consent.keys. A key that is not cached costs a fixed 32 AES steps.
+// findVnodeKeys fills s.consent.keys. A key that is not cached costs a fixed 16 AES steps.
 func (s *Stage) findVnodeKeys(master *lookup.Master, age int, batch []*item) {
 	c, n := &s.consent, 0
 	for i, it := range batch {

@@ -1,6 +1,7 @@
 package keycache_test
 
 import (
+	"runtime"
 	"sync"
 	"testing"
 
@@ -103,4 +104,28 @@ func TestReadersNeverGetAnotherRealmsEntry(t *testing.T) {
 		default:
 		}
 	}
+}
+
+// BenchmarkFill derives the keys of a default cache, and reports the time and the memory for each.
+func BenchmarkFill(b *testing.B) {
+	const realms = 100_000
+	names := names(1, realms, true)
+	heap := func() float64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return float64(stats.HeapAlloc)
+	}
+	var c *keycache.Cache
+	before := heap()
+	for b.Loop() {
+		c = keycache.New(own, realms, new(keycache.Counters))
+		for _, name := range names {
+			c.Derive(name)
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed().Microseconds())/float64(b.N*realms), "µs/key")
+	b.ReportMetric((heap()-before)/float64(c.Len()), "B/realm")
+	runtime.KeepAlive(c)
+	runtime.KeepAlive(names)
 }
