@@ -23,7 +23,7 @@ PROTOC_GEN_GO_GRPC := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 GENERATED := crypto/kernel_amd64.s control/api/v1 docs/drop-reasons.md
 FUZZ_TIME ?= 20s
 
-.PHONY: build demo bench test unit lint generate check-generated fuzz dpdk ipsecmb clean
+.PHONY: build demo bench test prepare unit lint generate check-generated fuzz dpdk ipsecmb clean
 .NOTPARALLEL:
 
 build:
@@ -36,7 +36,12 @@ bench: dpdk ipsecmb build
 	@bin/waymark bench targets
 	@$(GO) test -tags "$(ALL_TAGS)" -run '^$$' -bench Beside ./crypto/internal/ipsecmb
 
-test: dpdk ipsecmb unit lint check-generated
+test: prepare unit lint check-generated
+
+# Modules download while packages install. If that fails, the step that needs them says so.
+prepare:
+	@{ $(GO) mod download; for tool in $(GOLANGCI_LINT) $(BUF); do [ -e $(TOOLS)/$$tool ] || $(GO) install -n $$tool; done; } >/dev/null 2>&1 & \
+	$(MAKE) --no-print-directory dpdk ipsecmb && wait
 
 unit:
 	$(FULL) $(GO_TEST) -tags "$(ALL_TAGS)" ./...

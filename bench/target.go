@@ -148,13 +148,14 @@ func changing(s setup) entrant {
 	})
 }
 
-// inventedShare of the packets name tens of times more realms than a slow path can derive keys for.
+// inventedShare of the packets name over ten times more realms than a slow path can derive keys for.
 const inventedShare = 0.01
 
 // saturated mixes in packets that pass Vb with invented realms. The key cache has room for few beside
 // the real ones, so that it has forgotten each before the capture comes round again.
 func saturated(share float64) entrant {
-	s := setup{Scenario: Scenario{Protocol: ICING, Packets: 65536, invented: share}, settings: []string{fmt.Sprint("icing.key_cache=", 2*DefaultFlows)}}
+	s := setup{Scenario: Scenario{Protocol: ICING, Packets: 65536, invented: share}}
+	s.settings = []string{fmt.Sprint("icing.key_cache=", DefaultFlows+carriers*DefaultHops), "slow_path.packets=1024"}
 	return forwarder(s, func(ctx context.Context, b *bed, length time.Duration) (Result, error) {
 		r, err := b.flood(ctx, length)
 		if err == nil && share > 0 && r.overflows == 0 {

@@ -23,7 +23,8 @@ func NewVnodeTree(master Key) *VnodeTree {
 		for end := width; end > 0; end -= lanes {
 			first := max(0, end-lanes)
 			for i := first; i < end; i++ {
-				e.startDescent(i-first, &t.top[i/2], realm.Vnode(i)<<(realm.VnodeBits-1))
+				e.keys[i-first] = t.top[i/2]
+				e.setBranches(i-first, realm.Vnode(i)<<(realm.VnodeBits-1))
 			}
 			e.descend(t.top[first:end], 1)
 		}
@@ -39,17 +40,22 @@ func (e *Engine) VnodeKeys(keys []Key, t *VnodeTree, vnodes []realm.Vnode) {
 	const levels = realm.VnodeBits - treeTop
 	for first := 0; first < len(vnodes); first += lanes {
 		end := min(first+lanes, len(vnodes))
+		// In so short a loop, the misses of the table overlap.
+		c := e.columns
 		for i, v := range vnodes[first:end] {
-			e.startDescent(i, &t.top[v>>levels], v<<treeTop)
+			c.keys[i%lanes] = t.top[v>>levels]
+		}
+		for i, v := range vnodes[first:end] {
+			c.setBranches(i, v<<treeTop)
 		}
 		e.descend(keys[first:end], levels)
 	}
 }
 
-// startDescent gives a lane a key, and the branches to take from there, from the top bit down.
-func (e *Engine) startDescent(lane int, from *Key, branches realm.Vnode) {
-	e.keys[lane], e.a[lane] = *from, Block{}
-	binary.LittleEndian.PutUint32(e.a[lane][12:], uint32(branches))
+// setBranches gives a lane the branches to take from its key, from the top bit down.
+func (c *columns) setBranches(lane int, branches realm.Vnode) {
+	c.a[lane] = Block{}
+	binary.LittleEndian.PutUint32(c.a[lane][12:], uint32(branches))
 }
 
 func (e *Engine) descend(keys []Key, levels int) {

@@ -40,3 +40,8 @@ func (n *Name) UnmarshalText(text []byte) (err error) {
 	*n, err = ParseName(string(text))
 	return err
 }
+
+// Is is *n == *other, without the call that Go compiles that to.
+func (n *Name) Is(other *Name) bool {
+	return *(*[16]byte)(n[:]) == *(*[16]byte)(other[:]) && *(*[16]byte)(n[16:]) == *(*[16]byte)(other[16:])
+}

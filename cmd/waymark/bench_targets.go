@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,12 +42,14 @@ func compareTargets(ctx context.Context, out *output, rig *bench.Rig, targets []
 	var results []bench.Comparison
 	var machine bench.Machine
 	var skipped []string
+	var failure error // which leaves the results before it to be printed
 	rows := [][]string{row("WORK", "MPPS", "BESIDE", "MPPS", "RATIO", "GOAL")}
 	for i, t := range targets {
 		progress(fmt.Sprintf("%d of %d: %s", i+1, len(targets), t.Work))
 		c, err := rig.Compare(ctx, t)
 		if err != nil {
-			return fmt.Errorf("%s: %w", t.Work, err)
+			failure = fmt.Errorf("%s: %w", t.Work, err)
+			break
 		}
 		if c.Skipped != "" {
 			skipped = append(skipped, fmt.Sprintf("%q %s", t.Work, c.Skipped))
@@ -56,13 +59,13 @@ func compareTargets(ctx context.Context, out *output, rig *bench.Rig, targets []
 		results = append(results, c)
 		rows = append(rows, row(t.Work, figure(c.Mpps), t.Beside, figure(c.PeerMpps), figure(c.Ratio), figure(t.Goal)))
 	}
-	if len(skipped) == len(targets) {
-		return errors.New(strings.Join(skipped, "; "))
+	if len(skipped) == len(results) {
+		return cmp.Or(failure, errors.New(strings.Join(skipped, "; ")))
 	}
 	warn(skipped...)
-	return out.result(map[string][]bench.Comparison{"comparisons": results}, func() {
+	return errors.Join(failure, out.result(map[string][]bench.Comparison{"comparisons": results}, func() {
 		out.table(rows...)
 		out.printf("medians of %d runs each, by turns\n", rig.Rounds)
 		printMachine(out, machine)
-	})
+	}))
 }

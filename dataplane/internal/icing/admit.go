@@ -50,7 +50,7 @@ func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
 	switch {
 	case t.Keys == nil || t.Masters[0] == nil:
 		it.Reason = drop.NoKey
-	case !lookup.Same(it.path.Realm(it.index), &t.Realm):
+	case !t.Realm.Is(it.path.Realm(it.index)):
 		it.Reason = drop.ICINGWrongRealm
 	case from == nil:
 		it.Reason = drop.ICINGUnknownNeighbor
@@ -74,7 +74,7 @@ func (it *item) chooseExit(t *lookup.ICING) bool {
 	exits := t.Exits.Toward(name)
 	for i := range exits {
 		exit := &exits[i]
-		if !lookup.Same(&exit.Realm, name) || !exit.Vnodes.Contains(vnode) {
+		if !exit.Realm.Is(name) || !exit.Vnodes.Contains(vnode) {
 			continue
 		}
 		if it.rule.Leave.Has(exit.Neighbor) {

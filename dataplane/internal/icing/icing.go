@@ -8,6 +8,7 @@ import (
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -33,6 +34,7 @@ type Stage struct {
 	messages [burstSize][]byte
 	digests  [burstSize]crypto.Digest
 	consent  consentScratch
+	lookups  keycache.Batch
 	runs     [burstSize]crypto.PRFRun
 }
 

@@ -18,13 +18,14 @@ func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
 		s.Counters.KeyHits.Add(uint64(len(batch)))
 		return batch
 	}
+	s.lookUpKeys(cache, batch)
 	kept, misses := batch[:0], 0
 	for _, it := range batch {
 		switch {
 		case it.known != nil: // learn sees to it that none of its path are waiting
 			it.keys = it.known.keysOf(it)
 			kept = append(kept, it)
-		case !it.lookUpKeys(cache), s.waiting.jobOf(it) != nil:
+		case !it.hasEntries(), s.waiting.jobOf(it) != nil:
 			s.waiting.hold(it, cache)
 			misses++
 		case it.takeKeys():
@@ -36,14 +37,25 @@ func (s *Stage) findKeys(cache *keycache.Cache, batch []*item) []*item {
 	return kept
 }
 
-// lookUpKeys reports whether the cache has an entry for every hop, up to any name that it refuses.
-func (it *item) lookUpKeys(cache *keycache.Cache) bool {
-	for j := range it.path.Len() {
-		if j == it.index {
+// lookUpKeys gives each packet whose path is not known the entries that the cache has for it.
+func (s *Stage) lookUpKeys(cache *keycache.Cache, batch []*item) {
+	for _, it := range batch {
+		if it.known != nil {
 			continue
 		}
-		e := cache.Get(it.path.Realm(j))
-		if it.fresh.entries[j] = e; e == nil || e.Refused {
+		for j := range it.hops {
+			if j != it.index {
+				s.lookups.Get(cache, it.path.Realm(j), &it.fresh.entries[j])
+			}
+		}
+	}
+	s.lookups.Finish(cache)
+}
+
+// hasEntries reports whether there is an entry for every hop, up to any name that was refused.
+func (it *item) hasEntries() bool {
+	for j, e := range it.fresh.entries[:it.hops] {
+		if j != it.index && (e == nil || e.Refused) {
 			return e != nil
 		}
 	}

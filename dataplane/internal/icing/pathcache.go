@@ -35,6 +35,7 @@ type pathCache struct {
 type pathSet struct {
 	tags   uint64 // a byte for each way, which is zero if that is free
 	places [pathWays]uint16
+	checks [pathWays]byte // more bits of the hash, which spare most strangers a look at a cold entry
 }
 
 // A knownPath is filled from the middle outward, so that what a short path uses is in one piece.
@@ -61,9 +62,15 @@ func (c *pathCache) locate(it *item) (set *pathSet, tag byte) {
 	return &c.sets[it.pathHash%pathSets], byte(it.pathHash>>56) | 1
 }
 
-func (c *pathCache) at(set *pathSet, way int) *knownPath {
+// at returns the entry of a way, unless that cannot be the path's.
+func (c *pathCache) at(set *pathSet, way int, it *item) *knownPath {
+	if set.checks[way] != it.check() {
+		return nil
+	}
 	return &c.paths[set.places[way]%(pathSets*pathWays)]
 }
+
+func (it *item) check() byte { return byte(it.pathHash >> 48) }
 
 // ways returns a word with the top bit set in the byte of each way that has a tag, found without a
 // branch. It may also mark a way above one that does.
@@ -75,16 +82,17 @@ func (s *pathSet) ways(tag byte) uint64 {
 
 func firstWay(ways uint64) int { return int(uint(bits.TrailingZeros64(ways)) / 8 % pathWays) }
 
-// guess gives each packet the entry that is most likely that of its path, if any.
-// In loops of their own, the look-ups of different packets overlap.
+// guess gives each packet the entry that is most likely that of its path, if any. In loops of their
+// own, the look-ups of different packets overlap.
 func (c *pathCache) guess(batch []*item) {
 	for _, it := range batch {
 		it.pathHash = c.hash.Outline(it.path)
 	}
 	for _, it := range batch {
 		var k *knownPath
-		if set, tag := c.locate(it); set.ways(tag) != 0 && it.hops <= cachedHops {
-			k = c.at(set, firstWay(set.ways(tag)))
+		set, tag := c.locate(it)
+		for ways := set.ways(tag); ways != 0 && k == nil; ways &= ways - 1 {
+			k = c.at(set, firstWay(ways), it)
 		}
 		it.known = k
 	}
@@ -94,7 +102,7 @@ func (c *pathCache) guess(batch []*item) {
 func (c *pathCache) find(it *item) *knownPath {
 	set, tag := c.locate(it)
 	for ways := set.ways(tag); ways != 0; ways &= ways - 1 {
-		if k := c.at(set, firstWay(ways)); k.isOf(it) {
+		if k := c.at(set, firstWay(ways), it); k != nil && k.isOf(it) {
 			return k
 		}
 	}
@@ -134,12 +142,12 @@ func (k *knownPath) update(view *lookup.View, it *item) {
 // makeRoom returns an entry for a new path, or nil if it is not to be cached. A path that has packets
 // waiting is not, for later ones would overtake them.
 func (c *pathCache) makeRoom(it *item, waiting *waitingRoom) *knownPath {
-	if len(it.path) > cachedHops*hopLen || c.find(it) != nil {
-		return nil
-	}
 	set, tag := c.locate(it)
 	free := set.ways(0)
-	if c.newcomers++; free == 0 && c.newcomers%admitOneIn != 0 || waiting.jobOf(it) != nil {
+	if c.newcomers++; free == 0 && c.newcomers%admitOneIn != 0 {
+		return nil
+	}
+	if it.hops > cachedHops || c.find(it) != nil || waiting.jobOf(it) != nil {
 		return nil
 	}
 	way := int(c.newcomers / admitOneIn % pathWays)
@@ -149,5 +157,6 @@ func (c *pathCache) makeRoom(it *item, waiting *waitingRoom) *knownPath {
 		c.used++
 	}
 	set.tags = set.tags&^(0xff<<(8*way)) | uint64(tag)<<(8*way)
-	return c.at(set, way)
+	set.checks[way] = it.check()
+	return c.at(set, way, it)
 }

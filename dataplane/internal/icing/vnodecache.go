@@ -8,14 +8,15 @@ import (
 )
 
 const (
-	vnodeSets = 4096
-	vnodeWays = 4
+	vnodeSets = 2048
+	vnodeWays = 2 // which fill a cache line
 )
 
 // A vnodeCache is one worker's set-associative cache of vnode keys.
 type vnodeCache struct {
-	hash keyed.Hash
-	sets *[vnodeSets][vnodeWays]vnodeEntry
+	hash      keyed.Hash
+	sets      *[vnodeSets][vnodeWays]vnodeEntry
+	newcomers uint
 }
 
 type vnodeEntry struct {
@@ -40,11 +41,11 @@ func (c *vnodeCache) get(master lookup.MasterID, v realm.Vnode) *crypto.Key {
 	return nil
 }
 
-// put displaces the oldest key of the set.
+// put displaces the older key of the set. As with paths, few newcomers get to displace one in use.
 func (c *vnodeCache) put(master lookup.MasterID, v realm.Vnode, key *crypto.Key) {
-	if c.get(master, v) == nil {
-		set := c.set(v)
-		copy(set[1:], set[:])
-		set[0] = vnodeEntry{master, v, *key}
+	set := c.set(v)
+	if c.newcomers++; set[1].master == master && c.newcomers%admitOneIn != 0 || c.get(master, v) != nil {
+		return
 	}
+	set[0], set[1] = vnodeEntry{master, v, *key}, set[0]
 }

@@ -16,16 +16,18 @@ type index struct {
 	slots []atomic.Pointer[Entry]
 }
 
-// newIndex returns an index that stays under half full with so many entries.
+// newIndex returns an index that stays under a quarter full with so many entries.
 func newIndex(entries int) index {
-	return index{hash: keyed.New(), slots: make([]atomic.Pointer[Entry], 2<<bits.Len(uint(entries)))}
+	return index{hash: keyed.New(), slots: make([]atomic.Pointer[Entry], 4<<bits.Len(uint(entries)))}
 }
+
+// home returns the first slot in which to look for a name.
+func (x *index) home(name *realm.Name) uint64 { return x.hash.Name(name) & uint64(len(x.slots)-1) }
 
 // find returns the entry of a name, or nil, and the slot where it is or would go.
 func (x *index) find(name *realm.Name) (*Entry, uint64) {
-	mask := uint64(len(x.slots) - 1)
-	for i := x.hash.Name(name) & mask; ; i = (i + 1) & mask {
-		if e := x.slots[i].Load(); e == nil || e.name == *name {
+	for i := x.home(name); ; i = (i + 1) & uint64(len(x.slots)-1) {
+		if e := x.slots[i].Load(); e == nil || e.name.Is(name) {
 			return e, i
 		}
 	}
@@ -46,7 +48,7 @@ func (x *index) remove(e *Entry) {
 			x.slots[gap].Store(nil)
 			return
 		}
-		if home := x.hash.Name(&next.name); (i-home)&mask >= (i-gap)&mask {
+		if home := x.home(&next.name); (i-home)&mask >= (i-gap)&mask {
 			x.slots[gap].Store(next)
 			gap = i
 		}

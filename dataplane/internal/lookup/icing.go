@@ -168,8 +168,3 @@ func (r *Revoked) Covers(path wire.Path, v realm.Vnode) bool {
 	}
 	return false
 }
-
-// Same is *a == *b, without the call that Go compiles that to.
-func Same(a, b *realm.Name) bool {
-	return *(*[16]byte)(a[:]) == *(*[16]byte)(b[:]) && *(*[16]byte)(a[16:]) == *(*[16]byte)(b[16:])
-}

@@ -39,3 +39,21 @@ next:
 
 plainly:
 	JMP ·equalPlainly(SB)
+
+// func prefetch(pointers unsafe.Pointer, n int, last uintptr)
+TEXT ·prefetch(SB), NOSPLIT, $0-24
+	MOVQ pointers+0(FP), SI
+	MOVQ n+8(FP), CX
+	MOVQ last+16(FP), DX
+	JMP  more
+
+next:
+	MOVQ       (SI), AX
+	PREFETCHT0 (AX)
+	PREFETCHT0 (AX)(DX*1)
+	ADDQ       $8, SI
+
+more:
+	DECQ CX
+	JGE  next
+	RET

@@ -2,7 +2,12 @@
 
 package mem
 
-import "bytes"
+import (
+	"bytes"
+	"unsafe"
+)
 
 // Equal is [bytes.Equal].
 func Equal(a, b []byte) bool { return bytes.Equal(a, b) }
+
+func prefetch(unsafe.Pointer, int, uintptr) {}
