@@ -46,7 +46,7 @@ type Config struct {
 	SlowPathPackets    int
 	SlowPathGoroutines int
 
-	// KeyCache is how many realms' pairwise keys are kept.
+	// KeyCache is how many realms' pairwise keys are kept. Each worker remembers as many paths.
 	KeyCache int
 	// UDPPort is where ICING in UDP arrives.
 	UDPPort uint16

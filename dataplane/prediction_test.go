@@ -64,9 +64,9 @@ func TestKnownPathVouchesForNoOther(t *testing.T) {
 func TestMorePathsThanTheCacheHolds(t *testing.T) {
 	random := proptest.NewSource(1)
 	realms := newRealms(random, 3)
-	n := start(t, dataplane.Config{}).becomeRealm(t, realms[1], realms[2])
+	n := start(t, dataplane.Config{KeyCache: 4500}).becomeRealm(t, realms[1], realms[2]) // the cache grows, and then fills
 	var valid, mixed [][]byte
-	for vnode := range realm.Vnode(5000) {
+	for vnode := range realm.Vnode(6000) {
 		frame := icingFrame(flowThrough(vnode, realms...).Packet(1, nil))
 		forged := slices.Clone(frame)
 		forged[len(forged)-1]++

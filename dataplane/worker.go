@@ -45,7 +45,7 @@ func newWorker(f *Forwarder, id int) *worker {
 		id:        id,
 		outputs:   make([]output, len(f.links)),
 		counters:  newWorkerCounters(len(f.links)),
-		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets),
+		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets, f.config.KeyCache),
 	}
 	if f.config.Workers > 1 {
 		w.inbox, w.handoff = ring.NewMPMC[stage.Packet](handoffSize), make([]stage.Batch[stage.Packet], f.config.Workers)
@@ -152,7 +152,7 @@ func (w *worker) abandon() {
 			release(&w.burst.Packets[0])
 		}
 	}
-	w.icing.Abandon(release)
+	w.icing.Close(release)
 	if w.inbox != nil {
 		drain(w.inbox)
 	}

@@ -79,10 +79,11 @@ type fresh struct {
 
 func (it *item) vnode() realm.Vnode { return it.path.Vnode(it.index) }
 
-// New returns a stage that lets so many packets wait for keys from pool.
-func New(k crypto.Kernel, pool *slowpath.Pool, waiting int) *Stage {
+// New returns a stage that lets so many packets wait for keys from pool, and remembers about so many
+// paths.
+func New(k crypto.Kernel, pool *slowpath.Pool, waiting, paths int) *Stage {
 	s := &Stage{engine: crypto.NewEngine(k)}
-	s.paths.init()
+	s.paths.init(paths)
 	for i := range s.items {
 		s.items[i].fresh = &s.fresh[i]
 	}
@@ -126,8 +127,11 @@ func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int 
 	return n
 }
 
-// Abandon calls release for each waiting packet. The slow path must have stopped.
-func (s *Stage) Abandon(release func(*stage.Packet)) { s.waiting.abandon(release) }
+// Close calls release for each waiting packet, and frees the caches. The slow path must have stopped.
+func (s *Stage) Close(release func(*stage.Packet)) {
+	s.waiting.abandon(release)
+	s.paths.release()
+}
 
 // hash computes H for each packet that has just been parsed.
 func (s *Stage) hash(batch []*item) { s.engine.Sum(s.digests[:len(batch)], s.messages[:len(batch)]) }

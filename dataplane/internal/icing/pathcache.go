@@ -2,6 +2,7 @@ package icing
 
 import (
 	"math/bits"
+	"unsafe"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
@@ -10,8 +11,12 @@ import (
 )
 
 const (
-	pathSets = 512
 	pathWays = 8
+	// The index starts with so many sets, to stay in the CPU's caches while there are few paths.
+	firstSets = 512
+	// minPaths and maxPaths bound the size of the cache.
+	minPaths = firstSets * pathWays
+	maxPaths = 1 << 20
 	// cachedHops is the longest path that is cached. Longer ones are rare, and only slower.
 	cachedHops = 16
 	hopLen     = 36
@@ -25,20 +30,24 @@ const (
 // hashed, and has its own Vb and Va checked.
 type pathCache struct {
 	hash keyed.Hash
-	sets [pathSets]pathSet
+	sets []pathSet // a power of two, with room to grow
 	// Entries are handed out in order, so that those in use share few pages.
-	paths     *[pathSets * pathWays]knownPath
-	used      uint16
+	paths     []knownPath
+	used      int
 	newcomers uint
+	release   func()
+
+	coldSets  [burstSize]*pathSet
+	coldPaths [burstSize]*crypto.PRFKey
 }
 
 type pathSet struct {
-	tags   uint64 // a byte for each way, which is zero if that is free
-	places [pathWays]uint16
-	checks [pathWays]byte // more bits of the hash, which spare most strangers a look at a cold entry
+	tags   uint64           // a byte for each way, which is zero if that is free
+	places [pathWays]uint32 // each with more bits of the hash above it, which spare most strangers a look at the entry
 }
 
-// A knownPath is filled from the middle outward, so that what a short path uses is in one piece.
+// A knownPath is filled from the middle outward, so that what a short path uses is in one piece. It
+// must hold no pointers, for it lies outside the heap.
 type knownPath struct {
 	keys [cachedHops]crypto.PRFKey // the last of them
 
@@ -56,21 +65,31 @@ type knownPath struct {
 
 func (k *knownPath) keysOf(it *item) []crypto.PRFKey { return k.keys[cachedHops-it.hops:] }
 
-func (c *pathCache) init() { c.hash, c.paths = keyed.New(), new([pathSets * pathWays]knownPath) }
+func (c *pathCache) init(capacity int) {
+	capacity = min(max(capacity, minPaths), maxPaths)
+	sets, releaseSets := mem.Reserve[pathSet](1 << bits.Len(uint(capacity/4-1)))
+	paths, releasePaths := mem.Reserve[knownPath](capacity)
+	c.hash, c.sets, c.paths = keyed.New(), sets[:firstSets], paths
+	c.release = func() {
+		c.sets, c.paths = nil, nil
+		releaseSets()
+		releasePaths()
+	}
+}
 
 func (c *pathCache) locate(it *item) (set *pathSet, tag byte) {
-	return &c.sets[it.pathHash%pathSets], byte(it.pathHash>>56) | 1
+	return &c.sets[it.pathHash&uint64(len(c.sets)-1)], byte(it.pathHash>>56) | 1
 }
 
 // at returns the entry of a way, unless that cannot be the path's.
 func (c *pathCache) at(set *pathSet, way int, it *item) *knownPath {
-	if set.checks[way] != it.check() {
-		return nil
+	if place := set.places[way] ^ it.check(); place < maxPaths {
+		return &c.paths[place]
 	}
-	return &c.paths[set.places[way]%(pathSets*pathWays)]
+	return nil
 }
 
-func (it *item) check() byte { return byte(it.pathHash >> 48) }
+func (it *item) check() uint32 { return uint32(it.pathHash>>24) &^ (maxPaths - 1) }
 
 // ways returns a word with the top bit set in the byte of each way that has a tag, found without a
 // branch. It may also mark a way above one that does.
@@ -88,6 +107,11 @@ func (c *pathCache) guess(batch []*item) {
 	for _, it := range batch {
 		it.pathHash = c.hash.Outline(it.path)
 	}
+	// Prefetching costs more than it saves, unless the cache has outgrown those of the CPU.
+	cold := len(c.sets) > firstSets
+	if cold {
+		c.prefetchSets(batch)
+	}
 	for _, it := range batch {
 		var k *knownPath
 		set, tag := c.locate(it)
@@ -96,6 +120,28 @@ func (c *pathCache) guess(batch []*item) {
 		}
 		it.known = k
 	}
+	if cold {
+		c.prefetchPaths(batch)
+	}
+}
+
+func (c *pathCache) prefetchSets(batch []*item) {
+	for i, it := range batch {
+		c.coldSets[i], _ = c.locate(it)
+	}
+	mem.Prefetch(c.coldSets[:len(batch)], unsafe.Sizeof(pathSet{}))
+}
+
+func (c *pathCache) prefetchPaths(batch []*item) {
+	const between = unsafe.Offsetof(knownPath{}.bytes) - unsafe.Sizeof(knownPath{}.keys)
+	starts, hops := c.coldPaths[:0], 0
+	for _, it := range batch {
+		if it.known != nil && it.hops <= cachedHops {
+			starts, hops = append(starts, &it.known.keysOf(it)[0]), hops+it.hops
+		}
+	}
+	usual := uintptr(hops / max(len(starts), 1))
+	mem.Prefetch(starts, usual*(unsafe.Sizeof(crypto.PRFKey{})+hopLen)+between)
 }
 
 // find returns the entry of a packet's path, or nil.
@@ -142,21 +188,28 @@ func (k *knownPath) update(view *lookup.View, it *item) {
 // makeRoom returns an entry for a new path, or nil if it is not to be cached. A path that has packets
 // waiting is not, for later ones would overtake them.
 func (c *pathCache) makeRoom(it *item, waiting *waitingRoom) *knownPath {
+	if c.used > len(c.sets)*pathWays/2 && len(c.sets) < cap(c.sets) {
+		// Starting afresh takes less of any one burst than moving the entries would.
+		c.sets, c.used = c.sets[:min(4*len(c.sets), cap(c.sets))], 0
+		clear(c.sets)
+	}
 	set, tag := c.locate(it)
 	free := set.ways(0)
-	if c.newcomers++; free == 0 && c.newcomers%admitOneIn != 0 {
-		return nil
+	if c.used == len(c.paths) {
+		free = 0
 	}
-	if it.hops > cachedHops || c.find(it) != nil || waiting.jobOf(it) != nil {
-		return nil
-	}
+	c.newcomers++
 	way := int(c.newcomers / admitOneIn % pathWays)
+	if free == 0 && (c.newcomers%admitOneIn != 0 || byte(set.tags>>(8*way)) == 0) ||
+		it.hops > cachedHops || c.find(it) != nil || waiting.jobOf(it) != nil {
+		return nil
+	}
 	if free != 0 {
 		way = firstWay(free)
-		set.places[way] = c.used
+		set.places[way] = uint32(c.used)
 		c.used++
 	}
 	set.tags = set.tags&^(0xff<<(8*way)) | uint64(tag)<<(8*way)
-	set.checks[way] = it.check()
+	set.places[way] = set.places[way]%maxPaths | it.check()
 	return c.at(set, way, it)
 }

@@ -2,6 +2,7 @@ package keycache
 
 import (
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/waymark-net/waymark/dataplane/internal/mem"
 	"github.com/waymark-net/waymark/realm"
@@ -32,11 +33,11 @@ func (b *Batch) Get(c *Cache, name *realm.Name, into **Entry) {
 func (b *Batch) Finish(c *Cache) {
 	homes, guesses := b.homes[:b.n], b.guesses[:b.n]
 	b.n = 0
-	mem.Prefetch(homes)
+	mem.Prefetch(homes, 1)
 	for i, home := range homes {
 		guesses[i] = home.Load()
 	}
-	mem.Prefetch(guesses)
+	mem.Prefetch(guesses, unsafe.Sizeof(Entry{}))
 	for i, e := range guesses {
 		if e != nil && !e.name.Is(b.names[i]) {
 			e = c.Get(b.names[i])

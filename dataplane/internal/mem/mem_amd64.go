@@ -20,4 +20,4 @@ var hasAVX2 = cpu.X86.HasAVX2 //nolint:unused // The assembly uses it.
 func equalPlainly(a, b []byte) bool { return bytes.Equal(a, b) } //nolint:unused // The assembly uses it.
 
 //go:noescape
-func prefetch(pointers unsafe.Pointer, n int, last uintptr)
+func prefetch(pointers unsafe.Pointer, n int, size uintptr)

@@ -40,18 +40,24 @@ next:
 plainly:
 	JMP ·equalPlainly(SB)
 
-// func prefetch(pointers unsafe.Pointer, n int, last uintptr)
+// func prefetch(pointers unsafe.Pointer, n int, size uintptr)
 TEXT ·prefetch(SB), NOSPLIT, $0-24
 	MOVQ pointers+0(FP), SI
 	MOVQ n+8(FP), CX
-	MOVQ last+16(FP), DX
+	MOVQ size+16(FP), DX
 	JMP  more
 
 next:
-	MOVQ       (SI), AX
+	MOVQ (SI), AX
+	ADDQ $8, SI
+	LEAQ (AX)(DX*1), BX
+	ANDQ $-64, AX
+
+line:
 	PREFETCHT0 (AX)
-	PREFETCHT0 (AX)(DX*1)
-	ADDQ       $8, SI
+	ADDQ       $64, AX
+	CMPQ       AX, BX
+	JB         line
 
 more:
 	DECQ CX

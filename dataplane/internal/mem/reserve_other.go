@@ -1,0 +1,6 @@
+//go:build !unix
+
+package mem
+
+// Reserve returns n zero values.
+func Reserve[T any](n int) (values []T, release func()) { return make([]T, n), func() {} }
