@@ -26,8 +26,9 @@ func NewEngine(k Kernel) *Engine { return &Engine{kernel: k, columns: new(column
 
 // setKeys gives each of the first lanes one of keys.
 func (e *Engine) setKeys(keys []Key) {
+	column := e.keys[:len(keys)]
 	for i := range keys {
-		e.keys[i] = keys[i]
+		column[i] = keys[i]
 	}
 	e.kernel.expand(&e.schedule, &e.keys, len(keys))
 }

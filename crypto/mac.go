@@ -50,8 +50,10 @@ func bodyLen(length int) int { return max(length-1, 0) &^ (BlockSize - 1) }
 // and otherwise padded and masked with e.b.
 func (e *Engine) chain(tags []Block, msgs [][]byte) {
 	shortest, longest := len(msgs[0]), len(msgs[0])
-	for _, msg := range msgs[1:] {
-		shortest, longest = min(shortest, len(msg)), max(longest, len(msg))
+	for i := range msgs {
+		if n := len(msgs[i]); n != longest {
+			shortest, longest = min(shortest, n), max(longest, n)
+		}
 	}
 	e.kernel.lastBlocks(&e.end, &e.a, &e.b, msgs, shortest)
 	state := &e.state

@@ -21,7 +21,7 @@ const (
 	DefaultKeyCache = 100_000
 	MaxKeyCache     = 10_000_000
 
-	MinSlowPathPackets     = 4 * stage.BurstSize
+	MinSlowPathPackets     = 2 * stage.BurstSize
 	DefaultSlowPathPackets = 4096
 	MaxSlowPathPackets     = 65536
 	MaxSlowPathGoroutines  = 256

@@ -14,7 +14,7 @@ import (
 )
 
 // BurstSize is the most packets that a stage sees at once.
-const BurstSize = 64
+const BurstSize = 128
 
 // A Protocol says which stage a packet belongs to.
 type Protocol uint8
