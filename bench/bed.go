@@ -98,8 +98,9 @@ func (b *bed) read(ctx context.Context) (reading, error) {
 		return reading{}, err
 	}
 	unexpected := maps.Clone(c.GetDropped())
+	laps := c.GetReceived()/uint64(b.Packets) + uint64(len(c.GetWorkers())) // that have been started, at most
 	take := func(reason drop.Reason, perLap int) uint64 {
-		n, laps := unexpected[reason.String()], c.GetReceived()/uint64(b.Packets)+uint64(len(c.GetWorkers()))
+		n := unexpected[reason.String()]
 		if n <= laps*uint64(perLap) {
 			delete(unexpected, reason.String())
 		}
@@ -116,7 +117,7 @@ func (b *bed) read(ctx context.Context) (reading, error) {
 	if len(unexpected) > 0 {
 		return r, fmt.Errorf("valid traffic was dropped: %v", unexpected)
 	}
-	if valid := b.Packets - b.share(b.Forged) - b.share(b.invented); r.forwarded > (r.received/uint64(b.Packets)+uint64(len(c.GetWorkers())))*uint64(valid) {
+	if valid := b.Packets - b.share(b.Forged) - b.share(b.invented); r.forwarded > laps*uint64(valid) {
 		return r, errors.New("forged traffic was forwarded")
 	}
 	return r, nil

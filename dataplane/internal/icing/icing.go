@@ -94,14 +94,19 @@ func New(k crypto.Kernel, pool *slowpath.Pool, waiting, paths int) *Stage {
 
 // Process gives a verdict to each packet.
 func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
+	batch := s.screen(view, packets)
+	batch = s.findKeys(view.ICING.Keys, batch)
+	batch = s.checkProvenance(batch)
+	s.learn(view, s.stamp(batch))
+}
+
+// screen takes the steps that need no pairwise key, and keeps the packets that pass.
+func (s *Stage) screen(view *lookup.View, packets []*stage.Packet) []*item {
 	batch := s.parse(packets)
 	s.paths.guess(batch)
 	s.hash(batch)
 	batch = s.admit(view, batch)
-	batch = s.checkConsent(&view.ICING, batch)
-	batch = s.findKeys(view.ICING.Keys, batch)
-	batch = s.checkProvenance(batch)
-	s.learn(view, s.stamp(batch))
+	return s.checkConsent(&view.ICING, batch)
 }
 
 // Resume fills the start of packets with ones whose keys have arrived, gives them verdicts, and
@@ -116,11 +121,7 @@ func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int 
 	if n == 0 {
 		return 0
 	}
-	batch := s.parse(s.resumed[:n])
-	s.paths.guess(batch)
-	s.hash(batch)
-	batch = s.admit(view, batch)
-	batch = s.checkConsent(&view.ICING, batch)
+	batch := s.screen(view, s.resumed[:n])
 	batch = takeKeys(batch)
 	batch = s.checkProvenance(batch)
 	s.learn(view, s.stamp(batch))

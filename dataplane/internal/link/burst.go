@@ -30,7 +30,7 @@ func (f *Interface) Unwrap(a *stage.Arrivals, n int) {
 }
 
 func (f *Interface) unwrapUsual(a *stage.Arrivals, i, n int) int {
-	own, mask := macWord(&f.MAC), uint64(1<<48-1)
+	own, mask := lookup.MACWord(&f.MAC), uint64(1<<48-1)
 	if f.Promiscuous {
 		mask = 0
 	}
@@ -91,9 +91,5 @@ func (f *Interface) WrapUsual(packets []stage.Packet, out *stage.Departures) int
 }
 
 func (f *Interface) headerEnd(t wire.EtherType) uint64 {
-	return macWord(&f.MAC) | uint64(t>>8)<<48 | uint64(t)<<56
-}
-
-func macWord(mac *wire.MAC) uint64 {
-	return uint64(binary.LittleEndian.Uint32(mac[:])) | uint64(binary.LittleEndian.Uint16(mac[4:]))<<32
+	return lookup.MACWord(&f.MAC) | uint64(t>>8)<<48 | uint64(t)<<56
 }

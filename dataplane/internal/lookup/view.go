@@ -44,8 +44,11 @@ type Neighbor struct {
 type Sender uint64
 
 // LinkSender returns the Sender of a frame.
-func LinkSender(p PortID, mac *wire.MAC) Sender {
-	return Sender(p)<<48 | Sender(binary.LittleEndian.Uint16(mac[4:]))<<32 | Sender(binary.LittleEndian.Uint32(mac[:]))
+func LinkSender(p PortID, mac *wire.MAC) Sender { return Sender(p)<<48 | Sender(MACWord(mac)) }
+
+// MACWord returns an address as a little-endian number.
+func MACWord(mac *wire.MAC) uint64 {
+	return uint64(binary.LittleEndian.Uint32(mac[:])) | uint64(binary.LittleEndian.Uint16(mac[4:]))<<32
 }
 
 // UDPSender returns the Sender of a datagram.
