@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/dataplane/internal/arp"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
-	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -25,6 +26,13 @@ const (
 	DefaultSlowPathPackets = 4096
 	MaxSlowPathPackets     = 65536
 	MaxSlowPathGoroutines  = 256
+
+	DefaultICMPRate = 1000
+	MaxICMPRate     = 1_000_000
+
+	MinARPLifetime     = time.Second
+	DefaultARPLifetime = time.Minute
+	MaxARPLifetime     = 24 * time.Hour
 
 	DefaultNeighborBits wire.NeighborBits = 8
 )
@@ -46,6 +54,14 @@ type Config struct {
 	SlowPathPackets    int
 	SlowPathGoroutines int
 
+	// ICMPRate is how many errors each worker may send in a second. It is nil for the default.
+	ICMPRate *int
+	// ARPLifetime is how long an answer is trusted, before its station is asked again or forgotten.
+	ARPLifetime time.Duration
+	// Offline means that no station is there to answer ARP, as in a replay. Nothing is asked or learned,
+	// and a packet for an unknown MAC address leaves at once, for one of zeros.
+	Offline bool
+
 	// KeyCache is how many realms' pairwise keys are kept. Each worker remembers as many paths.
 	KeyCache int
 	// UDPPort is where ICING in UDP arrives.
@@ -57,24 +73,13 @@ type Config struct {
 	IgnoreTTL bool
 	// ReroutePinned makes route changes apply to SNAPP flows that are already pinned.
 	ReroutePinned bool
-}
 
-// PortConfig says how the forwarder uses a port.
-type PortConfig struct {
-	Name string
-	MTU  int
-	// Address is the port's IPv4 address. Only ICING in UDP needs one.
-	Address netip.Addr
-	// Promiscuous accepts frames for any MAC address.
-	Promiscuous bool
-	// Spread hands ICING packets to all workers, by path. It is for devices that put an unknown
-	// EtherType on one queue.
-	Spread bool
+	interfaces *lookup.Interfaces
 }
 
 // complete returns a copy of c with defaults in place of zeros.
 func (c Config) complete() (Config, error) {
-	c.Ports, c.Cores = slices.Clone(c.Ports), slices.Clone(c.Cores)
+	c.Ports, c.Cores = clonePorts(c.Ports), slices.Clone(c.Cores)
 	c.Workers = cmp.Or(c.Workers, len(c.Cores), 1)
 	c.Kernel = cmp.Or(c.Kernel, new(crypto.BestKernel()))
 	c.SlowPathPackets = cmp.Or(c.SlowPathPackets, DefaultSlowPathPackets)
@@ -82,8 +87,10 @@ func (c Config) complete() (Config, error) {
 	c.KeyCache = cmp.Or(c.KeyCache, DefaultKeyCache)
 	c.UDPPort = cmp.Or(c.UDPPort, wire.ICINGPort)
 	c.NeighborBits = cmp.Or(c.NeighborBits, DefaultNeighborBits)
+	c.ICMPRate, c.ARPLifetime = new(*cmp.Or(c.ICMPRate, new(DefaultICMPRate))), cmp.Or(c.ARPLifetime, DefaultARPLifetime)
 	errs := []error{
-		within("the number of ports", len(c.Ports), 1, MaxPorts),
+		within("the rate of ICMP errors", *c.ICMPRate, 0, MaxICMPRate),
+		within("the lifetime of ARP entries", c.ARPLifetime, MinARPLifetime, MaxARPLifetime),
 		within("the number of workers", c.Workers, 1, MaxWorkers),
 		within("the number of slow-path packets", c.SlowPathPackets, MinSlowPathPackets, MaxSlowPathPackets),
 		within("the number of slow-path goroutines", c.SlowPathGoroutines, 1, MaxSlowPathGoroutines),
@@ -93,22 +100,9 @@ func (c Config) complete() (Config, error) {
 	if len(c.Cores) > 0 && len(c.Cores) != c.Workers {
 		errs = append(errs, fmt.Errorf("%d workers need as many cores, not %d", c.Workers, len(c.Cores)))
 	}
-	for i := range c.Ports {
-		p := &c.Ports[i]
-		p.MTU = cmp.Or(p.MTU, port.DefaultMTU)
-		errs = append(errs, CheckName(p.Name), within("an MTU", p.MTU, port.MinMTU, port.MaxMTU))
-		if c.portIndex(p.Name) != i {
-			errs = append(errs, fmt.Errorf("two ports are named %q", p.Name))
-		}
-		if p.Address.IsValid() && !p.Address.Is4() {
-			errs = append(errs, fmt.Errorf("port %q: %s is not an IPv4 address", p.Name, p.Address))
-		}
-	}
-	return c, errors.Join(errs...)
-}
-
-func (c *Config) portIndex(name string) int {
-	return slices.IndexFunc(c.Ports, func(p PortConfig) bool { return p.Name == name })
+	var err error
+	c.interfaces, err = completePorts(c.Ports)
+	return c, errors.Join(append(errs, err)...)
 }
 
 func within[N cmp.Ordered](what string, n, least, most N) error {
@@ -122,7 +116,7 @@ func within[N cmp.Ordered](what string, n, least, most N) error {
 // the queues of its ports.
 func (t *Tables) Buffers() int {
 	c := t.config
-	n := c.Workers * (c.SlowPathPackets + 2*stage.BurstSize)
+	n := c.Workers * (c.SlowPathPackets + arp.QueueSize + c.fragmentRoom() + (2+len(c.Ports))*stage.BurstSize)
 	if c.Workers > 1 {
 		n += (c.Workers + len(c.Ports)) * handoffSize
 	}

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
@@ -9,11 +10,15 @@ import (
 )
 
 // Counters is a reading of all that a forwarder has counted since it started. Over all of Traffic,
-// received = transmitted + dropped + the packets that are inside the forwarder at that moment.
+// received + generated = transmitted + delivered + dropped + the packets that are inside the forwarder
+// at that moment.
 type Counters struct {
-	Traffic  []Traffic
-	Workers  []WorkerCounters
-	KeyCache KeyCacheCounters
+	Traffic    []Traffic
+	Workers    []WorkerCounters
+	KeyCache   KeyCacheCounters
+	ARPEntries int
+	// Uptime is when the reading was taken.
+	Uptime time.Duration
 }
 
 // Traffic counts what one worker did with one protocol on one port. A drop counts on the port that
@@ -21,18 +26,26 @@ type Counters struct {
 type Traffic struct {
 	Worker   int
 	Port     string
-	Protocol string // "icing", "snapp" or "other"
+	Protocol Protocol
 
 	Received, Transmitted Volume
-	Dropped               map[drop.Reason]uint64 // has no zeros
+	// Generated are the forwarder's own packets: ARP, ICMP, and each fragment after the first.
+	// Delivered are those that were for the forwarder itself.
+	Generated, Delivered uint64
+	Dropped              map[drop.Reason]uint64 // has no zeros
 }
 
 // A Volume is an amount of traffic. Bytes are those of frames without their checksums.
 type Volume struct{ Packets, Bytes uint64 }
 
-// WorkerCounters count ICING packets that had passed the guard Vb, or were about to meet it.
+// WorkerCounters describe one worker.
 type WorkerCounters struct {
-	// KeyHits found all their pairwise keys in the cache. KeyMisses were bound for the slow path.
+	// Busy is how long it has had packets to work on.
+	Busy time.Duration
+	// AwaitingARP is how many packets wait for the MAC address of their next hop.
+	AwaitingARP int
+
+	// The rest count ICING packets. KeyHits found all their pairwise keys in the cache. KeyMisses were bound for the slow path.
 	KeyHits, KeyMisses uint64
 	// VnodeKeyMisses needed the key of their vnode derived.
 	VnodeKeyMisses uint64
@@ -52,6 +65,7 @@ func (c *Counters) Total() Traffic {
 	for _, t := range c.Traffic {
 		total.Received.add(t.Received)
 		total.Transmitted.add(t.Transmitted)
+		total.Generated, total.Delivered = total.Generated+t.Generated, total.Delivered+t.Delivered
 		for reason, n := range t.Dropped {
 			total.Dropped[reason] += n
 		}
@@ -63,7 +77,7 @@ func (v *Volume) add(w Volume) { v.Packets, v.Bytes = v.Packets+w.Packets, v.Byt
 
 // Counters reads the counters, without disturbing the workers.
 func (f *Forwarder) Counters() Counters {
-	var c Counters
+	c := Counters{ARPEntries: f.resolver.Len(), Uptime: f.now()}
 	var sources []*trafficCounters
 	for _, w := range f.workers {
 		for id, p := range f.config.Ports {
@@ -71,17 +85,20 @@ func (f *Forwarder) Counters() Counters {
 				source := &w.counters.ports[id][protocol]
 				sources = append(sources, source)
 				c.Traffic = append(c.Traffic, Traffic{
-					Worker: w.id, Port: p.Name, Protocol: protocol.String(),
-					Transmitted: source.transmitted.read(), Dropped: source.readDropped(),
+					Worker: w.id, Port: p.Name, Protocol: Protocol(protocol.String()),
+					Transmitted: source.transmitted.read(), Delivered: source.delivered.Load(), Dropped: source.readDropped(),
 				})
 			}
 		}
 		k := &w.icing.Counters
-		c.Workers = append(c.Workers, WorkerCounters{k.KeyHits.Load(), k.KeyMisses.Load(), k.VnodeKeyMisses.Load(), int(k.Waiting.Load())})
+		c.Workers = append(c.Workers, WorkerCounters{
+			w.counters.busy.read(f.now()), int(w.counters.awaitingARP.Load()),
+			k.KeyHits.Load(), k.KeyMisses.Load(), k.VnodeKeyMisses.Load(), int(k.Waiting.Load()),
+		})
 	}
 	// Arrivals are read last, so that no packet seems to leave before it has come.
 	for i, source := range sources {
-		c.Traffic[i].Received = source.received.read()
+		c.Traffic[i].Received, c.Traffic[i].Generated = source.received.read(), source.generated.Load()
 	}
 	k := &f.keyCounters
 	c.KeyCache = KeyCacheCounters{Derived: k.Derived.Load(), Refused: k.Refused.Load(), Evicted: k.Evicted.Load()}
@@ -93,7 +110,9 @@ func (f *Forwarder) Counters() Counters {
 
 // workerCounters are written by one worker. Atomic writes are slow, so it makes a few per burst.
 type workerCounters struct {
-	ports [][stage.Protocols]trafficCounters
+	ports       [][stage.Protocols]trafficCounters
+	busy        stopwatch
+	awaitingARP atomic.Int64
 	// The last drops, if they were all alike, and are not yet in ports.
 	runOf  *atomic.Uint64
 	runLen uint64
@@ -101,7 +120,8 @@ type workerCounters struct {
 
 type trafficCounters struct {
 	received, transmitted volumeCounter
-	dropped               [64]atomic.Uint64 // by reason
+	generated, delivered  atomic.Uint64
+	dropped               [drop.Count]atomic.Uint64 // by reason
 }
 
 type volumeCounter struct{ packets, bytes atomic.Uint64 }
@@ -120,6 +140,14 @@ func (c *workerCounters) countTransmitted(id lookup.PortID, t *stage.Tally) {
 	for protocol := range stage.Protocols {
 		c.ports[id][protocol].transmitted.add(t.Of(protocol))
 	}
+}
+
+func (c *workerCounters) countGenerated(id lookup.PortID, p stage.Protocol, packets int) {
+	c.ports[id][p].generated.Add(uint64(packets))
+}
+
+func (c *workerCounters) countDelivered(id lookup.PortID, p stage.Protocol) {
+	c.ports[id][p].delivered.Add(1)
 }
 
 func (c *workerCounters) countDropped(id lookup.PortID, p stage.Protocol, why drop.Reason, packets int) {

@@ -64,7 +64,7 @@ func newMix(random proptest.Source) *mix {
 		}
 		index := random.IntN(length)
 		routers[index] = traffic.NewRouter(m.router.Keys[length%2], mixNeighborBits, wire.NeighborID(random.IntN(3)))
-		from := netip.AddrFrom4([4]byte(random.Bytes(4)))
+		from := netip.AddrFrom4([4]byte(append([]byte{10}, random.Bytes(3)...)))
 		m.flows = append(m.flows, flowAt[*traffic.SNAPPFlow]{traffic.NewSNAPPFlow(from, dst, routers...), index})
 	}
 	return m

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
-	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
+	"github.com/waymark-net/waymark/dataplane/internal/arp"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/dataplane/internal/link"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
@@ -22,20 +24,30 @@ const handoffSize = 1024
 
 // A Forwarder is a running data plane. Its methods are safe for concurrent use.
 type Forwarder struct {
-	view     atomic.Pointer[lookup.View]
+	view     atomic.Pointer[publication]
+	taps     atomic.Pointer[tapSet]
 	stopping atomic.Bool
 
-	config   *Config
-	pool     port.Pool
-	links    []link.Interface
-	workers  []*worker
-	slowPath *slowpath.Pool
-	running  sync.WaitGroup
-	closing  sync.Once
+	config     *Config
+	interfaces *lookup.Interfaces
+	started    time.Time
+	pool       port.Pool
+	links      []link.Port
+	tunnel     link.Tunnel
+	router     *ipv4.Router
+	workers    []*worker
+	slowPath   *slowpath.Pool
+	resolver   *arp.Resolver
+	monitor    monitor
+
+	running sync.WaitGroup
+	closed  chan struct{}
+	closing sync.Once
 
 	keyCounters keycache.Counters
-	tables      atomic.Pointer[Tables]
-	installing  sync.Mutex
+	installing  sync.Mutex // held for as long as keys take to derive
+	publishing  sync.Mutex
+	tapping     sync.Mutex
 }
 
 // Start runs a forwarder. It needs a port for each in the tables' configuration, in that order, all
@@ -45,10 +57,17 @@ func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 	if len(ports) != len(t.config.Ports) {
 		return nil, fmt.Errorf("the configuration has %d ports, but %d were given", len(t.config.Ports), len(ports))
 	}
-	f := &Forwarder{config: t.config, pool: pool, slowPath: slowpath.Start(t.config.SlowPathGoroutines)}
-	f.view.Store(new(lookup.View))
+	c := t.config
+	f := &Forwarder{
+		config: c, interfaces: c.interfaces, started: time.Now(), pool: pool, closed: make(chan struct{}),
+		tunnel: link.Tunnel{Port: c.UDPPort, Seed: maphash.MakeSeed()}, router: ipv4.NewRouter(),
+		slowPath: slowpath.Start(c.SlowPathGoroutines), resolver: arp.NewResolver(c.interfaces, c.ARPLifetime),
+		monitor: monitor{ports: ports, health: make([]PortHealth, len(ports)), silence: make([]time.Duration, c.Workers)},
+	}
+	f.view.Store(&publication{tables: &Tables{}})
 	f.install(t)
 	f.wire(ports)
+	f.followLinks(true)
 
 	started := make(chan error)
 	var errs []error
@@ -60,16 +79,24 @@ func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 		f.Close()
 		return nil, err
 	}
+	f.running.Go(f.watch)
+	if f.usesARP() {
+		f.running.Go(func() { f.resolver.Run(f.closed, func() { f.publish(func(p *publication) { p.neighbors = nil }) }) })
+	}
 	return f, nil
 }
 
+func (f *Forwarder) usesARP() bool { return f.interfaces.HaveAddress() && !f.config.Offline }
+
+// now reads a clock that started with the forwarder.
+func (f *Forwarder) now() time.Duration { return time.Since(f.started) }
+
 // wire makes the workers, and deals the queues out to them.
 func (f *Forwarder) wire(ports []port.Port) {
-	seed := maphash.MakeSeed()
 	for i, c := range f.config.Ports {
-		f.links = append(f.links, link.Interface{
+		f.links = append(f.links, link.Port{
 			ID: lookup.PortID(i), MAC: ports[i].Info().MAC, MTU: c.MTU, Promiscuous: c.Promiscuous,
-			Tunnel: netip.AddrPortFrom(c.Address, f.config.UDPPort), Seed: seed,
+			Interfaces: f.interfaces, Tunnel: &f.tunnel,
 		})
 	}
 	for id := range f.config.Workers {
@@ -103,45 +130,12 @@ func (f *Forwarder) wire(ports []port.Port) {
 	}
 }
 
-// Tables returns the tables that are in force.
-func (f *Forwarder) Tables() *Tables { return f.tables.Load() }
-
-// Install puts tables in force, all at once and with no pause in forwarding. They must descend from
-// those that the forwarder started with. It first derives the keys of any new paths. Every packet
-// that arrives after it returns meets the new tables.
-func (f *Forwarder) Install(t *Tables) error {
-	if t.config != f.config {
-		return errors.New("the tables are those of another forwarder")
-	}
-	f.installing.Lock()
-	defer f.installing.Unlock()
-	f.install(t)
-	return nil
-}
-
-func (f *Forwarder) install(t *Tables) {
-	view := t.view
-	view.Serial = f.view.Load().Serial + 1
-	if t.realmKey != nil {
-		cache := f.view.Load().ICING.Keys
-		fresh := cache == nil || cache.Owner() != t.realmKey.Name()
-		if fresh {
-			cache = keycache.New(t.realmKey, f.config.KeyCache, &f.keyCounters)
-		}
-		if fresh || t.pins.origin != f.Tables().pins.origin {
-			cache.Pin(t.pins.m)
-		}
-		view.ICING.Keys = cache
-	}
-	f.view.Store(&view)
-	f.tables.Store(t)
-}
-
 // Close stops the forwarder. Packets that it still holds are dropped and counted, and their buffers
 // go back to the pool. The counters can still be read.
 func (f *Forwarder) Close() {
 	f.closing.Do(func() {
 		f.stopping.Store(true)
+		close(f.closed)
 		f.running.Wait()
 		f.slowPath.Stop()
 		for _, w := range f.workers {

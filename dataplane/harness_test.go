@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -49,8 +50,29 @@ var (
 func downMAC(i int) wire.MAC { return wire.MAC{2, 0, 0, 1, byte(i >> 8), byte(i)} }
 
 func twoPorts(mtu int) []dataplane.PortConfig {
-	return []dataplane.PortConfig{{Name: "in", MTU: mtu, Address: inAddr}, {Name: "out", MTU: mtu, Address: outAddr}}
+	return []dataplane.PortConfig{portOf("in", mtu, inAddr), portOf("out", mtu, outAddr)}
 }
+
+// portOf returns a port with a subnet of 256 for each address.
+func portOf(name string, mtu int, addrs ...netip.Addr) dataplane.PortConfig {
+	p := dataplane.PortConfig{Interface: dataplane.Interface{Name: name, MTU: mtu}}
+	for _, addr := range addrs {
+		p.Addresses = append(p.Addresses, netip.PrefixFrom(addr, 24))
+	}
+	return p
+}
+
+func routeVia(prefix netip.Prefix, neighbor string) dataplane.Route {
+	return dataplane.Route{Prefix: prefix, NextHops: []dataplane.NextHop{{Neighbor: neighbor}}}
+}
+
+// A cable is a port that can be unplugged.
+type cable struct {
+	port.Port
+	unplugged atomic.Bool
+}
+
+func (c *cable) Status() port.Status { return port.Status{Up: !c.unplugged.Load()} }
 
 func start(t *testing.T, c dataplane.Config) *node { return startWithQueues(t, c, 1) }
 
@@ -58,6 +80,9 @@ func startWithQueues(t *testing.T, c dataplane.Config, queues int) *node {
 	t.Helper()
 	if c.Ports == nil {
 		c.Ports = twoPorts(port.DefaultMTU)
+	}
+	if c.ICMPRate == nil { // only the tests of errors want them
+		c.ICMPRate = new(0)
 	}
 	if c.SlowPathPackets == 0 {
 		c.SlowPathPackets = 1024
@@ -68,7 +93,7 @@ func startWithQueues(t *testing.T, c dataplane.Config, queues int) *node {
 	n := &node{pool: memory.NewPool(tables.Buffers()+queues*memory.QueueDepth, mtu), farPool: memory.NewPool(2*queues*memory.QueueDepth, mtu+100)}
 	for i, far := range []*[]port.Queue{&n.in, &n.out} {
 		near, other := memory.Link(memory.End{Pool: n.pool, MAC: []wire.MAC{inMAC, outMAC}[i]}, memory.End{Pool: n.farPool}, queues)
-		n.ports = append(n.ports, near)
+		n.ports = append(n.ports, &cable{Port: near})
 		for q := range queues {
 			*far = append(*far, other.Queue(q))
 		}
@@ -103,7 +128,7 @@ func (n *node) total() dataplane.Traffic {
 
 func (n *node) inside() int64 {
 	total := n.total()
-	return int64(total.Received.Packets - total.Transmitted.Packets - sum(total.Dropped))
+	return int64(total.Received.Packets + total.Generated - total.Transmitted.Packets - total.Delivered - sum(total.Dropped))
 }
 
 func sum(d drops) (total uint64) {
@@ -122,6 +147,10 @@ func (n *node) edit(t testenv.Failer, change func(*dataplane.Draft)) {
 
 // send puts frames on a queue of the first port, together as far as they fit.
 func (n *node) send(t testenv.Failer, queue int, frames ...[]byte) {
+	n.sendOn(t, n.in[queue], frames...)
+}
+
+func (n *node) sendOn(t testenv.Failer, far port.Queue, frames ...[]byte) {
 	for chunk := range slices.Chunk(frames, memory.QueueDepth/2) {
 		packets := make([]port.Packet, len(chunk))
 		if n.farPool.Alloc(packets) != len(chunk) {
@@ -131,19 +160,20 @@ func (n *node) send(t testenv.Failer, queue int, frames ...[]byte) {
 			packets[i].Set(frame)
 		}
 		testenv.Await(t, "the forwarder takes the frames", func() bool {
-			packets = packets[n.in[queue].Transmit(packets):]
+			packets = packets[far.Transmit(packets):]
 			return len(packets) == 0
 		})
 	}
 	n.sent += uint64(len(frames))
 }
 
-// settle waits for a verdict on every frame, and returns the drops since it was last called.
+// settle waits for a verdict on every frame, and returns the drops since it was last called. It may
+// return before an answer has been sent.
 func (n *node) settle(t testenv.Failer) drops {
 	var total dataplane.Traffic
 	testenv.Await(t, "every packet has its verdict", func() bool {
 		total = n.total()
-		return total.Transmitted.Packets+sum(total.Dropped) == n.sent
+		return total.Transmitted.Packets+total.Delivered+sum(total.Dropped) == n.sent+total.Generated
 	})
 	fresh := maps.Clone(total.Dropped)
 	for reason, before := range n.dropped {
@@ -155,9 +185,11 @@ func (n *node) settle(t testenv.Failer) drops {
 	return fresh
 }
 
-func (n *node) collect() (frames [][]byte) {
+func (n *node) collect() [][]byte { return n.collectFrom(n.out) }
+
+func (n *node) collectFrom(far []port.Queue) (frames [][]byte) {
 	packets := make([]port.Packet, memory.QueueDepth)
-	for _, q := range n.out {
+	for _, q := range far {
 		got := packets[:q.Receive(packets)]
 		for _, p := range got {
 			frames = append(frames, slices.Clone(p.Bytes()))
@@ -252,12 +284,13 @@ func (n *node) becomeRouter(t testenv.Failer, r *reference.Router, ids ...wire.N
 		for _, id := range append(ids, next) {
 			testenv.Must(t, d.PutNeighbor(snappNeighbor(id)))
 		}
-		testenv.Must(t, d.SetSNAPPKeys(keys), d.PutRoute(dataplane.Route{Prefix: everywhere, Neighbor: snappNeighbor(next).Name}))
+		testenv.Must(t, d.SetSNAPPKeys(keys), d.PutRoute(routeVia(everywhere, snappNeighbor(next).Name)))
 	})
 	return n
 }
 
 func startRouter(t *testing.T, k crypto.Kernel, r *reference.Router, ids ...wire.NeighborID) *node {
 	c := dataplane.Config{Kernel: &k, NeighborBits: r.NeighborBits, IgnoreTTL: !r.BindTTL, ReroutePinned: r.ReroutePinned}
+	c.Ports = []dataplane.PortConfig{portOf("in", port.DefaultMTU), portOf("out", port.DefaultMTU)} // no subnet shadows its route
 	return start(t, c).becomeRouter(t, r, ids...)
 }

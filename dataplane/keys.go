@@ -6,6 +6,7 @@ import (
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -45,15 +46,16 @@ func (t *Tables) MasterKeys() KeyPair { return t.masters }
 // SNAPPKeys returns the keys of SNAPP's authenticators.
 func (t *Tables) SNAPPKeys() KeyPair { return t.snappKeys }
 
-// SetRealmKey gives the forwarder its realm. It cannot change realms while it has paths.
+// SetRealmKey gives the forwarder its realm, or with nil none. It cannot change realms while it has paths.
 func (d *Draft) SetRealmKey(key *crypto.RealmKey) error {
-	if key == nil {
-		return errors.New("the realm key is missing")
+	var name realm.Name
+	if key != nil {
+		name = key.Name()
 	}
-	if len(d.t.paths.m) > 0 && key.Name() != d.t.realmKey.Name() {
+	if len(d.t.paths.m) > 0 && name != d.t.realmKey.Name() {
 		return conflict("paths through the present realm are pushed; delete those first")
 	}
-	d.t.realmKey, d.t.view.ICING.Realm = key, key.Name()
+	d.t.realmKey, d.t.view.ICING.Realm = key, name
 	return nil
 }
 

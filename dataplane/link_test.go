@@ -91,7 +91,7 @@ func TestEveryCutIsACountedDropAndPaddingIsIgnored(t *testing.T) {
 func TestFramesThatAreNotOurs(t *testing.T) {
 	realms := newRealms(proptest.NewSource(1), 3)
 	flow := flowThrough(7, realms...)
-	n := start(t, dataplane.Config{Ports: []dataplane.PortConfig{{Name: "in", MTU: 1500, Address: inAddr}, {Name: "out", MTU: 1000}}})
+	n := start(t, dataplane.Config{Ports: []dataplane.PortConfig{portOf("in", 1500, inAddr), portOf("out", 1000)}})
 	valid, setup := icingFrame(flow.Packet(1, nil)), snappFrame(hostMAC, traffic.NewSNAPPFlow(src, dst).Packet(wire.SNAPPSetup, 0, nil))
 	n.drops(t, drop.NoKey, valid, setup)
 	n.becomeRealm(t, realms[1], realms[2]).forwards(t, valid)
@@ -112,9 +112,8 @@ func TestFramesThatAreNotOurs(t *testing.T) {
 	tunneled := inUDP(upAddr, flow.Packet(1, nil))
 	n.drops(t, drop.OtherHost, altered(valid, 5, 9))
 	n.drops(t, drop.Fragment, altered(setup, 20, 0x20), altered(tunneled, 21, 1))
-	n.drops(t, drop.UnsupportedProtocol,
-		slices.Insert(slices.Clone(valid), 12, 0x81, 0, 0, 5), // a VLAN tag
-		altered(setup, 23, 6),    // TCP
-		altered(tunneled, 33, 9), // another address
-		altered(tunneled, 37, 9)) // another UDP port
+	n.drops(t, drop.UnsupportedProtocol, altered(valid, 13, 0xb6))
+	n.drops(t, drop.NotUnicast, altered(valid, 0, 1))
+	n.drops(t, drop.NoListener, altered(tunneled, 37, 9)) // another UDP port
+	n.drops(t, drop.NoRoute, altered(tunneled, 30, 9))    // another address
 }

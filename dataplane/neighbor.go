@@ -18,11 +18,15 @@ import (
 // A Neighbor is a forwarder or host that this forwarder exchanges packets with.
 type Neighbor struct {
 	Name string
+	// Port may be left out for an Address within one of the forwarder's subnets, and for UDP by the routes.
 	Port string
-	// MAC is the neighbor's address, or that of the gateway to a neighbor that is reached by UDP.
-	MAC wire.MAC
-	// UDP is set for a neighbor that is not on the link. It can exchange only ICING.
-	UDP netip.AddrPort
+	// A neighbor on the link has a MAC address, an IPv4 Address for which ARP finds that, or both.
+	MAC     wire.MAC
+	Address netip.Addr
+	// UDP is set for a neighbor that is not on the link. It can exchange only ICING. Its packets follow
+	// the routes, unless MAC names a gateway, and come from UDPSource or the address of their way out.
+	UDP       netip.AddrPort
+	UDPSource netip.Addr
 
 	// Realm is set for a neighbor that can be an ICING next hop. Vnodes are the vnodes of that realm
 	// that it leads to; none means all.
@@ -46,10 +50,34 @@ func (n Neighbor) clone() Neighbor {
 	return n
 }
 
+// placed is a neighbor with its interface, which is nil for one that may be reached by UDP on any.
+type placed struct {
+	Neighbor
+	on *lookup.Interface
+}
+
+// sender returns where the neighbor's packets come from, unless it takes ARP to tell.
+func (n *placed) sender() (s lookup.Sender, known bool) {
+	switch {
+	case n.on == nil:
+		return lookup.UDPSender(lookup.AnyInterface, n.UDP.Addr()), true
+	case n.UDP.IsValid():
+		return lookup.UDPSender(n.on.ID, n.UDP.Addr()), true
+	}
+	return lookup.LinkSender(n.on.ID, &n.MAC), n.MAC != wire.MAC{}
+}
+
+func (n *placed) station() (s lookup.Station, has bool) {
+	if !n.Address.IsValid() {
+		return 0, false
+	}
+	return lookup.StationOf(n.on.ID, n.Address), true
+}
+
 type neighborSlot struct {
-	*Neighbor // nil in a free slot
-	routes    int32
-	rules     int32
+	*placed // nil in a free slot
+	routes  int32
+	rules   int32
 }
 
 // Neighbors returns the neighbors, by name.
@@ -65,7 +93,8 @@ func (t *Tables) Neighbors() iter.Seq[Neighbor] {
 
 // PutNeighbor adds a neighbor, or replaces the one of the same name.
 func (d *Draft) PutNeighbor(n Neighbor) error {
-	if err := cmp.Or(d.t.checkNeighbor(&n), d.t.checkAddress(&n), d.t.checkSNAPPID(&n)); err != nil {
+	p, err := d.t.place(n.clone())
+	if err := cmp.Or(d.t.checkNeighbor(&n), err, d.t.checkSNAPPID(&n)); err != nil {
 		return err
 	}
 	slot, exists := d.t.slots.m[n.Name]
@@ -74,21 +103,25 @@ func (d *Draft) PutNeighbor(n Neighbor) error {
 		return full("neighbors", MaxNeighbors)
 	case !exists:
 		slot = d.freeSlot()
-	case n.SNAPPID == nil && d.t.neighbors[slot].routes > 0:
-		return conflict("it needs a snapp_id while routes lead to it")
+	case n.UDP.IsValid() && d.t.neighbors[slot].routes > 0:
+		return conflict("udp: it must stay on the link while routes lead to it")
 	default:
-		d.unindex(d.t.neighbors[slot].Neighbor)
+		d.unindex(d.t.neighbors[slot].placed)
 	}
-	d.slot(slot).Neighbor = new(n.clone())
+	d.slot(slot).placed = p
 	d.t.slots.edit(d)[n.Name] = slot
-	d.t.senders.edit(d)[d.t.sender(&n)] = slot
+	if sender, known := p.sender(); known {
+		d.t.senders.edit(d)[sender] = slot
+	}
+	if station, has := p.station(); has {
+		d.t.addressed.edit(d)[station] = slot
+	}
 	if n.SNAPPID != nil {
 		d.t.ids.edit(d)[*n.SNAPPID] = n.Name
 		if d.t.snappKeys.Current != nil {
 			d.t.ledgers[0].edit(d)[*n.SNAPPID] = n.Name
 		}
 	}
-	d.neighborsEdited = true
 	return nil
 }
 
@@ -102,9 +135,9 @@ func (d *Draft) DeleteNeighbor(name string) error {
 	if s.routes > 0 || s.rules > 0 {
 		return conflict("routes (%d) or vnode rules (%d) still name it; change those first", s.routes, s.rules)
 	}
-	d.unindex(s.Neighbor)
-	d.slot(slot).Neighbor = nil
-	d.firstFreeSlot, d.neighborsEdited = min(d.firstFreeSlot, int(slot)), true
+	d.unindex(s.placed)
+	d.slot(slot).placed = nil
+	d.firstFreeSlot = min(d.firstFreeSlot, int(slot))
 	return nil
 }
 
@@ -123,28 +156,52 @@ func (t *Tables) checkNeighbor(n *Neighbor) error {
 	return nil
 }
 
-func (t *Tables) checkAddress(n *Neighbor) error {
-	p := t.config.portIndex(n.Port)
-	switch udp := n.UDP.IsValid(); {
-	case p < 0:
-		names := make([]string, len(t.config.Ports))
-		for i, p := range t.config.Ports {
-			names[i] = p.Name
-		}
-		return notFound("port: there is no port %q; the ports are %q", n.Port, names)
-	case !n.MAC.IsUnicast():
-		return fmt.Errorf("mac: %s is not the address of one station", n.MAC)
-	case udp && (!n.UDP.Addr().Is4() || n.UDP.Addr().IsUnspecified() || n.UDP.Addr().IsMulticast() || n.UDP.Port() == 0):
-		return fmt.Errorf("udp: %s is not a unicast IPv4 address and port", n.UDP)
-	case udp && !t.config.Ports[p].Address.IsValid():
-		return fmt.Errorf("udp: port %q needs an address to send from", n.Port)
-	case udp && n.SNAPPID != nil:
+// place checks a neighbor's addresses, and finds its interface.
+func (t *Tables) place(n Neighbor) (p *placed, err error) {
+	p, hasMAC := &placed{Neighbor: n}, n.MAC != wire.MAC{}
+	switch {
+	case hasMAC && !n.MAC.IsUnicast():
+		err = fmt.Errorf("mac: %s is not the address of one station", n.MAC)
+	case n.UDP.IsValid():
+		err = t.checkTunnel(&n)
+	case n.UDPSource.IsValid():
+		err = errors.New("udp_source: it is for a neighbor with udp")
+	case n.Address.IsValid() && !hasMAC:
+		err = cmp.Or(t.checkPeer("address", n.Address), t.checkHasAddress("address"))
+	case n.Address.IsValid():
+		err = t.checkPeer("address", n.Address)
+	case !hasMAC:
+		err = errors.New("it needs a mac, an address or udp")
+	}
+	if err == nil && (n.Port != "" || hasMAC || !n.UDP.IsValid()) {
+		p.on, err = t.interfaceFor(n.Port, n.Address)
+	}
+	if err != nil {
+		return nil, err
+	}
+	sender, _ := p.sender()
+	slot, taken := t.senders.m[sender]
+	if station, has := p.station(); has && (!taken || t.neighbors[slot].Name == n.Name) {
+		slot, taken = t.addressed.m[station]
+	}
+	if taken && t.neighbors[slot].Name != n.Name {
+		return nil, conflict("neighbor %q has the same address on the same port", t.neighbors[slot].Name)
+	}
+	return p, nil
+}
+
+func (t *Tables) checkTunnel(n *Neighbor) error {
+	switch source := n.UDPSource; {
+	case n.UDP.Port() == 0:
+		return errors.New("udp: the port cannot be 0")
+	case n.SNAPPID != nil:
 		return errors.New("snapp_id: a neighbor that is reached by UDP carries only ICING")
+	case n.Address.IsValid():
+		return errors.New("address: a neighbor that is reached by UDP is not on the link")
+	case source.IsValid() && (!source.Is4() || t.view.Interfaces.Classify(lookup.Word(source)) != lookup.Own):
+		return fmt.Errorf("udp_source: %s is not the address of any port", source)
 	}
-	if slot, taken := t.senders.m[t.sender(n)]; taken && t.neighbors[slot].Name != n.Name {
-		return conflict("neighbor %q has the same address on port %q", t.neighbors[slot].Name, n.Port)
-	}
-	return nil
+	return cmp.Or(t.checkPeer("udp", n.UDP.Addr()), t.checkHasAddress("udp"))
 }
 
 func (t *Tables) checkSNAPPID(n *Neighbor) error {
@@ -171,32 +228,30 @@ func reusedID(id wire.NeighborID, former string) error {
 		"would go astray; choose another ID, or replace the SNAPP key first", id, former)
 }
 
-func (t *Tables) sender(n *Neighbor) lookup.Sender {
-	p := lookup.PortID(t.config.portIndex(n.Port))
-	if n.UDP.IsValid() {
-		return lookup.UDPSender(p, n.UDP.Addr())
-	}
-	return lookup.LinkSender(p, &n.MAC)
-}
-
 func (t *Tables) slotOf(name string) (lookup.Slot, error) {
 	slot, ok := t.slots.m[name]
 	if !ok {
-		return 0, notFound("there is no neighbor %q", name)
+		return 0, notFound("there is no neighbor %.80q", name)
 	}
 	return slot, nil
 }
 
-func (d *Draft) unindex(n *Neighbor) {
+func (d *Draft) unindex(n *placed) {
+	d.lastRoute = routeMemo{}
 	delete(d.t.slots.edit(d), n.Name)
-	delete(d.t.senders.edit(d), d.t.sender(n))
+	if sender, known := n.sender(); known {
+		delete(d.t.senders.edit(d), sender)
+	}
+	if station, has := n.station(); has {
+		delete(d.t.addressed.edit(d), station)
+	}
 	if n.SNAPPID != nil {
 		delete(d.t.ids.edit(d), *n.SNAPPID)
 	}
 }
 
 func (d *Draft) freeSlot() lookup.Slot {
-	for d.firstFreeSlot < len(d.t.neighbors) && d.t.neighbors[d.firstFreeSlot].Neighbor != nil {
+	for d.firstFreeSlot < len(d.t.neighbors) && d.t.neighbors[d.firstFreeSlot].placed != nil {
 		d.firstFreeSlot++
 	}
 	return lookup.Slot(d.firstFreeSlot)
@@ -211,39 +266,4 @@ func (d *Draft) slot(s lookup.Slot) *neighborSlot {
 		d.t.neighbors = append(d.t.neighbors, neighborSlot{})
 	}
 	return &d.t.neighbors[s]
-}
-
-// compileNeighbors rebuilds the parts of the view that point to neighbors.
-func (t *Tables) compileNeighbors() {
-	v := &t.view
-	v.Neighbors, v.Senders = make([]*lookup.Neighbor, len(t.neighbors)), t.senders.m
-	v.ICING.Exits, v.SNAPP.ByID = lookup.Exits{}, nil
-	for slot, n := range t.neighbors {
-		if n.Neighbor == nil {
-			continue
-		}
-		hop := &lookup.Neighbor{
-			Slot: lookup.Slot(slot), Port: lookup.PortID(t.config.portIndex(n.Port)), Edge: n.Edge, MAC: n.MAC, UDP: n.UDP,
-		}
-		v.Neighbors[slot] = hop
-		if n.SNAPPID != nil {
-			hop.SNAPPID = *n.SNAPPID
-			v.SNAPP.ByID = append(v.SNAPP.ByID, make([]*lookup.Neighbor, max(0, int(hop.SNAPPID)+1-len(v.SNAPP.ByID)))...)
-			v.SNAPP.ByID[hop.SNAPPID] = hop
-		}
-		if n.Realm != nil {
-			blocks := n.Vnodes
-			if len(blocks) == 0 {
-				blocks = []realm.Prefix{{}}
-			}
-			for _, block := range blocks {
-				v.ICING.Exits.Add(lookup.Exit{Realm: *n.Realm, Vnodes: block, Neighbor: hop})
-			}
-		}
-	}
-	for _, exits := range v.ICING.Exits {
-		slices.SortFunc(exits, func(a, b lookup.Exit) int {
-			return cmp.Or(b.Vnodes.Bits()-a.Vnodes.Bits(), cmp.Compare(t.neighbors[a.Neighbor.Slot].Name, t.neighbors[b.Neighbor.Slot].Name))
-		})
-	}
 }

@@ -15,58 +15,66 @@ type output struct {
 	pending stage.Departures
 }
 
-// finish carries out the verdicts of a burst, in its order.
+// finish carries out the verdicts of a burst, in its order. Runs of usual packets take short cuts,
+// unless a tap wants to see each. The others go one by one through verdict.go.
 func (w *worker) finish(packets []stage.Packet) {
-	for len(packets) > 0 {
-		done := 1
-		switch p := &packets[0]; {
+	for tapped := w.taps.Load() != nil; len(packets) > 0; {
+		p, done := &packets[0], 0
+		switch {
+		case tapped:
 		case p.Next != nil:
-			done = w.forward(packets)
-		case !p.Held:
+			done = w.links[p.Next.Port].WrapUsual(packets, &w.outputs[p.Next.Port].pending)
+		case p.IsDropped() && !mayDrawICMP(p.Protocol, p.Reason):
 			done = w.dropAlike(packets)
+		}
+		if done == 0 {
+			w.carryOut(p)
+			done = 1
 		}
 		packets = packets[done:]
 	}
+	w.flushAll()
+}
+
+// enqueue has a frame sent with the rest of the burst.
+func (w *worker) enqueue(id lookup.PortID, p *stage.Packet) {
+	pending := &w.outputs[id].pending
+	if pending.N == stage.BurstSize {
+		w.flush(id)
+	}
+	pending.Add(p)
+}
+
+func (w *worker) flushAll() {
 	for id := range w.outputs {
 		if w.outputs[id].pending.N > 0 {
 			w.flush(lookup.PortID(id))
 		}
 	}
-	w.freeDropped()
-}
-
-// forward frames the first packet for its next hop, and any more like it. It returns how many.
-func (w *worker) forward(packets []stage.Packet) int {
-	p := &packets[0]
-	link, pending := &w.links[p.Next.Port], &w.outputs[p.Next.Port].pending
-	if n := link.WrapUsual(packets, pending); n > 0 {
-		return n
-	}
-	if link.Wrap(p) {
-		pending.Add(p)
-	} else {
-		w.drop(p, link.ID, drop.TooBig)
-	}
-	return 1
+	w.freeSpent()
 }
 
 // flush sends what is pending on a port. What does not fit is dropped, for a worker never waits.
 func (w *worker) flush(id lookup.PortID) {
 	out := &w.outputs[id]
-	pending, sent := &out.pending, 0
-	if out.queue != nil {
-		sent = out.queue.Transmit(pending.Frames[:pending.N])
-	} else {
-		copies := &w.handoff[w.id]
+	pending, sent, why := &out.pending, 0, drop.TransmitFull
+	switch taps := w.taps.Load(); {
+	case w.view.Load().Down.Has(id):
+		why = drop.LinkDown
+	case out.queue == nil:
 		for i := range pending.N {
-			copies.Add(pending.Packet(i))
+			w.copies.Add(pending.Packet(i))
 		}
-		sent = out.shared.Put(copies.Take())
+		sent = out.shared.Put(w.copies.Take())
+	case taps != nil:
+		sent = taps.transmit(w.id, id, pending, out.queue)
+	default:
+		sent = out.queue.Transmit(pending.Frames[:pending.N])
 	}
 	for i := sent; i < pending.N; i++ {
 		p := pending.Packet(i)
 		pending.Tally.Remove(p.Protocol, p.Len)
-		w.drop(&p, id, drop.TransmitFull)
+		w.drop(&p, id, why)
 	}
 	if out.queue != nil { // otherwise, the worker that has the queue counts them
 		w.counters.countTransmitted(id, &pending.Tally)
@@ -76,41 +84,50 @@ func (w *worker) flush(id lookup.PortID) {
 
 func (w *worker) relay(r relay) bool {
 	n := r.ring.Take(w.burst.Packets[:])
-	if n == 0 {
-		return false
-	}
 	for i := range w.burst.Packets[:n] {
-		w.outputs[r.port].pending.Add(&w.burst.Packets[i])
+		w.enqueue(r.port, &w.burst.Packets[i])
 	}
-	w.flush(r.port)
-	w.freeDropped()
-	return true
+	w.flushAll()
+	return n > 0
 }
 
-// drop counts a packet against the port where it met its end.
+// drop counts a packet against the port where it met its end, and frees it.
 func (w *worker) drop(p *stage.Packet, at lookup.PortID, why drop.Reason) {
+	w.countDropped(p, at, why)
+	w.spend(p)
+}
+
+func (w *worker) countDropped(p *stage.Packet, at lookup.PortID, why drop.Reason) {
 	w.counters.countDropped(at, p.Protocol, why, 1)
-	w.dropped.Add(p.Packet)
+	w.taps.Load().conclude(p.Handle, Dropped, why)
 }
 
 // dropAlike drops the first packet, and any more that share its fate. It returns how many.
 func (w *worker) dropAlike(packets []stage.Packet) (n int) {
 	first := &packets[0]
-	for ; n < len(packets); n++ {
+	for packets = packets[:min(len(packets), w.spent.Room())]; n < len(packets); n++ {
 		p := &packets[n]
-		if p.Next != nil || p.Held || p.Reason != first.Reason || p.Protocol != first.Protocol || p.In != first.In {
+		if !p.IsDropped() || p.Reason != first.Reason || p.Protocol != first.Protocol || p.In != first.In {
 			break
 		}
-		frame := w.dropped.Grow()
+		frame := w.spent.Grow()
 		frame.Buffer, frame.Handle = p.Buffer, p.Handle
 	}
 	w.counters.countDropped(first.In, first.Protocol, first.Reason, n)
 	return n
 }
 
-func (w *worker) freeDropped() {
-	if !w.dropped.Empty() {
-		w.pool.Free(w.dropped.Take())
-		w.counters.publishDropped()
+// spend has a packet's buffer freed with the others of the burst.
+func (w *worker) spend(p *stage.Packet) {
+	if w.spent.Room() == 0 {
+		w.freeSpent()
 	}
+	w.spent.Add(p.Packet)
+}
+
+func (w *worker) freeSpent() {
+	if !w.spent.Empty() {
+		w.pool.Free(w.spent.Take())
+	}
+	w.counters.publishDropped()
 }

@@ -4,68 +4,161 @@ import (
 	"fmt"
 	"iter"
 	"net/netip"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 )
 
-// A Route sends SNAPP SETUP packets for a prefix to a neighbor. The longest prefix wins.
+// A Route says what becomes of plain IPv4, SNAPP SETUP packets and ICING in UDP for a prefix. The
+// longest prefix wins, and then any other route over the kernel's.
 type Route struct {
-	Prefix   netip.Prefix
-	Neighbor string
+	Prefix netip.Prefix
+	// NextHops share the flows by weight. A route has either those, or a Refusal.
+	NextHops []NextHop
+	Refusal  Refusal
+	Origin   Origin
 }
 
-// Routes returns the routes, in order of address.
+// An Origin says where a route comes from.
+type Origin uint8
+
+// The origins.
+const (
+	Static    Origin = iota
+	Connected        // the subnet of one of the forwarder's addresses, which cannot be put or deleted
+	Kernel
+)
+
+func (o Origin) String() string { return [...]string{"static", "connected", "kernel"}[o] }
+
+type routeTable = bart.Table[lookup.Match]
+
+// Routes returns the forwarder's own routes and then the kernel's, each in order of address.
 func (t *Tables) Routes() iter.Seq[Route] {
 	return func(yield func(Route) bool) {
-		for prefix, slot := range t.view.Routes.AllSorted4() {
-			if !yield(Route{prefix, t.neighbors[slot].Name}) {
-				return
+		for _, table := range []*routeTable{t.view.Routes.Own, t.view.Routes.Kernel} {
+			for prefix, m := range table.AllSorted4() {
+				if !yield(t.describeRoute(prefix, m.Route, table == t.view.Routes.Kernel)) {
+					return
+				}
 			}
 		}
 	}
 }
 
-// PutRoute adds a route, or replaces the one of the same prefix.
-func (d *Draft) PutRoute(r Route) error {
-	if err := checkPrefix(r.Prefix); err != nil {
-		return err
+// RouteTo returns the route that packets to an address follow.
+func (t *Tables) RouteTo(dst netip.Addr) (r Route, found bool) {
+	m, kernel := t.view.Routes.Find(dst)
+	if m.Route == nil {
+		return r, false
 	}
-	slot, err := d.t.slotOf(r.Neighbor)
+	return t.describeRoute(netip.PrefixFrom(dst, int(m.Bits)).Masked(), m.Route, kernel), true
+}
+
+// PutRoute adds a route, or replaces the one of the same prefix and origin.
+func (d *Draft) PutRoute(r Route) error {
+	table, old, err := d.findRoute(r.Prefix, r.Origin)
 	if err != nil {
 		return err
 	}
-	routes := d.t.view.Routes
-	switch old, exists := routes.Get(r.Prefix); {
-	case d.t.neighbors[slot].SNAPPID == nil:
-		return conflict("neighbor %q needs a snapp_id to be a next hop", r.Neighbor)
-	case exists:
-		d.slot(old).routes--
-	case routes.Size() == MaxRoutes:
-		return full("routes", MaxRoutes)
-	}
-	d.slot(slot).routes++
-	d.t.view.Routes = routes.InsertPersist(r.Prefix, slot)
-	return nil
-}
-
-// DeleteRoute removes the route of a prefix. Flows that it pinned go on.
-func (d *Draft) DeleteRoute(prefix netip.Prefix) error {
-	if err := checkPrefix(prefix); err != nil {
+	route, err := d.compileRoute(&r)
+	if err != nil {
 		return err
 	}
-	slot, exists := d.t.view.Routes.Get(prefix)
-	if !exists {
-		return notFound("there is no route for %s", prefix)
+	if sizes := d.Sizes(); old == nil && (r.Origin == Static && sizes.Routes == MaxRoutes || r.Origin == Kernel && sizes.KernelRoutes == MaxRoutes) {
+		return full("routes", MaxRoutes)
 	}
-	d.slot(slot).routes--
-	d.t.view.Routes = d.t.view.Routes.DeletePersist(prefix)
+	d.countRoute(old, -1)
+	d.countRoute(route, +1)
+	if m := (lookup.Match{Route: route, Bits: uint8(r.Prefix.Bits())}); d.owns(table, r.Origin) {
+		(*table).Insert(r.Prefix, m)
+	} else {
+		*table = (*table).InsertPersist(r.Prefix, m)
+	}
 	return nil
 }
 
-func checkPrefix(p netip.Prefix) error {
+// DeleteRoute removes a route. Flows that it pinned go on.
+func (d *Draft) DeleteRoute(prefix netip.Prefix, origin Origin) error {
+	table, old, err := d.findRoute(prefix, origin)
 	switch {
-	case !p.IsValid() || !p.Addr().Is4():
-		return fmt.Errorf("prefix: %s is not an IPv4 prefix", p)
-	case p != p.Masked():
-		return fmt.Errorf("prefix: %s has bits set past its length; did you mean %s?", p, p.Masked())
+	case err != nil:
+		return err
+	case old == nil:
+		if _, theirs := d.t.view.Routes.Kernel.Get(prefix); theirs {
+			return conflict("the route for %s is the kernel's; delete it there, or put one over it", prefix)
+		}
+		return notFound("there is no route for %s", prefix)
+	}
+	if d.countRoute(old, -1); d.owns(table, origin) {
+		(*table).Delete(prefix)
+	} else {
+		*table = (*table).DeletePersist(prefix)
 	}
 	return nil
+}
+
+// ClearKernelRoutes removes all of them.
+func (d *Draft) ClearKernelRoutes() {
+	d.t.view.Routes.Kernel, d.routeEdits[Kernel] = new(routeTable), routeEdits{own: true}
+}
+
+// findRoute returns the table of an origin, and the route that it has for a prefix, if any.
+func (d *Draft) findRoute(p netip.Prefix, origin Origin) (table **routeTable, route *lookup.Route, err error) {
+	switch {
+	case !p.IsValid() || !p.Addr().Is4():
+		return nil, nil, fmt.Errorf("prefix: %s is not an IPv4 prefix", p)
+	case p != p.Masked():
+		return nil, nil, fmt.Errorf("prefix: %s has bits set past its length; did you mean %s?", p, p.Masked())
+	case origin == Static:
+		table = &d.t.view.Routes.Own
+	case origin == Kernel:
+		table = &d.t.view.Routes.Kernel
+	default:
+		return nil, nil, conflict("connected routes follow from the ports' addresses")
+	}
+	m, _ := (*table).Get(p)
+	if m.Route != nil && m.Connected {
+		return nil, nil, conflict("prefix: %s is the subnet of port %q", p, m.Hops[0].Via.Interface.Name)
+	}
+	return table, m.Route, nil
+}
+
+type routeEdits struct {
+	count int
+	own   bool
+}
+
+// owns counts an edit, and reports whether it may be made in place. An edit copies the few nodes on its
+// way, until the draft has copied about as much as the whole table, and then takes a copy of that. So
+// the cost of a change is bounded at any size, and a large batch is much cheaper than its parts.
+func (d *Draft) owns(table **routeTable, origin Origin) bool {
+	const routesPerEdit = 128
+	e := &d.routeEdits[origin]
+	if e.count++; !e.own && e.count > 1+(*table).Size4()/routesPerEdit {
+		*table, e.own = (*table).Clone(), true
+	}
+	return e.own
+}
+
+func (d *Draft) countRoute(r *lookup.Route, change int32) {
+	for i := 0; r != nil && i < len(r.Hops); i++ {
+		if h := r.Hops[i]; h.Via == nil {
+			d.slot(h.Slot).routes += change
+		}
+	}
+}
+
+func connectedRoutes(interfaces *lookup.Interfaces) *routeTable {
+	table := new(routeTable)
+	for _, f := range interfaces.All {
+		route := &lookup.Route{Connected: true, Hops: []lookup.Hop{{Via: &lookup.Neighbor{Port: f.Port, Interface: f}, Weight: 1}}}
+		for _, p := range f.Addresses {
+			if !p.IsSingleIP() {
+				table.Insert(p.Masked(), lookup.Match{Route: route, Bits: uint8(p.Bits())})
+			}
+		}
+	}
+	return table
 }

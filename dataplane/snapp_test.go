@@ -91,7 +91,7 @@ func TestAttackFloodingWithAuthenticatorsToCheck(t *testing.T) {
 			frames = append(frames, snappFrame(hostMAC, x.use(slices.Repeat([]wire.Segment{wire.Segment(random.Uint32())}, 255)...)))
 		}
 		out, dropped := n.pass(t, append(frames, snappFrame(hostMAC, x.use(x.flow.Embedding...)))...)
-		if c := n.Counters(); len(out) != 1 || dropped[drop.SNAPPBadAuthenticator] != 63 || c.Workers[0] != (dataplane.WorkerCounters{}) {
+		if c := n.Counters(); len(out) != 1 || dropped[drop.SNAPPBadAuthenticator] != 63 || c.Workers[0].KeyMisses != 0 {
 			t.Errorf("want the flood dropped on the fast path, and the valid packet through; got %d, %v, %+v", len(out), dropped, c.Workers)
 		}
 	})
@@ -226,12 +226,14 @@ func TestSetupFollowsTheLongestPrefixAndUseOutlivesIt(t *testing.T) {
 		n, specific := x.nodes[0], netip.PrefixFrom(dst, 24).Masked()
 		setup := snappFrame(hostMAC, x.flow.Packet(wire.SNAPPSetup, 0, nil))
 		n.edit(t, func(d *dataplane.Draft) {
-			testenv.Must(t, d.PutRoute(dataplane.Route{Prefix: specific, Neighbor: snappNeighbor(1).Name}))
+			testenv.Must(t, d.PutRoute(routeVia(specific, snappNeighbor(1).Name)))
 		})
 		if to := *n.forwards(t, setup).Dst(); to != snappMAC(1) {
 			t.Errorf("SETUP went to %v", to)
 		}
-		n.edit(t, func(d *dataplane.Draft) { testenv.Must(t, d.DeleteRoute(specific), d.DeleteRoute(everywhere)) })
+		n.edit(t, func(d *dataplane.Draft) {
+			testenv.Must(t, d.DeleteRoute(specific, dataplane.Static), d.DeleteRoute(everywhere, dataplane.Static))
+		})
 		n.drops(t, drop.NoRoute, setup)
 		x.arrives(t, 0, x.use(x.flow.Embedding...))
 		n.edit(t, func(d *dataplane.Draft) { testenv.Must(t, d.DeleteNeighbor(snappNeighbor(10).Name)) })

@@ -15,7 +15,7 @@ import (
 // Limits on the tables.
 const (
 	MaxNeighbors   = 65536
-	MaxRoutes      = 2_000_000
+	MaxRoutes      = 2_000_000 // and as many from the kernel
 	MaxVnodeRules  = 131_072
 	MaxPaths       = 131_072
 	MaxRevocations = 131_072
@@ -37,7 +37,11 @@ type Tables struct {
 	neighbors []neighborSlot
 	slots     shared[string, lookup.Slot]
 	senders   shared[lookup.Sender, lookup.Slot]
+	addressed shared[lookup.Station, lookup.Slot]
 	ids       shared[wire.NeighborID, string]
+
+	connected *routeTable
+	routePool *routePool
 
 	rules         shared[realm.Prefix, VnodeRule]
 	compiledRules *bart.Table[*lookup.Rule]
@@ -52,9 +56,9 @@ func NewTables(c Config) (*Tables, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Tables{config: &c}
-	t.view.Routes, t.compiledRules = new(bart.Table[lookup.Slot]), new(bart.Table[*lookup.Rule])
-	t.view.ICING.Rules = lookup.NewRules(t.compiledRules)
+	t := &Tables{config: &c, connected: connectedRoutes(c.interfaces), routePool: new(routePool)}
+	t.view.Interfaces, t.view.Routes.Kernel = c.interfaces, new(routeTable)
+	t.clear()
 	t.view.SNAPP = lookup.SNAPP{NeighborBits: c.NeighborBits, ReroutePinned: c.ReroutePinned}
 	if !c.IgnoreTTL {
 		t.view.SNAPP.TTLMask = 0xff
@@ -62,19 +66,28 @@ func NewTables(c Config) (*Tables, error) {
 	return t, nil
 }
 
+func (t *Tables) clear() {
+	*t = Tables{
+		config: t.config, view: t.view, connected: t.connected, routePool: t.routePool, compiledRules: new(bart.Table[*lookup.Rule]),
+		realmKey: t.realmKey, masters: t.masters, snappKeys: t.snappKeys, ledgers: t.ledgers,
+	}
+	t.view.Routes.Own, t.view.ICING.Rules, t.view.ICING.Revoked = t.connected, lookup.NewRules(t.compiledRules), nil
+}
+
 // Config returns the configuration, with its defaults filled in.
 func (t *Tables) Config() Config {
 	c := *t.config
-	c.Ports, c.Cores, c.Kernel = slices.Clone(c.Ports), slices.Clone(c.Cores), new(*c.Kernel)
+	c.Ports, c.Cores, c.Kernel, c.ICMPRate = clonePorts(c.Ports), slices.Clone(c.Cores), new(*c.Kernel), new(*c.ICMPRate)
 	return c
 }
 
-// Sizes counts the entries of each table.
-type Sizes struct{ Neighbors, Routes, VnodeRules, Paths, Revocations int }
+// Sizes counts the entries of each table. Routes are the static ones.
+type Sizes struct{ Neighbors, Routes, KernelRoutes, VnodeRules, Paths, Revocations int }
 
 // Sizes returns the sizes of the tables.
 func (t *Tables) Sizes() Sizes {
-	return Sizes{len(t.slots.m), t.view.Routes.Size(), len(t.rules.m), len(t.paths.m), len(t.revocations.m)}
+	routes := t.view.Routes
+	return Sizes{len(t.slots.m), routes.Own.Size4() - t.connected.Size4(), routes.Kernel.Size4(), len(t.rules.m), len(t.paths.m), len(t.revocations.m)}
 }
 
 // A Draft is Tables in the making. Each change is checked against those before it, and one that
@@ -83,9 +96,10 @@ type Draft struct {
 	t  Tables
 	id *draftID
 
-	ownsNeighbors   bool
-	firstFreeSlot   int // no slot before it is free
-	neighborsEdited bool
+	ownsNeighbors bool
+	firstFreeSlot int // no slot before it is free
+	routeEdits    [Kernel + 1]routeEdits
+	lastRoute     routeMemo
 }
 
 // Edit returns a draft that starts as t.
@@ -97,12 +111,15 @@ type draftID byte
 // Sizes returns the sizes that the tables have reached.
 func (d *Draft) Sizes() Sizes { return d.t.Sizes() }
 
+// Clear empties the tables, but for the keys and the kernel's routes.
+func (d *Draft) Clear() {
+	d.t.clear()
+	*d = Draft{t: d.t, id: d.id}
+}
+
 // Tables returns the state that the draft has reached.
 func (d *Draft) Tables() *Tables {
 	t := d.t
-	if d.neighborsEdited {
-		t.compileNeighbors()
-	}
 	if t.rules.origin == d.id {
 		t.view.ICING.Rules = lookup.NewRules(t.compiledRules)
 	}
@@ -128,7 +145,9 @@ func (s *shared[K, V]) edit(d *Draft) map[K]V {
 	return s.m
 }
 
-func (s *shared[K, V]) has(key K) bool {
-	_, ok := s.m[key]
+func (s *shared[K, V]) has(key K) bool { return hasKey(s.m, key) }
+
+func hasKey[K comparable, V any](m map[K]V, key K) bool {
+	_, ok := m[key]
 	return ok
 }

@@ -26,12 +26,12 @@ func describe(t *dataplane.Tables) string {
 func TestBadChangesAreNamedAndChangeNothing(t *testing.T) {
 	realms := newRealms(proptest.NewSource(1), 5)
 	path := flowThrough(7, realms[:3]...).Path
-	empty, err := dataplane.NewTables(dataplane.Config{Ports: []dataplane.PortConfig{{Name: "out"}}, KeyCache: 3})
+	empty, err := dataplane.NewTables(dataplane.Config{Ports: []dataplane.PortConfig{portOf("out", 0)}, KeyCache: 3})
 	testenv.Must(t, err)
 	d, a := empty.Edit(), snappNeighbor(1)
 	testenv.Must(t,
 		d.PutNeighbor(a), d.PutNeighbor(dataplane.Neighbor{Name: "WAN.1", Port: "out", MAC: upMAC}),
-		d.PutRoute(dataplane.Route{Prefix: everywhere, Neighbor: a.Name}),
+		d.PutRoute(routeVia(everywhere, a.Name)),
 		d.PutVnodeRule(dataplane.VnodeRule{EnterFrom: []string{"WAN.1"}, LeaveTo: anyone}),
 		d.SetRealmKey(realms[1].Key), d.PutPath(path))
 	want := describe(d.Tables())
@@ -47,19 +47,21 @@ func TestBadChangesAreNamedAndChangeNothing(t *testing.T) {
 		`no port "OUT"`:        neighbor(func(n *dataplane.Neighbor) { n.Port = "OUT" }),
 		"one station":          neighbor(func(n *dataplane.Neighbor) { n.MAC[0] = 1 }),
 		"same address":         neighbor(func(n *dataplane.Neighbor) { n.MAC = upMAC }),
-		"needs an address":     neighbor(func(n *dataplane.Neighbor) { n.UDP = downAddr }),
+		"needs an address":     neighbor(func(n *dataplane.Neighbor) { n.UDP, n.SNAPPID = downAddr, nil }),
 		"highest ID is 255":    neighbor(func(n *dataplane.Neighbor) { *n.SNAPPID = 256 }),
 		"belongs to neighbor":  neighbor(func(n *dataplane.Neighbor) { *n.SNAPPID = 1 }),
 		"set realm too":        neighbor(func(n *dataplane.Neighbor) { n.Vnodes = []realm.Prefix{{}} }),
 		"Ed25519":              neighbor(func(n *dataplane.Neighbor) { n.Realm = &realm.Name{} }),
-		"while routes lead":    neighbor(func(n *dataplane.Neighbor) { n.Name, n.SNAPPID = a.Name, nil }),
 		"routes (1)":           d.DeleteNeighbor(a.Name),
 		"vnode rules (1)":      d.DeleteNeighbor("WAN.1"),
 		`no neighbor "wan.1"`:  d.DeleteNeighbor("wan.1"),
-		"needs a snapp_id to":  d.PutRoute(dataplane.Route{Prefix: everywhere, Neighbor: "WAN.1"}),
-		"mean 10.0.0.0/8":      d.PutRoute(dataplane.Route{Prefix: netip.PrefixFrom(src, 8), Neighbor: a.Name}),
-		"not an IPv4 prefix":   d.PutRoute(dataplane.Route{Prefix: netip.MustParsePrefix("::/0"), Neighbor: a.Name}),
-		"no route for":         d.DeleteRoute(netip.PrefixFrom(src, 32)),
+		"either a next hop":    d.PutRoute(dataplane.Route{Prefix: everywhere}),
+		"to send from":         d.PutRoute(dataplane.Route{Prefix: everywhere, NextHops: []dataplane.NextHop{{Gateway: src, Port: "out"}}}),
+		"names it alone":       d.PutRoute(dataplane.Route{Prefix: everywhere, NextHops: []dataplane.NextHop{{Neighbor: a.Name, Port: "out"}}}),
+		"connected routes":     d.DeleteRoute(everywhere, dataplane.Connected),
+		"mean 10.0.0.0/8":      d.PutRoute(routeVia(netip.PrefixFrom(src, 8), a.Name)),
+		"not an IPv4 prefix":   d.PutRoute(routeVia(netip.MustParsePrefix("::/0"), a.Name)),
+		"no route for":         d.DeleteRoute(netip.PrefixFrom(src, 32), dataplane.Static),
 		"leave_to: name 1 to":  d.PutVnodeRule(dataplane.VnodeRule{EnterFrom: anyone}),
 		"enter_from: there is": d.PutVnodeRule(dataplane.VnodeRule{EnterFrom: []string{"x"}, LeaveTo: anyone}),
 		"no hop after":         d.PutPath(path[1:]),
@@ -85,7 +87,7 @@ func TestDraftsLeaveTheirTablesAlone(t *testing.T) {
 	var want []string
 	for id := range wire.NeighborID(5) {
 		n := snappNeighbor(id)
-		testenv.Must(t, d.PutNeighbor(n), d.PutRoute(dataplane.Route{Prefix: everywhere, Neighbor: n.Name}),
+		testenv.Must(t, d.PutNeighbor(n), d.PutRoute(routeVia(everywhere, n.Name)),
 			d.PutVnodeRule(dataplane.VnodeRule{EnterFrom: []string{n.Name}, LeaveTo: []string{n.Name}}))
 		if id > 0 {
 			testenv.Must(t, d.DeleteNeighbor(snappNeighbor(id-1).Name))

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/waymark-net/waymark/internal/thread"
@@ -31,17 +32,55 @@ func (w *worker) run(started chan<- error) {
 		return
 	}
 	defer release()
-	for idle, rest := 0, shortestNap; !w.stopping.Load(); poller.Renew() {
+	w.loop(poller)
+}
+
+// loop polls until the forwarder stops. It reads the clock only around polls that find nothing.
+func (w *worker) loop(poller thread.Poller) {
+	defer func() { w.counters.busy.stop(w.now()) }()
+	var since time.Duration
+	for idle, rest := 1, shortestNap; !w.stopping.Load(); poller.Renew() {
+		if w.called.Load() {
+			w.called.Store(false)
+		}
+		if idle > 0 {
+			since = w.now()
+		}
 		switch {
 		case w.poll():
-			idle, rest = 0, shortestNap
-		case idle < idlePolls:
-			if idle++; idle == 1 && w.awaitsKeys() {
-				w.slowPath.Wake()
+			if idle > 0 {
+				w.counters.busy.start(since)
 			}
+			idle, rest = 0, shortestNap
+		case idle == 0:
+			idle++
+			w.beginIdling()
+		case idle < idlePolls:
+			idle++
 		case !w.config.Spin:
 			thread.Nap(rest)
 			rest = min(2*rest, longestNap)
 		}
 	}
+}
+
+// beginIdling wakes those whom the worker has left work for, now that it has time for a system call.
+func (w *worker) beginIdling() {
+	w.counters.busy.stop(w.now())
+	if w.awaitsKeys() {
+		w.slowPath.Wake()
+	}
+	w.resolver.Nudge()
+}
+
+// A stopwatch is run by one goroutine, and read by any. It is one word: the time that it has counted,
+// less that at which it was started if it runs, and below that a bit for whether it does.
+type stopwatch struct{ word atomic.Int64 }
+
+func (s *stopwatch) start(now time.Duration) { s.word.Store(s.word.Load() - int64(now)<<1 | 1) }
+func (s *stopwatch) stop(now time.Duration)  { s.word.Store(int64(s.read(now)) << 1) }
+
+func (s *stopwatch) read(now time.Duration) time.Duration {
+	word := s.word.Load()
+	return time.Duration(word>>1) + time.Duration(word&1)*now
 }

@@ -1,8 +1,14 @@
 package dataplane
 
 import (
+	"slices"
+	"sync/atomic"
+	"time"
+
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/arp"
 	"github.com/waymark-net/waymark/dataplane/internal/icing"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/link"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/snapp"
@@ -25,17 +31,28 @@ type worker struct {
 	counters workerCounters
 
 	icing *icing.Stage
-	snapp snapp.Stage
+	snapp *snapp.Stage
+	// screens means that some interface does not accept every protocol.
+	screens bool
 
-	burst   stage.Arrivals
-	handoff []stage.Batch[stage.Packet] // by worker
-	dropped stage.Batch[port.Packet]
+	icmp        *ipv4.Limiter
+	awaitingARP *arp.Queue
+	asks        bool // it sends the resolver's requests
+	// called is set by the monitor, and cleared by a worker that is not stuck.
+	called atomic.Bool
+
+	burst     stage.Arrivals
+	handoff   []stage.Batch[stage.Packet] // by worker
+	copies    stage.Batch[stage.Packet]
+	spent     stage.Batch[port.Packet]
+	fragments []port.Packet
+	station   lookup.Neighbor // of the ARP packet that is being sent
 }
 
 // An input is a receive queue.
 type input struct {
 	queue            port.Queue
-	link             *link.Interface
+	link             *link.Port
 	lossless, spread bool
 }
 
@@ -46,6 +63,10 @@ func newWorker(f *Forwarder, id int) *worker {
 		outputs:   make([]output, len(f.links)),
 		counters:  newWorkerCounters(len(f.links)),
 		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets, f.config.KeyCache),
+		snapp:     snapp.New(f.router),
+		screens:   slices.ContainsFunc(f.interfaces.All, func(f *lookup.Interface) bool { return f.Refuses != 0 }),
+		icmp:      ipv4.NewLimiter(*f.config.ICMPRate), awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
+		fragments: make([]port.Packet, f.config.fragmentRoom()),
 	}
 	if f.config.Workers > 1 {
 		w.inbox, w.handoff = ring.NewMPMC[stage.Packet](handoffSize), make([]stage.Batch[stage.Packet], f.config.Workers)
@@ -55,6 +76,12 @@ func newWorker(f *Forwarder, id int) *worker {
 
 // poll gives each source of packets one turn, and reports whether any had some.
 func (w *worker) poll() (busy bool) {
+	if w.awaitingARP.Len() > 0 {
+		busy = w.resumeAfterARP()
+	}
+	if w.asks {
+		busy = w.sendRequests() || busy
+	}
 	for i := range w.inputs {
 		if in := &w.inputs[i]; !in.lossless || !w.awaitsKeys() {
 			busy = w.receive(in) || busy
@@ -64,9 +91,12 @@ func (w *worker) poll() (busy bool) {
 		busy = w.takeHandoffs() || busy
 	}
 	for w.awaitsKeys() {
-		n := w.icing.Resume(w.view.Load(), &w.burst.Packets)
+		n := w.icing.Resume(&w.view.Load().View, &w.burst.Packets)
 		if n == 0 {
 			break
+		}
+		for i, taps := 0, w.taps.Load(); taps != nil && i < n; i++ {
+			taps.note(w.burst.Packets[i].Handle, func(c *course) { c.waitedForKeys = true })
 		}
 		w.finish(w.burst.Packets[:n])
 		busy = true
@@ -83,6 +113,12 @@ func (w *worker) receive(in *input) bool {
 	}
 	in.link.Unwrap(&w.burst, n)
 	w.counters.countReceived(in.link.ID, &w.burst.Tally)
+	if taps := w.taps.Load(); taps != nil {
+		taps.arrive(w.id, &w.burst, n, w.view.Load())
+	}
+	if w.screens {
+		w.screen()
+	}
 	if in.spread {
 		w.spread(in.link)
 	}
@@ -91,28 +127,53 @@ func (w *worker) receive(in *input) bool {
 	return true
 }
 
+// screen drops ICING and SNAPP from interfaces that do not accept them. IPv4's stage does that itself,
+// as it lets pings through.
+func (w *worker) screen() {
+	for _, protocol := range [...]stage.Protocol{stage.ICING, stage.SNAPP} {
+		sorted := &w.burst.Sorted[protocol]
+		for _, p := range sorted.Take() {
+			if ipv4.Refuses(w.interfaces, p) {
+				p.Reason = drop.NotAccepted
+			} else {
+				sorted.Add(p)
+			}
+		}
+	}
+}
+
 // runStages gives each sorted packet its verdict. It loads the tables after the packets have
 // arrived, so that none meets tables older than itself.
 func (w *worker) runStages() {
-	view := w.view.Load()
+	view := &w.view.Load().View
 	if packets := w.burst.Sorted[stage.ICING].Take(); len(packets) > 0 {
 		w.icing.Process(view, packets)
 	}
 	if packets := w.burst.Sorted[stage.SNAPP].Take(); len(packets) > 0 {
 		w.snapp.Process(view, packets)
 	}
+	if packets := w.burst.Sorted[stage.IPv4].Take(); len(packets) > 0 {
+		w.router.Process(view, packets)
+	}
+	for _, p := range w.burst.WithOptions.Take() {
+		if p.Next != nil && w.interfaces.HaveAddress() {
+			ip := wire.IPv4(p.Bytes())
+			ipv4.Record(ip, w.interfaces.Source(p.Next.Interface, p.Next.Station(ip.Dst()).Addr()), time.Now())
+		}
+	}
 }
 
 // spread hands each sorted ICING packet to the worker that its path belongs to.
-func (w *worker) spread(from *link.Interface) {
+func (w *worker) spread(from *link.Port) {
 	for _, p := range w.burst.Sorted[stage.ICING].Take() {
 		owner := w.id // who drops a packet that has no path
 		if packet, err := wire.ParseICING(p.Bytes()); err == nil {
-			owner = int(from.PathHash(packet)>>32) % len(w.workers) // the low bits choose UDP source ports
+			owner = int(w.tunnel.PathHash(packet)>>32) % len(w.workers) // the low bits choose UDP source ports
 		}
 		if owner == w.id {
 			w.burst.Sorted[stage.ICING].Add(p)
 		} else {
+			w.taps.Load().note(p.Handle, func(c *course) { c.handedOver = true })
 			w.handoff[owner].Add(*p)
 			p.Held = true
 		}
@@ -143,16 +204,16 @@ func (w *worker) takeHandoffs() (busy bool) {
 
 // abandon drops all that the worker still holds, once every worker has stopped.
 func (w *worker) abandon() {
-	release := func(p *stage.Packet) {
-		w.drop(p, p.In, drop.Shutdown)
-		w.freeDropped()
-	}
+	defer w.freeSpent()
+	release := func(p *stage.Packet) { w.drop(p, p.In, drop.Shutdown) }
 	drain := func(r *ring.MPMC[stage.Packet]) {
 		for r.Take(w.burst.Packets[:1]) > 0 {
 			release(&w.burst.Packets[0])
 		}
 	}
 	w.icing.Close(release)
+	w.awaitingARP.Abandon(release)
+	w.counters.awaitingARP.Store(0)
 	if w.inbox != nil {
 		drain(w.inbox)
 	}

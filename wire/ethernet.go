@@ -12,10 +12,13 @@ const EthernetLen = 14
 // An EtherType says what an Ethernet frame carries.
 type EtherType uint16
 
-// The EtherTypes that Waymark forwards.
+// The EtherTypes that Waymark knows.
 const (
-	EtherTypeIPv4  EtherType = 0x0800
-	EtherTypeICING EtherType = 0x88B5
+	EtherTypeIPv4        EtherType = 0x0800
+	EtherTypeARP         EtherType = 0x0806
+	EtherTypeVLAN        EtherType = 0x8100
+	EtherTypeServiceVLAN EtherType = 0x88A8
+	EtherTypeICING       EtherType = 0x88B5
 )
 
 // A MAC is an Ethernet address.
@@ -30,8 +33,14 @@ func ParseMAC(s string) (MAC, error) {
 	return MAC(hw), nil
 }
 
+// Broadcast returns the address of all stations.
+func Broadcast() MAC { return MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff} }
+
+// IsGroup reports whether m is a multicast address, or the broadcast address.
+func (m MAC) IsGroup() bool { return m[0]&1 != 0 }
+
 // IsUnicast reports whether m can be the address of one station.
-func (m MAC) IsUnicast() bool { return m != MAC{} && m[0]&1 == 0 }
+func (m MAC) IsUnicast() bool { return m != MAC{} && !m.IsGroup() }
 
 func (m MAC) String() string { return net.HardwareAddr(m[:]).String() }
 

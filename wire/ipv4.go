@@ -11,11 +11,19 @@ const (
 	IPv4MaxLen    = 65535
 )
 
+// Flags, in byte 6 of the header.
+const (
+	dontFragment  = 0x40
+	moreFragments = 0x20
+)
+
 // An IPProtocol is an IP protocol number. ICING and SNAPP name their payloads by these too.
 type IPProtocol uint8
 
 // The protocols that Waymark looks into.
 const (
+	ProtocolICMP  IPProtocol = 1
+	ProtocolTCP   IPProtocol = 6
 	ProtocolUDP   IPProtocol = 17
 	ProtocolSNAPP IPProtocol = 253
 )
@@ -56,7 +64,6 @@ type IPv4Header struct {
 
 // Put writes the header over the start of packet, whose whole length it takes as the total length.
 func (h *IPv4Header) Put(packet []byte) {
-	const dontFragment = 0x40
 	*(*[12]byte)(packet) = [12]byte{0: 0x45, 6: dontFragment, 8: h.TTL, 9: byte(h.Protocol)}
 	*(*[4]byte)(packet[12:]) = h.Src.As4()
 	*(*[4]byte)(packet[16:]) = h.Dst.As4()
@@ -71,6 +78,30 @@ func (p IPv4) TotalLen() int { return int(binary.BigEndian.Uint16(p[2:4])) }
 
 // IsFragment reports whether p is a piece of a larger packet.
 func (p IPv4) IsFragment() bool { return binary.BigEndian.Uint16(p[6:8])&0x3fff != 0 }
+
+// MayFragment reports whether the flag "don't fragment" is clear.
+func (p IPv4) MayFragment() bool { return p[6]&dontFragment == 0 }
+
+// Fragment returns where in the whole payload that of p starts, and whether more follows it.
+func (p IPv4) Fragment() (offset int, more bool) {
+	return 8 * int(binary.BigEndian.Uint16(p[6:8])&0x1fff), p[6]&moreFragments != 0
+}
+
+// SetFragment is the reverse of Fragment, and clears the other flags. The offset is a multiple of 8.
+func (p IPv4) SetFragment(offset int, more bool) {
+	if binary.BigEndian.PutUint16(p[6:8], uint16(offset/8)); more {
+		p[6] |= moreFragments
+	}
+}
+
+// ID returns the number that the fragments of one packet share.
+func (p IPv4) ID() uint16 { return binary.BigEndian.Uint16(p[4:6]) }
+
+// SetID writes that number.
+func (p IPv4) SetID(id uint16) { binary.BigEndian.PutUint16(p[4:6], id) }
+
+// Options returns the rest of the header, in place.
+func (p IPv4) Options() []byte { return p[IPv4HeaderLen:p.HeaderLen()] }
 
 // TTL returns the time to live.
 func (p IPv4) TTL() uint8 { return p[8] }

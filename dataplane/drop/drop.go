@@ -1,5 +1,5 @@
 // Package drop declares every reason for which the forwarder drops a packet. The counters, the
-// metrics and docs/drop-reasons.md all come from this list.
+// metrics, traces, captures and docs/drop-reasons.md all come from this list.
 package drop
 
 import "iter"
@@ -15,6 +15,10 @@ const (
 
 	Oversize
 	OtherHost
+	NotUnicast
+	UnknownVLAN
+	StackedVLANs
+	NotAccepted
 	UnsupportedProtocol
 	Truncated
 	BadVersion
@@ -26,6 +30,17 @@ const (
 	TTLExpired
 	NoKey
 	NoRoute
+	Blackhole
+	Prohibited
+	MartianSource
+	MartianDestination
+	BadOption
+	SourceRouted
+	NoListener
+
+	ARPOtherTarget
+	ARPUnanswered
+	ARPQueueFull
 
 	ICINGWrongRealm
 	ICINGUnknownNeighbor
@@ -42,33 +57,54 @@ const (
 	SNAPPPathEnded
 	SNAPPBadAuthenticator
 	SNAPPUnknownNextHop
+	SNAPPNoID
 	SNAPPPathTooLong
 
 	SlowPathFull
 	WorkerFull
 	TooBig
+	NoBuffer
+	LinkDown
 	TransmitFull
 	Shutdown
 
 	count
 )
 
+// Count is more than the number of any reason.
+const Count = int(count)
+
 var reasons = [count]struct{ name, description string }{
 	NoVerdict: {"no_verdict", "No stage decided on the packet. This is a fault in Waymark."},
 
 	Oversize:            {"oversize", "The frame is over the MTU of the port it came in on, or the driver split it."},
 	OtherHost:           {"other_host", "The destination MAC address is not the port's, and the port is not promiscuous."},
-	UnsupportedProtocol: {"unsupported_protocol", "The frame is neither ICING nor SNAPP, or it has a VLAN tag."},
+	NotUnicast:          {"not_unicast", "It is a broadcast or a multicast, and not ARP."},
+	UnknownVLAN:         {"unknown_vlan", "The port has no VLAN with the frame's ID."},
+	StackedVLANs:        {"stacked_vlans", "The frame has two VLAN tags, or an 802.1ad service tag."},
+	NotAccepted:         {"not_accepted", "The interface's `accept` does not list the packet's protocol."},
+	UnsupportedProtocol: {"unsupported_protocol", "The frame is not ICING, IPv4 or ARP."},
 	Truncated:           {"truncated", "The packet is shorter than its header says."},
 	BadVersion:          {"bad_version", "The IP, ICING or SNAPP version is unknown."},
 	BadLength:           {"bad_length", "A length in the header is impossible."},
 	BadIndex:            {"bad_index", "The path index or segment pointer is outside the path."},
-	BadType:             {"bad_type", "The SNAPP packet type is unknown."},
-	BadChecksum:         {"bad_checksum", "The IPv4 header checksum is wrong."},
-	Fragment:            {"fragment", "The packet is an IPv4 fragment, which cannot be verified by itself."},
+	BadType:             {"bad_type", "The type of the SNAPP or ARP packet is unknown."},
+	BadChecksum:         {"bad_checksum", "The checksum of the IPv4 header, or of an echo request, is wrong."},
+	Fragment:            {"fragment", "It is a fragment of SNAPP, or of a packet for the forwarder itself, which reassembles nothing."},
 	TTLExpired:          {"ttl_expired", "The IPv4 time to live ran out."},
 	NoKey:               {"no_key", "The forwarder has no keys for this protocol."},
-	NoRoute:             {"no_route", "No route matches the destination."},
+	NoRoute:             {"no_route", "No route matches the destination, or its route says that it is unreachable."},
+	Blackhole:           {"blackhole", "The destination's route discards packets."},
+	Prohibited:          {"prohibited", "The destination's route prohibits it."},
+	MartianSource:       {"martian_source", "The source address is reserved, link-local, not of one host, or the forwarder's own."},
+	MartianDestination:  {"martian_destination", "The destination address is reserved or link-local."},
+	BadOption:           {"bad_option", "An IPv4 option is malformed."},
+	SourceRouted:        {"source_routed", "The packet has a source route among its IPv4 options."},
+	NoListener:          {"no_listener", "The packet is for the forwarder itself, and is neither an echo request nor ICING in UDP."},
+
+	ARPOtherTarget: {"arp_other_target", "The ARP packet is about other stations."},
+	ARPUnanswered:  {"arp_unanswered", "The next hop does not answer ARP requests."},
+	ARPQueueFull:   {"arp_queue_full", "The next hop's MAC address is being asked for, and too many packets wait for it."},
 
 	ICINGWrongRealm:      {"icing_wrong_realm", "The path names another realm at the path index."},
 	ICINGUnknownNeighbor: {"icing_unknown_neighbor", "The packet did not come from a configured neighbor."},
@@ -85,12 +121,15 @@ var reasons = [count]struct{ name, description string }{
 	SNAPPPathEnded:        {"snapp_path_ended", "A USE packet has no segment left for this router."},
 	SNAPPBadAuthenticator: {"snapp_bad_authenticator", "The segment is forged, out of place, or signed with a key that has expired."},
 	SNAPPUnknownNextHop:   {"snapp_unknown_next_hop", "The segment is valid, but its neighbor has been deleted."},
+	SNAPPNoID:             {"snapp_no_id", "The route of a SETUP packet leads to no neighbor with a `snapp_id`."},
 	SNAPPPathTooLong:      {"snapp_path_too_long", "A SETUP packet already has 255 segments."},
 
 	SlowPathFull: {"slow_path_full", "The packet needed a key derived, and its vnode's share of the slow path was used up."},
 	WorkerFull:   {"worker_full", "The worker that the packet was handed to is behind."},
-	TooBig:       {"too_big", "The packet is over the MTU of the port it would leave by."},
-	TransmitFull: {"transmit_full", "The port it would leave by had no room, or no link."},
+	TooBig:       {"too_big", "The packet is over the MTU of the interface it would leave by, and may not be fragmented."},
+	NoBuffer:     {"no_buffer", "There were no buffers for the packet's fragments."},
+	LinkDown:     {"link_down", "The port it would leave by has no link."},
+	TransmitFull: {"transmit_full", "The port it would leave by had no room."},
 	Shutdown:     {"shutdown", "The forwarder stopped while it held the packet."},
 }
 
@@ -103,6 +142,24 @@ func All() iter.Seq[Reason] {
 			}
 		}
 	}
+}
+
+// Names returns the name of every reason.
+func Names() (names []string) {
+	for r := range All() {
+		names = append(names, r.String())
+	}
+	return names
+}
+
+// Named returns the reason that has a name.
+func Named(name string) (r Reason, ok bool) {
+	for r := range All() {
+		if r.String() == name {
+			return r, true
+		}
+	}
+	return 0, false
 }
 
 // String returns the name of r, as metrics and JSON have it.

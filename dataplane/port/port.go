@@ -24,6 +24,8 @@ type Info struct {
 	// Lossless means that input waits for as long as need be, as a file does. The forwarder then
 	// reads on only when it has finished with all that it has read.
 	Lossless bool
+	// Advice is what the driver has found amiss, each with its remedy.
+	Advice []string
 }
 
 // Status is the state of a port, as its driver tells it.

@@ -5,6 +5,7 @@ package testenv
 import (
 	"errors"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -86,4 +87,29 @@ func Await(t Failer, what string, holds func() bool) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}
+}
+
+// Run runs a program that `make test` installs, and returns its standard output.
+func Run(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd := exec.CommandContext(t.Context(), Program(t, program), args...)
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%s %s: %v\n%s%s", program, strings.Join(args, " "), err, out, &stderr)
+	}
+	return string(out)
+}
+
+// Program returns the path of a program that `make test` installs.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	for _, dir := range []string{"", filepath.Join(Root(t), ".tools"), "/usr/sbin", "/sbin"} {
+		if path, err := exec.LookPath(filepath.Join(dir, name)); err == nil {
+			return path
+		}
+	}
+	Missing(t, "the program "+name)
+	return ""
 }

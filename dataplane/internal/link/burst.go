@@ -3,6 +3,7 @@ package link
 import (
 	"encoding/binary"
 
+	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
@@ -13,31 +14,34 @@ import (
 // They decide nothing: such a frame goes through unwrap or Wrap, which have the whole of the rules.
 
 // usualLen is how much of a frame the prediction looks at.
-const usualLen = wire.EthernetLen + wire.IPv4HeaderLen
+const usualLen = wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen
 
 // Unwrap turns the first n frames into packets, counts them, and sorts them by protocol. One that is
-// in no list has its reason to be dropped.
-func (f *Interface) Unwrap(a *stage.Arrivals, n int) {
+// in no list has its verdict.
+func (f *Port) Unwrap(a *stage.Arrivals, n int) {
 	a.Tally = stage.Tally{}
 	for i := f.unwrapUsual(a, 0, n); i < n; i = f.unwrapUsual(a, i+1, n) {
 		p := &a.Packets[i]
 		p.Reset(&a.Frames[i], f.ID)
-		if f.unwrap(p) {
-			a.Sorted[p.Protocol].Add(p)
+		var options bool
+		if p.Reason, options = f.unwrap(p); p.Reason == drop.NoVerdict && !p.Local {
+			if a.Sorted[p.Protocol].Add(p); options {
+				a.WithOptions.Add(p)
+			}
 		}
 		a.Tally.Add(p.Protocol, a.Frames[i].Len)
 	}
 }
 
-func (f *Interface) unwrapUsual(a *stage.Arrivals, i, n int) int {
+func (f *Port) unwrapUsual(a *stage.Arrivals, i, n int) int {
 	own, mask := lookup.MACWord(&f.MAC), uint64(1<<48-1)
 	if f.Promiscuous {
-		mask = 0
+		mask = 1 // the bit that marks a group
 	}
 	for frames := a.Frames[:n]; uint(i) < uint(len(frames)); i++ {
 		frame := &frames[i]
 		length := int(frame.Len) - wire.EthernetLen
-		if length < wire.IPv4HeaderLen || length > f.MTU || frame.Cut {
+		if length < usualLen-wire.EthernetLen || length > f.MTU || frame.Cut {
 			break
 		}
 		at := int(frame.Offset)
@@ -49,33 +53,38 @@ func (f *Interface) unwrapUsual(a *stage.Arrivals, i, n int) int {
 		if head.Type() != wire.EtherTypeICING {
 			ip := wire.IPv4(head[wire.EthernetLen:])
 			total := ip.TotalLen()
-			if head.Type() != wire.EtherTypeIPv4 || ip.Protocol() != wire.ProtocolSNAPP || total < wire.IPv4HeaderLen || total > length ||
-				!wire.IsPlainIPv4((*[wire.IPv4HeaderLen]byte)(ip)) {
+			if head.Type() != wire.EtherTypeIPv4 || total < wire.IPv4HeaderLen || total > length || !wire.IsPlainIPv4((*[wire.IPv4HeaderLen]byte)(ip)) {
 				break
 			}
-			protocol, length = stage.SNAPP, total
+			if protocol, length = stage.SNAPP, total; ip.Protocol() != wire.ProtocolSNAPP {
+				if protocol = stage.IPv4; wire.UDP(ip[wire.IPv4HeaderLen:]).DstPort() == f.Tunnel.Port {
+					break
+				}
+			}
 		}
 		p := &a.Packets[i]
 		p.Reset(frame, f.ID)
 		p.Offset, p.Len = uint16(at+wire.EthernetLen), uint16(length)
-		p.Protocol, p.Sender = protocol, lookup.LinkSender(f.ID, head.Src())
+		p.Protocol, p.Sender = protocol, lookup.LinkSender(lookup.InterfaceID(f.ID), head.Src())
 		a.Sorted[protocol].Add(p)
 		a.Tally.Add(protocol, frame.Len)
 	}
 	return i
 }
 
-// WrapUsual frames the leading packets that go to neighbors on this link, adds them to out, and
-// returns how many they were.
-func (f *Interface) WrapUsual(packets []stage.Packet, out *stage.Departures) int {
+// WrapUsual frames the leading packets that go to plain neighbors on this port, adds them to out while
+// it has room, and returns how many they were.
+func (f *Port) WrapUsual(packets []stage.Packet, out *stage.Departures) int {
 	// The source address and the type, which are the last eight bytes of the header.
 	var ends [stage.Protocols]uint64
-	ends[stage.ICING], ends[stage.SNAPP] = f.headerEnd(wire.EtherTypeICING), f.headerEnd(wire.EtherTypeIPv4)
+	ends[stage.ICING], ends[stage.IPv4] = f.headerEnd(wire.EtherTypeICING), f.headerEnd(wire.EtherTypeIPv4)
+	ends[stage.SNAPP] = ends[stage.IPv4]
 	first, n := out.N, out.N
+	packets = packets[:min(len(packets), len(out.Frames)-n)]
 	for i := range packets {
 		p := &packets[i]
 		next, at, protocol := p.Next, int(p.Offset)-wire.EthernetLen, p.Protocol
-		if next == nil || next.Port != f.ID || next.UDP.IsValid() || int(p.Len) > f.MTU || at < 0 {
+		if next == nil || next.Port != f.ID || !next.Plain || int(p.Len) > f.MTU || at < 0 {
 			break
 		}
 		header := (*[wire.EthernetLen]byte)(p.Buffer[at : at+wire.EthernetLen : at+wire.EthernetLen])
@@ -90,6 +99,6 @@ func (f *Interface) WrapUsual(packets []stage.Packet, out *stage.Departures) int
 	return n - first
 }
 
-func (f *Interface) headerEnd(t wire.EtherType) uint64 {
+func (f *Port) headerEnd(t wire.EtherType) uint64 {
 	return lookup.MACWord(&f.MAC) | uint64(t>>8)<<48 | uint64(t)<<56
 }

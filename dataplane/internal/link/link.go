@@ -3,118 +3,114 @@
 package link
 
 import (
-	"hash/maphash"
-	"net/netip"
-
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
 )
 
-const (
-	tunnelLen = wire.IPv4HeaderLen + wire.UDPHeaderLen
-	tunnelTTL = 64
-	// Source ports come from the dynamic range, as RFC 7348 §5 advises for spreading over paths.
-	firstSourcePort = 49152
-	sourcePorts     = 1 << 14
-)
-
-// An Interface is the link layer of one port.
-type Interface struct {
+// A Port is the link layer of one port.
+type Port struct {
 	ID          lookup.PortID
 	MAC         wire.MAC
 	MTU         int
 	Promiscuous bool
-	Tunnel      netip.AddrPort // where ICING in UDP arrives; invalid if the port has no address
-	Seed        maphash.Seed
+	Interfaces  *lookup.Interfaces
+	Tunnel      *Tunnel
 }
 
-// unwrap sets the protocol and sender of a received frame, and narrows it to the packet within.
-// If it returns false, the packet has its reason to be dropped.
-func (f *Interface) unwrap(p *stage.Packet) bool {
-	frame := wire.Ethernet(p.Bytes())
-	switch {
-	case len(frame) < wire.EthernetLen:
-		p.Reason = drop.Truncated
-	case p.Cut || len(frame) > wire.EthernetLen+f.MTU:
-		p.Reason = drop.Oversize
-	case *frame.Dst() != f.MAC && !f.Promiscuous:
-		p.Reason = drop.OtherHost
-	case frame.Type() == wire.EtherTypeICING:
-		p.Sender = lookup.LinkSender(f.ID, frame.Src())
-		p.Protocol = stage.ICING
-		p.Narrow(wire.EthernetLen, len(frame.Payload()))
-		return true
-	case frame.Type() != wire.EtherTypeIPv4:
-		p.Reason = drop.UnsupportedProtocol
-	default:
-		p.Sender = lookup.LinkSender(f.ID, frame.Src())
-		switch ip, err := wire.ParseIPv4(frame.Payload()); {
-		case err != nil:
-			p.Reason = stage.Malformed(err)
-		case ip.Protocol() == wire.ProtocolSNAPP:
-			p.Protocol = stage.SNAPP
-			p.Narrow(wire.EthernetLen, len(ip))
-			return true
-		case ip.Protocol() == wire.ProtocolUDP && ip.Dst() == f.Tunnel.Addr():
-			return f.unwrapUDP(p, ip)
-		default:
-			p.Reason = drop.UnsupportedProtocol
-		}
+// unwrap sets the protocol and sender of a received frame, and narrows it to the packet within. It
+// returns why the frame is to be dropped, if it is, and whether it has IPv4 options.
+func (f *Port) unwrap(p *stage.Packet) (fault drop.Reason, options bool) {
+	frame, err := wire.ParseEthernet(p.Bytes())
+	if err != nil {
+		return drop.Truncated, false
 	}
-	return false
-}
-
-// unwrapUDP ignores the checksum, as ICING's own proofs cover every byte that matters.
-func (f *Interface) unwrapUDP(p *stage.Packet, ip wire.IPv4) bool {
-	udp, err := wire.ParseUDP(ip.Payload())
-	switch {
-	case ip.IsFragment():
-		p.Reason = drop.Fragment
-	case err != nil:
-		p.Reason = stage.Malformed(err)
-	case udp.DstPort() != f.Tunnel.Port():
-		p.Reason = drop.UnsupportedProtocol
-	default:
-		p.Sender = lookup.UDPSender(f.ID, ip.Src())
-		p.Protocol = stage.ICING
-		p.Narrow(wire.EthernetLen+ip.HeaderLen()+wire.UDPHeaderLen, len(udp.Payload()))
-		return true
+	p.Narrow(wire.EthernetLen, len(frame.Payload()))
+	in, etherType, fault := f.untag(p, frame.Type())
+	switch dst := *frame.Dst(); {
+	case p.Cut || int(p.Len) > f.MTU:
+		return drop.Oversize, false
+	case dst != f.MAC && !dst.IsGroup() && !f.Promiscuous:
+		return drop.OtherHost, false
+	case fault != drop.NoVerdict:
+		return fault, false
+	case dst.IsGroup() && etherType != wire.EtherTypeARP:
+		return drop.NotUnicast, false
 	}
-	return false
+	switch p.Sender = lookup.LinkSender(in, frame.Src()); etherType {
+	case wire.EtherTypeICING:
+		p.Protocol = stage.ICING
+	case wire.EtherTypeARP:
+		p.Protocol, p.Local = stage.ARP, true
+	case wire.EtherTypeIPv4:
+		return f.unwrapIPv4(p)
+	default:
+		return drop.UnsupportedProtocol, false
+	}
+	return drop.NoVerdict, false
 }
 
-// PathHash returns a hash that all packets of a path share.
-func (f *Interface) PathHash(p wire.ICING) uint64 { return maphash.Bytes(f.Seed, p.Path()) }
+// untag takes off a VLAN tag, if there is one, and returns the frame's interface.
+func (f *Port) untag(p *stage.Packet, outer wire.EtherType) (lookup.InterfaceID, wire.EtherType, drop.Reason) {
+	if !outer.IsTag() {
+		return lookup.InterfaceID(f.ID), outer, drop.NoVerdict
+	}
+	tag, err := wire.ParseVLANTag(p.Bytes())
+	if err != nil {
+		return 0, 0, drop.Truncated
+	}
+	p.Narrow(wire.VLANTagLen, len(tag.Payload()))
+	switch in := f.Interfaces.Tagged(f.ID, tag.ID()); {
+	case outer != wire.EtherTypeVLAN || tag.Type().IsTag():
+		return 0, 0, drop.StackedVLANs
+	case in == nil:
+		return 0, 0, drop.UnknownVLAN
+	default:
+		return in.ID, tag.Type(), drop.NoVerdict
+	}
+}
 
-// Wrap frames a packet for its next hop, and reports whether it is within the MTU.
-func (f *Interface) Wrap(p *stage.Packet) bool {
+func (f *Port) unwrapIPv4(p *stage.Packet) (fault drop.Reason, options bool) {
+	p.Protocol = stage.IPv4
+	ip, err := wire.ParseIPv4(p.Bytes())
+	if err != nil {
+		return stage.Malformed(err), false
+	}
+	if p.Narrow(0, len(ip)); ip.Protocol() == wire.ProtocolSNAPP {
+		p.Protocol = stage.SNAPP
+	}
+	switch fault, _ = ipv4.CheckOptions(ip); {
+	case fault != drop.NoVerdict:
+		return fault, false
+	case f.Tunnel.ends(f.Interfaces, ip):
+		return f.Tunnel.unwrap(p, ip), false
+	}
+	return drop.NoVerdict, len(ip.Options()) > 0
+}
+
+// Wrap frames a packet for its next hop on the port, and reports whether its buffer had room.
+func (f *Port) Wrap(p *stage.Packet) bool {
 	etherType := wire.EtherTypeIPv4
-	if p.Protocol == stage.ICING {
-		if !p.Next.UDP.IsValid() {
-			etherType = wire.EtherTypeICING
-		} else if !f.wrapUDP(p) {
+	switch {
+	case p.Protocol == stage.ICING && !p.Tunneled:
+		etherType = wire.EtherTypeICING
+	case p.Protocol == stage.ARP:
+		etherType = wire.EtherTypeARP
+	}
+	if id := p.Next.Interface.VLAN; id != 0 {
+		if !p.Prepend(wire.VLANTagLen) {
 			return false
 		}
+		wire.PutVLANTag(p.Bytes(), id, etherType)
+		etherType = wire.EtherTypeVLAN
 	}
-	if int(p.Len) > f.MTU || !p.Prepend(wire.EthernetLen) {
+	if !p.Prepend(wire.EthernetLen) {
 		return false
 	}
-	header := wire.Ethernet(p.Buffer[p.Offset:][:wire.EthernetLen])
-	*header.Dst() = p.Next.MAC
-	*header.Src() = f.MAC
+	header := wire.Ethernet(p.Bytes())
+	*header.Dst(), *header.Src() = p.Next.MAC, f.MAC
 	header.SetType(etherType)
-	return true
-}
-
-func (f *Interface) wrapUDP(p *stage.Packet) bool {
-	sourcePort := firstSourcePort + uint16(f.PathHash(p.Bytes())%sourcePorts)
-	if !p.Prepend(tunnelLen) {
-		return false
-	}
-	header := wire.IPv4Header{Src: f.Tunnel.Addr(), Dst: p.Next.UDP.Addr(), TTL: tunnelTTL, Protocol: wire.ProtocolUDP}
-	header.Put(p.Bytes())
-	wire.PutUDP(p.Bytes()[wire.IPv4HeaderLen:], sourcePort, p.Next.UDP.Port())
 	return true
 }

@@ -2,6 +2,7 @@ package snapp
 
 import (
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
@@ -19,13 +20,20 @@ func headers(p *stage.Packet) (wire.IPv4, wire.SNAPP) {
 	return ip, ip.Payload()
 }
 
-// setUp routes a SETUP packet, and finds or makes a slot for its segment.
+// setUp routes a SETUP packet, and finds or makes a slot for its segment. Its authenticator will cover
+// the addresses, so USE packets need no check for martians.
 func (s *Stage) setUp(view *lookup.View, p *stage.Packet) {
 	ip, header := headers(p)
-	next, predecessor, full := view.Route(ip.Dst()), header.S(), header.Pointer() == header.Count()
-	switch {
+	local, fault := ipv4.CheckAddresses(view.Interfaces, ip)
+	var next *lookup.Neighbor
+	if local {
+		fault = drop.NoListener
+	} else if fault == drop.NoVerdict {
+		next, fault = s.router.Route(view, ip)
+	}
+	switch predecessor, full := header.S(), header.Pointer() == header.Count(); {
 	case next == nil:
-		p.Reason = drop.NoRoute
+		p.Reason = fault
 	case full && header.Count() == wire.SNAPPMaxSegments:
 		p.Reason = drop.SNAPPPathTooLong
 	case full && !grow(p):
@@ -53,7 +61,11 @@ func grow(p *stage.Packet) bool {
 // reroute turns a USE packet into SETUP if its route has changed, which voids the rest of its path.
 func (s *Stage) reroute(view *lookup.View, p *stage.Packet, pinned *lookup.Neighbor) bool {
 	ip, header := headers(p)
-	next := view.Route(ip.Dst())
+	route, _ := view.Routes.Find(ip.Dst())
+	if route.Route == nil || view.Offers(route.Route, lookup.Flow{Dst: ip.Dst(), NeedsID: true}, pinned) {
+		return false
+	}
+	next, _ := s.router.Route(view, ip)
 	if next == nil || next == pinned {
 		return false
 	}

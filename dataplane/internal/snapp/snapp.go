@@ -7,19 +7,24 @@ import (
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
 )
 
-// A Stage is one worker's scratch space. The zero value is ready for use.
+// A Stage is one worker's scratch space.
 type Stage struct {
+	router   *ipv4.Router
 	uses     [stage.BurstSize]use
 	inputs   [stage.BurstSize]crypto.Block // of equation 4, for each of uses
 	macs     [stage.BurstSize]crypto.Block
 	unsigned [stage.BurstSize]unsigned
 	toSign   int
 }
+
+// New returns a stage whose SETUP packets follow a router.
+func New(router *ipv4.Router) *Stage { return &Stage{router: router} }
 
 // A use is a USE packet that awaits its check. Most packets need only the fixed parts of their
 // headers from here on, and pointers to those spare them all bounds checks.

@@ -23,6 +23,9 @@ func (b *Batch[T]) Grow() *T {
 // Empty reports whether b has no items.
 func (b *Batch[T]) Empty() bool { return b.n == 0 }
 
+// Room returns how many more items fit.
+func (b *Batch[T]) Room() int { return BurstSize - int(b.n) }
+
 // Take empties b, and returns what it held.
 func (b *Batch[T]) Take() []T {
 	items := b.items[:b.n]
@@ -48,7 +51,9 @@ type Arrivals struct {
 	Frames  [BurstSize]port.Packet
 	Packets [BurstSize]Packet
 	Sorted  [Protocols]Batch[*Packet]
-	Tally   Tally
+	// WithOptions are those of Sorted that have IPv4 options.
+	WithOptions Batch[*Packet]
+	Tally       Tally
 }
 
 // Departures is the frames that are to leave by one port, side by side as drivers want them.

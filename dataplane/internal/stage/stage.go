@@ -24,11 +24,13 @@ const (
 	Other Protocol = iota
 	ICING
 	SNAPP
+	IPv4
+	ARP
 	Protocols // how many there are
 )
 
 func (p Protocol) String() string {
-	return [...]string{Other: "other", ICING: "icing", SNAPP: "snapp"}[p]
+	return [...]string{Other: "other", ICING: "icing", SNAPP: "snapp", IPv4: "ipv4", ARP: "arp"}[p]
 }
 
 // A Packet is a packet on its way through a worker. While a stage has it, its bytes are those of
@@ -38,9 +40,12 @@ type Packet struct {
 	Sender   lookup.Sender
 	In       lookup.PortID
 	Protocol Protocol
+	// Tunneled means that ICING has been put in UDP for its way out.
+	Tunneled bool
 
-	// The verdict: forwarded if Next is set, else held, else dropped.
+	// The verdict: forwarded if Next is set, else held or local, else dropped.
 	Held   bool // a copy of the Packet is elsewhere, and owns the buffer
+	Local  bool // it is for the forwarder itself
 	Reason drop.Reason
 	Next   *lookup.Neighbor
 }
@@ -49,8 +54,11 @@ type Packet struct {
 // Go copies a whole struct through the stack or the collector's wbMove, which are both slower.
 func (p *Packet) Reset(frame *port.Packet, in lookup.PortID) {
 	p.Buffer, p.Handle, p.Offset, p.Len, p.Cut = frame.Buffer, frame.Handle, frame.Offset, frame.Len, frame.Cut
-	p.In, p.Protocol, p.Held, p.Reason, p.Next = in, Other, false, drop.NoVerdict, nil
+	p.In, p.Protocol, p.Tunneled, p.Held, p.Local, p.Reason, p.Next = in, Other, false, false, false, drop.NoVerdict, nil
 }
+
+// IsDropped reports whether the verdict is to drop.
+func (p *Packet) IsDropped() bool { return p.Next == nil && !p.Held && !p.Local }
 
 // A Packet fills one cache line at most.
 const _ = 64 - unsafe.Sizeof(Packet{})

@@ -70,6 +70,17 @@ func DeviceName(device string) string {
 	return strings.ToLower(name)
 }
 
+// LinuxInterface returns the interface of a device of DPDK's af_packet driver, and otherwise "".
+func LinuxInterface(device string) string {
+	args := strings.Split(device, ",")
+	for _, arg := range args[1:] {
+		if name, ok := strings.CutPrefix(arg, "iface="); ok && strings.Contains(args[0], "af_packet") {
+			return name
+		}
+	}
+	return ""
+}
+
 // dataRoom returns the size of an mbuf's buffer. Drivers round what they may fill down to whole
 // kilobytes.
 func dataRoom(mtu int) int {

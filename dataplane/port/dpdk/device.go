@@ -12,6 +12,7 @@ import (
 	"unsafe"
 
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/netdev"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -20,6 +21,9 @@ type device struct {
 	id      C.uint16_t
 	virtual bool
 	info    port.Info
+	stats   *C.struct_rte_eth_stats // here, so that asking for them makes no garbage
+	// linux is the interface behind DPDK's af_packet driver, which always says that its link is up.
+	linux *netdev.Device
 }
 
 // Open starts a port that receives into a pool of this runtime.
@@ -29,7 +33,13 @@ func (r *Runtime) Open(buffers port.Pool, c Config) (port.Port, error) {
 	if !ok || p.mtu < c.MTU {
 		return nil, fmt.Errorf("%s needs a DPDK pool for an MTU of %d", &c, c.MTU)
 	}
-	d := &device{runtime: r, virtual: !IsPCI(c.Device)}
+	d := &device{runtime: r, virtual: !IsPCI(c.Device), stats: new(C.struct_rte_eth_stats)}
+	if name := LinuxInterface(c.Device); name != "" {
+		var err error
+		if d.linux, err = netdev.Open(name, c.MTU); err != nil {
+			return nil, fmt.Errorf("%s: %w", &c, err)
+		}
+	}
 	err := r.control(func() error {
 		if err := d.attach(&c); err != nil {
 			return err
@@ -40,9 +50,19 @@ func (r *Runtime) Open(buffers port.Pool, c Config) (port.Port, error) {
 		return nil
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", &c, err)
+		return nil, errors.Join(fmt.Errorf("%s: %w", &c, err), d.closeLinux())
+	}
+	if d.linux != nil {
+		d.info.Advice = append(d.linux.SharingAdvice(d.info.MAC), d.linux.OffloadAdvice()...)
 	}
 	return d, nil
+}
+
+func (d *device) closeLinux() error {
+	if d.linux == nil {
+		return nil
+	}
+	return d.linux.Close()
 }
 
 // attach finds or makes the device, and sets d.id.
@@ -91,6 +111,9 @@ func (d *device) start(p *pool, c *Config) error {
 	}
 	if most := int(min(info.max_rx_queues, info.max_tx_queues)); c.Queues > most {
 		return fmt.Errorf("it has at most %d queues, not %d", most, c.Queues)
+	}
+	if d.linux != nil && c.MTU > int(info.max_rx_pktlen) {
+		return fmt.Errorf("this driver cannot have an MTU of %d; use `driver: afpacket`", c.MTU)
 	}
 	if err := failure(fmt.Sprintf("configure it with an MTU of %d", c.MTU), C.wm_configure(d.id, &info, C.uint16_t(c.Queues), C.uint32_t(c.MTU))); err != nil {
 		return err
@@ -147,14 +170,14 @@ func (d *device) Queue(i int) port.Queue { return &queue{port: d.id, id: C.uint1
 func (d *device) Status() port.Status {
 	d.runtime.mu.Lock()
 	defer d.runtime.mu.Unlock()
-	var stats C.struct_rte_eth_stats
-	C.rte_eth_stats_get(d.id, &stats) // a driver without statistics leaves zeros
-	return port.Status{Up: C.wm_link_up(d.id) != 0, Missed: uint64(stats.imissed + stats.ierrors)}
+	C.rte_eth_stats_get(d.id, d.stats) // a driver without statistics leaves zeros
+	up := C.wm_link_up(d.id) != 0 && (d.linux == nil || d.linux.IsUp())
+	return port.Status{Up: up, Missed: uint64(d.stats.imissed + d.stats.ierrors)}
 }
 
 func (d *device) Close() error {
 	return d.runtime.control(func() error {
-		return errors.Join(failure("stop the port", C.rte_eth_dev_stop(d.id)), d.release())
+		return errors.Join(failure("stop the port", C.rte_eth_dev_stop(d.id)), d.release(), d.closeLinux())
 	})
 }
 

@@ -59,12 +59,12 @@ func open(t *testing.T, pool port.Pool, c dpdk.Config) port.Port {
 
 // startRouter runs a SNAPP router that sends everything back out of its one port.
 func startRouter(t *testing.T, pool port.Pool, p port.Port, workers, mtu int) *dataplane.Forwarder {
-	tables, err := dataplane.NewTables(dataplane.Config{Ports: []dataplane.PortConfig{{Name: "p", MTU: mtu}}, Workers: workers})
+	tables, err := dataplane.NewTables(dataplane.Config{Ports: []dataplane.PortConfig{{Interface: dataplane.Interface{Name: "p", MTU: mtu}}}, Workers: workers})
 	testenv.Must(t, err)
 	d := tables.Edit()
 	testenv.Must(t,
 		d.PutNeighbor(dataplane.Neighbor{Name: "peer", Port: "p", MAC: peer, SNAPPID: new(wire.NeighborID(1))}),
-		d.PutRoute(dataplane.Route{Prefix: netip.MustParsePrefix("0.0.0.0/0"), Neighbor: "peer"}),
+		d.PutRoute(dataplane.Route{Prefix: netip.MustParsePrefix("0.0.0.0/0"), NextHops: []dataplane.NextHop{{Neighbor: "peer"}}}),
 		d.SetSNAPPKeys(dataplane.KeyPair{Current: &crypto.Key{1}}))
 	f, err := dataplane.Start(d.Tables(), pool, []port.Port{p})
 	testenv.Must(t, err)

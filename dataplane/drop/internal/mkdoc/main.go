@@ -13,8 +13,8 @@ const introduction = `<!-- Generated from dataplane/drop by "make generate". Do 
 
 # Drop reasons
 
-Every packet that is received is either transmitted, or dropped for exactly one of these reasons.
-They appear in ` + "`waymark ctl counters`, in `waymark replay`, and as the `reason` label of\n`waymark_dropped_packets_total`." + `
+Every packet is transmitted, taken by the forwarder itself, or dropped for exactly one of these reasons.
+They appear in ` + "`waymark top`, `waymark ctl trace` and `counters`, in `waymark replay`, and as the `reason` label of\n`waymark_dropped_packets_total`." + `
 
 | Reason | Meaning |
 |---|---|

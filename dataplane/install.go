@@ -1,0 +1,71 @@
+package dataplane
+
+import (
+	"errors"
+
+	"github.com/waymark-net/waymark/dataplane/internal/keycache"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+)
+
+// A publication is the view that workers have, and what it was made from.
+type publication struct {
+	lookup.View
+	tables    *Tables
+	keys      *keycache.Cache
+	neighbors *neighborhood // nil if it must be made anew
+}
+
+// Tables returns the tables that are in force.
+func (f *Forwarder) Tables() *Tables { return f.view.Load().tables }
+
+// Install puts tables in force, all at once and with no pause in forwarding. They must descend from
+// those that the forwarder started with. It first derives the keys of any new paths. Every packet
+// that arrives after it returns meets the new tables.
+func (f *Forwarder) Install(t *Tables) error {
+	if t.config != f.config {
+		return errors.New("the tables are those of another forwarder")
+	}
+	f.installing.Lock()
+	defer f.installing.Unlock()
+	f.install(t)
+	return nil
+}
+
+func (f *Forwarder) install(t *Tables) {
+	before, keys := f.Tables(), f.view.Load().keys
+	if t.realmKey != nil {
+		fresh := keys == nil || keys.Owner() != t.realmKey.Name()
+		if fresh {
+			keys = keycache.New(t.realmKey, f.config.KeyCache, &f.keyCounters)
+		}
+		if fresh || t.pins.origin != before.pins.origin {
+			keys.Pin(t.pins.m)
+		}
+	} else {
+		keys = nil
+	}
+	edited := t.slots.origin != before.slots.origin
+	if edited {
+		f.resolver.Pin(t.stations())
+	}
+	f.publish(func(p *publication) {
+		if p.tables, p.keys = t, keys; edited {
+			p.neighbors = nil
+		}
+	})
+}
+
+// publish gives the workers a new view, after a change to the tables, the links or what ARP has found.
+func (f *Forwarder) publish(change func(*publication)) {
+	f.publishing.Lock()
+	defer f.publishing.Unlock()
+	p := *f.view.Load()
+	if change(&p); p.neighbors == nil {
+		p.neighbors = p.tables.compileNeighbors(f.resolver.Stations())
+	}
+	view := p.tables.view
+	view.Serial, view.Down, view.Stations, view.ICING.Keys = p.Serial+1, p.Down, f.resolver.Stations(), p.keys
+	p.neighbors.enter(&view)
+	p.View = view
+	f.view.Store(&p)
+}

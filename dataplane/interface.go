@@ -1,0 +1,204 @@
+package dataplane
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// Limits on interfaces.
+const (
+	MaxVLANs     = 4096 // on all ports together
+	MaxAddresses = 64   // on each interface
+)
+
+// A Protocol is a kind of packet, as counters, filters and interfaces tell them apart.
+type Protocol string
+
+// The protocols.
+const (
+	ICING Protocol = "icing"
+	SNAPP Protocol = "snapp"
+	IPv4  Protocol = "ipv4" // any that carries neither of those
+	ARP   Protocol = "arp"
+	Other Protocol = "other"
+)
+
+// Protocols returns them all.
+func Protocols() []Protocol { return append(Forwarded(), ARP, Other) }
+
+// Forwarded returns the protocols that an interface can accept.
+func Forwarded() []Protocol { return []Protocol{ICING, SNAPP, IPv4} }
+
+// An Interface is one link as IP sees it: the untagged frames of a port, or one of its VLANs.
+// Neighbors and routes name either kind as their port.
+type Interface struct {
+	Name string
+	MTU  int
+	// Addresses are the forwarder's own, each with the length of its subnet.
+	Addresses []netip.Prefix
+	// Accept lists the protocols that may come in to be forwarded. None means all. ARP, and pings to
+	// the forwarder, always may.
+	Accept []Protocol
+}
+
+// A VLAN is a sub-interface. By default it has the MTU of its port, and a name such as "wan.100".
+type VLAN struct {
+	ID wire.VLANID
+	Interface
+}
+
+// PortConfig says how the forwarder uses a port.
+type PortConfig struct {
+	Interface
+	VLANs []VLAN
+	// Promiscuous accepts frames for any MAC address.
+	Promiscuous bool
+	// Spread hands ICING packets to all workers, by path. It is for devices that put an unknown
+	// EtherType on one queue.
+	Spread bool
+}
+
+func (f Interface) clone() Interface {
+	f.Addresses, f.Accept = slices.Clone(f.Addresses), slices.Clone(f.Accept)
+	return f
+}
+
+func clonePorts(ports []PortConfig) []PortConfig {
+	ports = slices.Clone(ports)
+	for i := range ports {
+		p := &ports[i]
+		p.Interface, p.VLANs = p.clone(), slices.Clone(p.VLANs)
+		for j := range p.VLANs {
+			p.VLANs[j].Interface = p.VLANs[j].clone()
+		}
+	}
+	return ports
+}
+
+// CheckPorts reports whether a forwarder can have these ports together.
+func CheckPorts(ports []PortConfig) error {
+	_, err := completePorts(clonePorts(ports))
+	return err
+}
+
+// completePorts fills in the defaults, and returns the interfaces.
+func completePorts(ports []PortConfig) (*lookup.Interfaces, error) {
+	if err := within("the number of ports", len(ports), 1, MaxPorts); err != nil {
+		return nil, err
+	}
+	b := interfaceBuilder{names: map[string]bool{}, subnets: map[netip.Prefix]string{}}
+	for i := range ports {
+		ports[i].MTU = cmp.Or(ports[i].MTU, port.DefaultMTU)
+		if err := b.add(&ports[i].Interface, i, 0, port.MaxMTU); err != nil {
+			return nil, err
+		}
+	}
+	for i, p := range ports {
+		for j := range p.VLANs {
+			v := &p.VLANs[j]
+			v.Name, v.MTU = cmp.Or(v.Name, fmt.Sprint(p.Name, ".", v.ID)), cmp.Or(v.MTU, p.MTU)
+			err := within("its ID", v.ID, 1, wire.MaxVLANID)
+			if slices.IndexFunc(p.VLANs, func(other VLAN) bool { return other.ID == v.ID }) != j {
+				err = errors.New("the port has it twice")
+			}
+			if err = cmp.Or(err, b.add(&v.Interface, i, v.ID, p.MTU)); err != nil {
+				return nil, fmt.Errorf("vlans: VLAN %d: %w", v.ID, err)
+			}
+		}
+	}
+	return lookup.NewInterfaces(b.all), within("the number of VLANs", len(b.all)-len(ports), 0, MaxVLANs)
+}
+
+type interfaceBuilder struct {
+	all     []*lookup.Interface
+	names   map[string]bool
+	subnets map[netip.Prefix]string // the name of the interface of each
+}
+
+func (b *interfaceBuilder) add(f *Interface, p int, vlan wire.VLANID, maxMTU int) error {
+	err := cmp.Or(CheckName(f.Name), within("the MTU", f.MTU, port.MinMTU, maxMTU), b.claimAddresses(f))
+	switch odd := slices.IndexFunc(f.Accept, func(p Protocol) bool { return !slices.Contains(Forwarded(), p) }); {
+	case b.names[f.Name]:
+		return fmt.Errorf("name: another port or VLAN is named %q too", f.Name)
+	case err != nil:
+		return err
+	case odd >= 0:
+		return fmt.Errorf("accept: %q is none of %q", f.Accept[odd], Forwarded())
+	}
+	compiled := &lookup.Interface{
+		ID: lookup.InterfaceID(len(b.all)), Name: f.Name, Port: lookup.PortID(p), VLAN: vlan, MTU: f.MTU, Addresses: f.Addresses,
+	}
+	for protocol := range stage.Protocols {
+		if len(f.Accept) > 0 && !slices.Contains(f.Accept, Protocol(protocol.String())) {
+			compiled.Refuses |= 1 << protocol
+		}
+	}
+	b.all, b.names[f.Name] = append(b.all, compiled), true
+	return nil
+}
+
+func (b *interfaceBuilder) claimAddresses(f *Interface) error {
+	if len(f.Addresses) > MaxAddresses {
+		return fmt.Errorf("addresses: %d are over the limit of %d", len(f.Addresses), MaxAddresses)
+	}
+	for _, p := range f.Addresses {
+		if !p.IsValid() || !ipv4.IsHost(p.Addr()) {
+			return fmt.Errorf("addresses: %s is not the IPv4 address of one station", p)
+		}
+		hosts := ^uint32(0) >> p.Bits()
+		switch host, other := lookup.Word(p.Addr())&hosts, b.subnets[p.Masked()]; {
+		case p.Bits() < 31 && (host == 0 || host == hosts):
+			return fmt.Errorf("addresses: %s is its subnet's first or last address; write the forwarder's own", p)
+		case other != "" && other != f.Name && !p.IsSingleIP():
+			return fmt.Errorf("addresses: the subnet %s is on %q too", p.Masked(), other)
+		}
+		b.subnets[p.Masked()] = f.Name
+	}
+	return nil
+}
+
+// interfaceFor returns the interface of a name, or without one, that whose subnet holds addr.
+func (t *Tables) interfaceFor(name string, addr netip.Addr) (found *lookup.Interface, err error) {
+	all := t.view.Interfaces.All
+	if name == "" && addr.IsValid() {
+		if subnet, ok := t.connected.Lookup(addr); ok {
+			return subnet.Hops[0].Via.Interface, nil
+		}
+		return nil, fmt.Errorf("port: it is needed, as %s is in the subnet of none", addr)
+	}
+	if i := slices.IndexFunc(all, func(f *lookup.Interface) bool { return f.Name == name }); i >= 0 {
+		return all[i], nil
+	}
+	if name == "" {
+		return nil, errors.New("port: it is missing")
+	}
+	var names []string
+	for _, f := range all[:min(len(all), MaxPorts)] {
+		names = append(names, f.Name)
+	}
+	return nil, notFound("port: there is no port %.80q; the ports are %q", name, names)
+}
+
+// checkPeer reports whether a field can hold the address of another station.
+func (t *Tables) checkPeer(field string, addr netip.Addr) error {
+	if !ipv4.IsHost(addr) || t.view.Interfaces.Classify(lookup.Word(addr)) != lookup.Ordinary {
+		return fmt.Errorf("%s: %s is not the IPv4 address of one other station", field, addr)
+	}
+	return nil
+}
+
+func (t *Tables) checkHasAddress(field string) error {
+	if !t.view.Interfaces.HaveAddress() {
+		return fmt.Errorf("%s: a port needs an address to send from", field)
+	}
+	return nil
+}

@@ -1,0 +1,82 @@
+// Package ipv4 is the stage that routes plain IPv4, after RFC 1812, and what the stages above IPv4
+// share with it: martians, options, fragments and ICMP. It knows no frames and no keys.
+package ipv4
+
+import (
+	"encoding/binary"
+
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/keyed"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// A Router finds next hops. Workers share one, so that they agree on each flow's.
+type Router struct {
+	// With a secret of its own, one router's choice among equal routes does not decide the next one's.
+	hash keyed.Hash
+}
+
+// NewRouter returns a Router.
+func NewRouter() *Router { return &Router{keyed.New()} }
+
+// Process gives a verdict to each packet, which must be a whole IPv4 packet.
+func (r *Router) Process(view *lookup.View, packets []*stage.Packet) {
+	for _, p := range packets {
+		ip := wire.IPv4(p.Bytes())
+		local, fault := CheckAddresses(view.Interfaces, ip)
+		switch {
+		case fault != drop.NoVerdict:
+			p.Reason = fault
+		case local:
+			p.Local = true
+		case Refuses(view.Interfaces, p):
+			p.Reason = drop.NotAccepted
+		case ip.TTL() <= 1:
+			p.Reason = drop.TTLExpired
+		default:
+			if p.Next, p.Reason = r.Route(view, ip); p.Next != nil {
+				ip.DecrementTTL()
+			}
+		}
+	}
+}
+
+// Refuses reports whether the interface that a packet came in on does not accept its protocol.
+func Refuses(interfaces *lookup.Interfaces, p *stage.Packet) bool {
+	return interfaces.All[p.Sender.Interface()].Refuses>>p.Protocol&1 != 0
+}
+
+// Route returns the next hop of a packet, or else why it has none. That of SNAPP has an ID.
+func (r *Router) Route(view *lookup.View, ip wire.IPv4) (*lookup.Neighbor, drop.Reason) {
+	flow := lookup.Flow{Dst: ip.Dst(), NeedsID: ip.Protocol() == wire.ProtocolSNAPP}
+	route, _ := view.Routes.Find(flow.Dst)
+	if route.Route != nil && len(route.Hops) > 1 {
+		flow.Hash = r.flowHash(ip)
+	}
+	return Follow(view, route.Route, flow)
+}
+
+// Follow returns a flow's next hop on a route, which may be nil, or else why it has none.
+func Follow(view *lookup.View, route *lookup.Route, flow lookup.Flow) (*lookup.Neighbor, drop.Reason) {
+	switch {
+	case route == nil:
+		return nil, drop.NoRoute
+	case len(route.Hops) == 0:
+		return nil, route.Refusal
+	}
+	if next := view.Choose(route, flow); next != nil {
+		return next, drop.NoVerdict
+	}
+	return nil, drop.SNAPPNoID
+}
+
+// flowHash leaves the ports out for fragments, so that all those of a packet go the same way.
+func (r *Router) flowHash(ip wire.IPv4) uint32 {
+	rest, payload := uint64(ip.Protocol()), ip.Payload()
+	if (ip.Protocol() == wire.ProtocolTCP || ip.Protocol() == wire.ProtocolUDP) && !ip.IsFragment() && len(payload) >= 4 {
+		rest |= uint64(binary.LittleEndian.Uint32(payload)) << 8
+	}
+	return uint32(r.hash.Word(r.hash.Word(binary.LittleEndian.Uint64(ip[12:])) ^ rest))
+}

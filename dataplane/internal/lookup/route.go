@@ -1,0 +1,133 @@
+package lookup
+
+import (
+	"net/netip"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/waymark-net/waymark/dataplane/drop"
+)
+
+// A Route is what becomes of the packets for a prefix. Prefixes that are routed alike share one.
+type Route struct {
+	Hops []Hop
+	// Refusal is why packets are dropped, if there are no hops.
+	Refusal drop.Reason
+	// Connected marks the subnet of one of the forwarder's addresses.
+	Connected bool
+}
+
+// A Hop is one of a route's next hops.
+type Hop struct {
+	Via    *Neighbor // a gateway or a link, or nil for the named neighbor in Slot
+	Slot   Slot
+	Weight uint32
+}
+
+// A Match is a route, and the length of its prefix.
+type Match struct {
+	*Route
+	Bits uint8
+}
+
+// Routes has a table for each owner, so that neither's changes can touch the other's routes.
+type Routes struct{ Own, Kernel *bart.Table[Match] }
+
+// Find returns the route with the longest prefix that holds dst, and nil in it if there is none.
+// The forwarder's own route wins a tie.
+func (r *Routes) Find(dst netip.Addr) (m Match, kernel bool) {
+	m, _ = r.Own.Lookup(dst)
+	if r.Kernel.Size4() > 0 {
+		if k, ok := r.Kernel.Lookup(dst); ok && (m.Route == nil || k.Bits > m.Bits) {
+			return k, true
+		}
+	}
+	return m, false
+}
+
+// A Flow is the packets that must take the same one of a route's hops.
+type Flow struct {
+	Dst  netip.Addr
+	Hash uint32
+	// NeedsID passes over the hops that are no SNAPP neighbors.
+	NeedsID bool
+}
+
+// Choose returns a flow's next hop on a route that has some. It is nil only for want of an ID.
+//
+// Hops share the flows by weight. The flows of a hop that is not alive are shared by those that are,
+// and no others move.
+func (v *View) Choose(r *Route, f Flow) *Neighbor {
+	if len(r.Hops) == 1 {
+		return v.reach(&r.Hops[0], f)
+	}
+	first := v.draw(r, f, false)
+	if first == nil || v.isAlive(first, f) {
+		return first
+	}
+	f.Hash *= 0x9e3779b1 // the flows of one hop have hashes that are close together
+	if other := v.draw(r, f, true); other != nil {
+		return other
+	}
+	return first
+}
+
+func (v *View) draw(r *Route, f Flow, alive bool) *Neighbor {
+	weigh := func(h *Hop) uint64 {
+		if f.NeedsID || alive {
+			if n := v.reach(h, f); n == nil || alive && !v.isAlive(n, f) {
+				return 0
+			}
+		}
+		return uint64(h.Weight)
+	}
+	var total, sum uint64
+	for i := range r.Hops {
+		total += weigh(&r.Hops[i])
+	}
+	for i := range r.Hops {
+		if sum += weigh(&r.Hops[i]); sum > uint64(f.Hash)*total>>32 {
+			return v.reach(&r.Hops[i], f)
+		}
+	}
+	return nil
+}
+
+// Offers reports whether a flow may stay on a named neighbor, as one of a route's live hops.
+func (v *View) Offers(r *Route, f Flow, n *Neighbor) bool {
+	for i := range r.Hops {
+		if n != nil && v.reach(&r.Hops[i], f) == n {
+			return v.isAlive(n, f)
+		}
+	}
+	return false
+}
+
+// reach returns the neighbor that a hop means for a flow, with its MAC address if that is known.
+func (v *View) reach(h *Hop, f Flow) *Neighbor {
+	slot := h.Slot
+	if h.Via != nil {
+		station, named := h.Via.Station(f.Dst), false
+		if !f.NeedsID {
+			if r := v.Stations.Use(station); r != nil && r.IsResolved() {
+				return &r.Neighbor
+			}
+			return h.Via
+		}
+		if slot, named = v.Addressed[station]; !named {
+			return nil
+		}
+	}
+	if n := v.Neighbors[slot]; n.HasSNAPPID || !f.NeedsID {
+		return n
+	}
+	return nil
+}
+
+func (v *View) isAlive(n *Neighbor, f Flow) bool {
+	if v.Down.Has(n.Port) || n.IsResolved() {
+		return !v.Down.Has(n.Port)
+	}
+	r := v.Stations.Use(n.Station(f.Dst))
+	return r == nil || !r.Failed
+}

@@ -1,0 +1,105 @@
+package dataplane
+
+import (
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/arp"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// This file is the forwarder as a station on its links. An answer takes the buffer of its question.
+
+func (w *worker) takePing(p *stage.Packet) {
+	if fault := ipv4.AnswerEcho(p); fault != drop.NoVerdict {
+		w.reject(p, p.In, fault, 0)
+		return
+	}
+	w.deliver(p, "echo reply")
+	w.originate(p)
+}
+
+func (w *worker) takeARP(p *stage.Packet) {
+	switch asker, fault := w.resolver.Receive(p, w.links[p.In].MAC); {
+	case fault != drop.NoVerdict:
+		w.drop(p, p.In, fault)
+	case asker == wire.MAC{}:
+		w.deliver(p, "")
+		w.spend(p)
+	default:
+		w.deliver(p, "ARP reply")
+		w.sendARP(p, p.Sender.Interface(), asker)
+	}
+}
+
+func (w *worker) deliver(p *stage.Packet, answer string) {
+	w.counters.countDelivered(p.In, p.Protocol)
+	taps := w.taps.Load()
+	taps.note(p.Handle, func(c *course) { c.answer = answer })
+	taps.conclude(p.Handle, Delivered, drop.NoVerdict)
+}
+
+// originate routes an IPv4 packet of the forwarder's own.
+func (w *worker) originate(p *stage.Packet) {
+	w.counters.countGenerated(p.In, stage.IPv4, 1)
+	p.Local = false
+	p.Next, p.Reason = w.router.Route(&w.view.Load().View, p.Bytes())
+	w.carryOut(p)
+}
+
+func (w *worker) sendARP(p *stage.Packet, on lookup.InterfaceID, to wire.MAC) {
+	w.station = lookup.Neighbor{MAC: to, Port: w.interfaces.All[on].Port, Interface: w.interfaces.All[on]}
+	p.Next = &w.station
+	w.counters.countGenerated(p.Next.Port, stage.ARP, 1)
+	w.frame(p)
+}
+
+// sendRequests sends what the resolver asks. It asks again if there is no buffer or no link.
+func (w *worker) sendRequests() (busy bool) {
+	var requests [32]arp.Request
+	n := w.resolver.Requests(requests[:])
+	if n == 0 {
+		return false
+	}
+	for _, request := range requests[:n] {
+		f, buffer := w.interfaces.All[request.Station.Interface()], w.fragments[:1]
+		if !w.view.Load().Down.Has(f.Port) && w.pool.Alloc(buffer) == 1 {
+			p := &w.burst.Packets[0]
+			p.Reset(&buffer[0], f.Port)
+			request.Put(p, w.interfaces, w.links[f.Port].MAC)
+			w.sendARP(p, f.ID, request.To)
+		}
+	}
+	w.flushAll()
+	return true
+}
+
+// resumeAfterARP finishes the packets whose next hops have answered, or have failed to.
+func (w *worker) resumeAfterARP() (busy bool) {
+	for {
+		n := w.awaitingARP.Release(w.burst.Packets[:], w.now())
+		if n == 0 {
+			return busy
+		}
+		w.counters.awaitingARP.Add(int64(-n))
+		for i := range w.burst.Packets[:n] {
+			w.carryOut(&w.burst.Packets[i])
+		}
+		w.flushAll()
+		busy = true
+	}
+}
+
+// fragmentRoom returns how many buffers a worker can need at once for packets of its own.
+func (c *Config) fragmentRoom() int {
+	largest, smallest := 0, port.MaxMTU
+	for _, p := range c.Ports {
+		largest, smallest = max(largest, p.MTU), min(smallest, p.MTU)
+		for _, v := range p.VLANs {
+			smallest = min(smallest, v.MTU)
+		}
+	}
+	return ipv4.MostFragments(largest, smallest)
+}

@@ -1,0 +1,121 @@
+package dataplane
+
+import (
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// carryOut has the whole of the rules for what becomes of a packet once it has its verdict.
+func (w *worker) carryOut(p *stage.Packet) {
+	switch {
+	case p.Next != nil:
+		w.send(p)
+	case p.Held: // whoever has it now comes back here with it
+	case p.Local && p.Protocol == stage.ARP:
+		w.takeARP(p)
+	case p.Local:
+		w.takePing(p)
+	default:
+		w.reject(p, p.In, p.Reason, 0)
+	}
+}
+
+// send puts a packet in its tunnel, finds the MAC address of its next hop, and fits it to the MTU.
+func (w *worker) send(p *stage.Packet) {
+	taps := w.taps.Load()
+	taps.note(p.Handle, func(c *course) { c.goesTo(p.Next) })
+	if p.Next.UDP.IsValid() && !p.Tunneled {
+		if fault := w.tunnel.Wrap(&w.view.Load().View, p); fault != drop.NoVerdict {
+			w.drop(p, p.In, fault)
+			return
+		}
+	}
+	out := p.Next.Interface
+	if !p.Next.IsResolved() && !w.config.Offline && !w.view.Load().Down.Has(out.Port) {
+		if w.awaitingARP.Resolve(p, w.now()); p.Held {
+			taps.note(p.Handle, func(c *course) { c.waitedForARP, c.out = true, out })
+			w.counters.awaitingARP.Add(1)
+			return
+		}
+	}
+	taps.note(p.Handle, func(c *course) { c.out = out })
+	switch {
+	case p.Next == nil:
+		w.reject(p, p.In, p.Reason, 0)
+	case int(p.Len) <= out.MTU:
+		w.frame(p)
+	case p.Protocol == stage.IPv4 && ipv4.Fragments(p.Bytes(), out.MTU) > 0:
+		w.fragment(p, out)
+	case p.Protocol == stage.SNAPP && wire.SNAPP(wire.IPv4(p.Bytes()).Payload()).Type() == wire.SNAPPSetup:
+		w.reject(p, out.Port, drop.TooBig, out.MTU-wire.SegmentLen) // its sender must leave room for it to grow
+	default:
+		w.reject(p, out.Port, drop.TooBig, out.MTU)
+	}
+}
+
+func (w *worker) frame(p *stage.Packet) {
+	if id := p.Next.Port; w.links[id].Wrap(p) {
+		w.enqueue(id, p)
+	} else {
+		w.drop(p, id, drop.TooBig)
+	}
+}
+
+// fragment sends all the pieces of a packet, or none. Those after the first count as generated.
+func (w *worker) fragment(p *stage.Packet, out *lookup.Interface) {
+	rest := w.fragments[:ipv4.Fragments(p.Bytes(), out.MTU)-1]
+	for got := 0; got < len(rest); {
+		n := w.pool.Alloc(rest[got:])
+		if got += n; n == 0 {
+			w.pool.Free(rest[:got])
+			w.drop(p, out.Port, drop.NoBuffer)
+			return
+		}
+	}
+	ipv4.Cut(&p.Packet, rest, out.MTU)
+	w.taps.Load().note(p.Handle, func(c *course) { c.fragments = 1 + len(rest) })
+	w.counters.countGenerated(out.Port, stage.IPv4, len(rest))
+	piece := *p
+	w.frame(p)
+	for _, piece.Packet = range rest {
+		w.frame(&piece)
+	}
+}
+
+// mayDrawICMP is false for the drops that floods are made of, and for all of protocols other than IP.
+func mayDrawICMP(p stage.Protocol, why drop.Reason) bool {
+	return p == stage.IPv4 || p == stage.SNAPP && why != drop.SNAPPBadAuthenticator
+}
+
+// reject drops a packet. If its sender is due an ICMP error, its buffer is used for that.
+func (w *worker) reject(p *stage.Packet, at lookup.PortID, why drop.Reason, mtu int) {
+	complaint, due := ipv4.Complaint{}, false
+	if mayDrawICMP(p.Protocol, why) {
+		complaint, due = ipv4.ComplaintAbout(w.interfaces, p.Bytes(), why, mtu)
+	}
+	if !due || !w.mayAnswer(p) || !w.icmp.Allow(wire.IPv4(p.Bytes()).Src(), w.now()) {
+		w.drop(p, at, why)
+		return
+	}
+	w.taps.Load().note(p.Handle, func(c *course) { c.answer = complaint.Name })
+	w.countDropped(p, at, why)
+	ip := wire.IPv4(p.Bytes())
+	from := ip.Dst()
+	if why != drop.NoListener {
+		from = w.interfaces.Source(w.interfaces.All[p.Sender.Interface()], ip.Src())
+	}
+	if complaint.Replace(p, from) {
+		w.originate(p)
+	} else {
+		w.spend(p)
+	}
+}
+
+// mayAnswer reports whether there is a way back to a packet's sender.
+func (w *worker) mayAnswer(p *stage.Packet) bool {
+	back, _ := w.view.Load().Routes.Find(wire.IPv4(p.Bytes()).Src())
+	return back.Route != nil && len(back.Hops) > 0
+}
