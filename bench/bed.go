@@ -47,8 +47,9 @@ func (a *arena) start(ctx context.Context, s setup) (*bed, error) {
 	if err != nil {
 		return nil, err
 	}
+	own := filepath.Join(t.dir, fmt.Sprint(len(a.undo))) // for several forwarders may share a trial
 	source := control.Source{File: filepath.Join(t.dir, ConfigFile), Overrides: append([]string{
-		"control.socket=" + filepath.Join(t.dir, fmt.Sprint(len(a.undo), ".sock")), "workers.spin=true",
+		"control.socket=" + own + ".sock", "store.file=" + own + ".db", "workers.spin=true",
 		fmt.Sprint("workers.count=", workers), "workers.kernel=" + cmp.Or(s.kernel, a.Kernel, "auto"),
 	}, s.settings...)}
 	if len(a.cores) >= workers {
@@ -107,7 +108,7 @@ func (b *bed) read(ctx context.Context) (reading, error) {
 		return n
 	}
 	r := reading{
-		received: c.GetReceived(), forwarded: c.GetTransmitted(), derived: c.GetKeyCache().GetDerived(),
+		received: c.GetReceived(), forwarded: c.GetTransmitted() - min(c.GetGenerated(), c.GetTransmitted()), derived: c.GetKeyCache().GetDerived(),
 		forged:   take(drop.ICINGBadConsent, b.share(b.Forged)) + take(drop.SNAPPBadAuthenticator, b.share(b.Forged)),
 		invented: take(drop.ICINGBadProvenance, b.share(b.invented)), overflows: take(drop.SlowPathFull, b.Packets),
 	}

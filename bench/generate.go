@@ -30,6 +30,8 @@ const (
 	ConfigFile  = "waymark.yaml"
 )
 
+const storeFile = "waymark.db"
+
 // marker starts a generated config. Only beside one are files ever replaced.
 const marker = "# Made by `waymark gen`."
 
@@ -56,8 +58,9 @@ func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
 		return s, errors.New("only a device has several queues")
 	}
 	dir := out.Dir
-	keys := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile}
-	if err := claim(dir, append(keys, TrafficFile, ConfigFile)); err != nil {
+	// A forwarder that has run on an earlier config keeps that one's keys in its store.
+	secrets := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, storeFile}
+	if err := claim(dir, append(secrets, TrafficFile, ConfigFile)); err != nil {
 		return s, err
 	}
 	w, err := newWorkload(ctx, s)
@@ -69,7 +72,7 @@ func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
 	if err := pcapfile.WriteFile(ctx, in(TrafficFile), w.frames()); err != nil {
 		return s, err
 	}
-	for _, name := range keys {
+	for _, name := range secrets {
 		if err := os.Remove(in(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return s, err
 		}

@@ -39,7 +39,9 @@ func (v *valve) open(f flow) {
 
 func (v *valve) shut() { v.flow.Store(nil) }
 
-func (v *valve) Queue(i int) port.Queue { return &valveQueue{valve: v, queue: v.Port.Queue(i)} }
+func (v *valve) Queue(i int) port.Queue {
+	return &valveQueue{valve: v, queue: v.Port.Queue(i), current: drought{}}
+}
 
 type valveQueue struct {
 	*valve

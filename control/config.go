@@ -31,7 +31,7 @@ type Summary struct {
 	Warnings []string
 }
 
-// Check reads a configuration and the files that it names, and changes nothing.
+// Check reads a configuration and the files that it names, and changes nothing. It does not open the store.
 func Check(s Source) (Summary, error) {
 	c, err := config.Load(s.File, s.Overrides, nil)
 	if err != nil {
@@ -40,6 +40,11 @@ func Check(s Source) (Summary, error) {
 	for _, p := range c.Ports {
 		if err := checkCapture(p.Read); err != nil {
 			return Summary{}, fmt.Errorf("%s: port %q: read: %w", s.File, p.Name, err)
+		}
+	}
+	if c.ControlAddress != "" {
+		if _, err := c.TLS.Load(); err != nil {
+			return Summary{}, fmt.Errorf("%s: control.listen: %w", s.File, err)
 		}
 	}
 	if c.Ports[0].Driver == config.DriverDPDK && !dpdk.Available {
@@ -75,6 +80,12 @@ func Socket(s Source) (string, error) {
 	return c.Socket, nil
 }
 
+// IsOwnFile reports whether a path leads to a configuration, or to its store.
+func IsOwnFile(s Source, path string) bool {
+	c, err := config.LoadSettings(s.File, s.Overrides)
+	return config.SameFile(path, s.File) || err == nil && config.SameFile(path, c.Store)
+}
+
 // A Batch is the changes in a file.
 type Batch struct {
 	Changes []*apiv1.Change
@@ -106,12 +117,12 @@ func ReadBatch(r io.Reader, name string) (Batch, error) {
 	return b, err
 }
 
-func newLogger(c *config.Config, w io.Writer) *slog.Logger {
-	options := &slog.HandlerOptions{Level: c.LogLevel}
+func newLogger(w io.Writer, json bool, level slog.Leveler) *slog.Logger {
+	options := &slog.HandlerOptions{Level: level}
 	switch {
 	case w == nil:
 		return slog.New(slog.DiscardHandler)
-	case c.LogJSON:
+	case json:
 		return slog.New(slog.NewJSONHandler(w, options))
 	}
 	return slog.New(slog.NewTextHandler(w, options))

@@ -5,18 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
 	"slices"
-	"time"
+	"sync"
+	"sync/atomic"
+	"syscall"
 
+	"golang.org/x/net/netutil"
 	"google.golang.org/grpc"
 
+	"github.com/waymark-net/waymark/control/internal/access"
 	"github.com/waymark-net/waymark/control/internal/config"
+	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/metrics"
 	"github.com/waymark-net/waymark/control/internal/server"
 	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/control/internal/store"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/internal/collector"
@@ -33,14 +40,26 @@ type Options struct {
 	// stay the caller's.
 	Ports []port.Port
 	Pool  port.Pool
+	// Notify has the daemon tell systemd how it is doing, if that has asked.
+	Notify bool
 }
 
 // A Daemon is a running forwarder with its API and metrics.
 type Daemon struct {
-	config    *config.Config
-	log       *slog.Logger
+	source  Source
+	options Options
+	config  *config.Config // as it was at the start
+	log     *slog.Logger
+	level   slog.LevelVar
+	pprof   atomic.Bool
+
+	state     *state.State
 	forwarder *dataplane.Forwarder
+	follower  *kernel.Follower
 	undo      []func() error // last first
+
+	reloading   sync.Mutex
+	reloadError atomic.Pointer[error]
 }
 
 // Start runs a forwarder. When it returns, packets flow and the API answers.
@@ -52,54 +71,65 @@ func Start(s Source, o Options) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Daemon{config: c, log: newLogger(c, o.Log)}
-	for _, warning := range c.Warnings {
-		d.log.Warn(warning)
-	}
+	d := &Daemon{source: s, options: o, config: c}
+	d.log = newLogger(o.Log, c.LogJSON, &d.level)
+	d.level.Set(c.LogLevel)
 	if err := d.start(o.Pool, o.Ports); err != nil {
 		return nil, errors.Join(err, d.Close())
 	}
 	return d, nil
 }
 
+// listeners are nil for what is not served.
+type listeners struct {
+	socket, tls, web net.Listener
+	certificates     *access.Keeper
+}
+
 func (d *Daemon) start(pool port.Pool, ports []port.Port) error {
 	// The socket comes first: it keeps a second instance away from the ports and files of the first.
-	apiListener, err := d.listen("control.socket", unixsocket.Listen, d.config.Socket)
-	if err != nil {
-		return err
+	l, err := d.listenAll()
+	if err == nil {
+		err = d.openState()
 	}
-	metricsListener, err := d.listen("metrics.listen", listenTCP, d.config.MetricsAddress)
-	if err != nil {
-		return err
+	if err == nil && ports == nil {
+		pool, ports, err = d.openPorts()
 	}
-	if ports == nil {
-		if pool, ports, err = d.openPorts(); err != nil {
-			return err
+	if err == nil {
+		err = d.startForwarder(pool, ports)
+	}
+	if err == nil && d.config.KernelTable != 0 {
+		err = d.followKernel()
+	}
+	if err == nil {
+		d.startServers(l, pool, ports)
+	}
+	return err
+}
+
+func (d *Daemon) listenAll() (l listeners, err error) {
+	if l.socket, err = d.listen("control.socket", unixsocket.Listen, d.config.Socket); err != nil {
+		return l, err
+	}
+	if d.config.ControlAddress != "" {
+		if l.certificates, err = access.NewKeeper(d.config.TLS, d.log); err != nil {
+			return l, fmt.Errorf("control.listen: %w", err)
 		}
 	}
-	if err := d.startForwarder(pool, ports); err != nil {
-		return err
+	if l.tls, err = d.listen("control.listen", listenTCP, d.config.ControlAddress); err != nil {
+		return l, err
 	}
-
-	options := state.Options{Master: d.config.Master, SNAPP: d.config.SNAPP, Record: d.config.IDs.Record, Log: d.log}
-	backend := server.Backend{Forwarder: d.forwarder, State: state.New(d.forwarder, options), Ports: ports, Log: d.log}
-	d.onClose(backend.State.Close)
-	if metricsListener != nil {
-		backend.MetricsAddress = metricsListener.Addr().String()
-		d.serveMetrics(metricsListener, metrics.Handler(d.forwarder, pool, ports))
-	}
-	api := server.New(backend)
-	go d.serve("gRPC", api.Serve, apiListener)
-	d.onClose(api.Close)
-
-	c := d.config.Tables.Config()
-	d.log.Info("forwarding", "version", version.String(), "kernel", c.Kernel.String(), "workers", c.Workers,
-		"socket", d.config.Socket, "metrics", backend.MetricsAddress)
-	return nil
+	l.web, err = d.listen("metrics.listen", listenTCP, d.config.MetricsAddress)
+	return l, err
 }
 
 func listenTCP(address string) (net.Listener, error) {
-	return new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	const maxConnections = 256 // more wait their turn
+	l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return netutil.LimitListener(l, maxConnections), nil
 }
 
 func (d *Daemon) listen(setting string, listen func(string) (net.Listener, error), address string) (l net.Listener, err error) {
@@ -112,6 +142,23 @@ func (d *Daemon) listen(setting string, listen func(string) (net.Listener, error
 	return l, nil
 }
 
+func (d *Daemon) openState() error {
+	records, created, err := store.Open(d.config.Store)
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		return fmt.Errorf("%w; set store.file to a place that Waymark may write", err)
+	} else if err != nil {
+		return err
+	}
+	if created {
+		d.log.Warn("there was no store, so the forwarder starts from its config file alone", "store", d.config.Store)
+	}
+	if d.state, err = state.Open(records, d.config.File(), d.log); err == nil {
+		d.onClose(d.state.Close)
+		d.adopt(d.config)
+	}
+	return err
+}
+
 func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 	c := d.config.Tables.Config()
 	collector.Defer()
@@ -119,29 +166,59 @@ func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 	if d.onClose(undo); err != nil {
 		d.log.Warn("other threads may run on the workers' cores", "error", err)
 	}
-	if err := d.config.IDs.Record(d.config.Tables); err != nil {
-		return err
-	}
-	if d.forwarder, err = dataplane.Start(d.config.Tables, pool, ports); err != nil {
+	if d.forwarder, err = dataplane.Start(d.state.Tables(), pool, ports); err != nil {
 		return err
 	}
 	d.onClose(d.forwarder.Close)
-	for i, p := range ports {
-		info := p.Info()
-		d.log.Info("port open", "port", c.Ports[i].Name, "driver", info.Driver, "mac", info.MAC, "queues", info.Queues)
+	d.state.Run(d.forwarder.Install)
+	d.forwarder.Announce()
+	for i, p := range d.forwarder.Health().Ports {
+		info := ports[i].Info()
+		d.log.Info("port open", "port", c.Ports[i].Name, "driver", info.Driver, "mac", info.MAC, "queues", info.Queues, "up", p.Up)
+		for _, advice := range info.Advice {
+			d.log.Warn(advice, "port", c.Ports[i].Name)
+		}
 	}
 	return nil
 }
 
-func (d *Daemon) serveMetrics(l net.Listener, handler http.Handler) {
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", handler)
-	s := &http.Server{
-		Handler: mux, MaxHeaderBytes: 16 << 10, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 5 * time.Minute,
-		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
+func (d *Daemon) followKernel() (err error) {
+	if d.follower, err = kernel.Follow(d.config.KernelTable, d.state, d.log); err != nil {
+		return fmt.Errorf("ipv4.kernel_table: %w", err)
 	}
-	go d.serve("metrics", s.Serve, l)
-	d.undo = append(d.undo, s.Close)
+	d.onClose(d.follower.Close)
+	return nil
+}
+
+func (d *Daemon) startServers(l listeners, pool port.Pool, ports []port.Port) {
+	backend := server.Backend{
+		Forwarder: d.forwarder, State: d.state, Ports: ports, Health: d.health, Reload: d.reload, Gate: access.NewGate(l.certificates, d.log), Log: d.log,
+	}
+	if l.web != nil {
+		backend.MetricsAddress = l.web.Addr().String()
+		d.serveWeb(l.web, metrics.Handler(metrics.Source{Forwarder: d.forwarder, Pool: pool, Health: d.health, Certificates: l.certificates}))
+	}
+	if l.tls != nil {
+		backend.ControlAddress = l.tls.Addr().String()
+	}
+	api := server.New(backend)
+	d.onClose(api.Close)
+	for _, l := range []net.Listener{l.socket, l.tls} {
+		if l != nil {
+			go d.serve("gRPC", api.Serve, l)
+		}
+	}
+	c := d.config.Tables.Config()
+	d.log.Info("forwarding", "version", version.String(), "kernel", c.Kernel.String(), "workers", c.Workers,
+		"socket", d.config.Socket, "tls", backend.ControlAddress, "metrics", backend.MetricsAddress)
+
+	var supervising sync.WaitGroup
+	stop := make(chan struct{})
+	supervising.Go(func() { d.supervise(api, stop) })
+	d.onClose(func() {
+		close(stop)
+		supervising.Wait()
+	})
 }
 
 // serve runs a server. If it fails, forwarding goes on.
@@ -169,7 +246,8 @@ func (d *Daemon) Close() error {
 	}
 	if d.forwarder != nil && d.undo != nil {
 		total := new(d.forwarder.Counters()).Total()
-		d.log.Info("stopped", "received", total.Received.Packets, "transmitted", total.Transmitted.Packets, "dropped", total.Dropped)
+		d.log.Info("stopped", "received", total.Received.Packets, "generated", total.Generated,
+			"transmitted", total.Transmitted.Packets, "delivered", total.Delivered, "dropped", total.Dropped)
 	}
 	d.undo = nil
 	return errors.Join(errs...)

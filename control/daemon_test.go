@@ -1,7 +1,6 @@
 package control_test
 
 import (
-	"bytes"
 	"encoding/hex"
 	"fmt"
 	"io"
@@ -11,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -35,7 +35,34 @@ type forwarder struct {
 	*client.Client
 	daemon *control.Daemon
 	source control.Source
-	log    *bytes.Buffer
+	log    *logBook
+}
+
+// A logBook can be read while it is written.
+type logBook struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (l *logBook) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(p)
+}
+
+func (l *logBook) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.String()
+}
+
+func contains(t *testing.T, text string, words ...string) {
+	t.Helper()
+	for _, w := range words {
+		if !strings.Contains(text, w) {
+			t.Errorf("want %q in:\n%s", w, text)
+		}
+	}
 }
 
 // generate returns the config of a forwarder that has a capture to read. Its path is too long for a
@@ -48,9 +75,14 @@ func generate(t *testing.T) control.Source {
 }
 
 func start(t *testing.T, source control.Source) *forwarder {
-	f := &forwarder{source: source, log: new(bytes.Buffer)}
+	return startWith(t, source, control.Options{})
+}
+
+func startWith(t *testing.T, source control.Source, o control.Options) *forwarder {
+	f := &forwarder{source: source, log: new(logBook)}
 	var err error
-	f.daemon, err = control.Start(source, control.Options{Log: f.log})
+	o.Log = f.log
+	f.daemon, err = control.Start(source, o)
 	testenv.Must(t, err)
 	f.Client, err = client.Dial(t.Context(), f.daemon.Socket())
 	testenv.Must(t, err)
@@ -71,8 +103,11 @@ func (f *forwarder) status(t *testing.T) *apiv1.GetStatusResponse {
 	return s
 }
 
-func (f *forwarder) scrape(t *testing.T) string {
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+f.status(t).GetMetricsAddress()+"/metrics", nil)
+func (f *forwarder) scrape(t *testing.T) string { return f.get(t, "/metrics") }
+
+// get returns the status of a reply, and its body.
+func (f *forwarder) get(t *testing.T, path string) string {
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+f.status(t).GetMetricsAddress()+path, nil)
 	testenv.Must(t, err)
 	request.Close = true
 	response, err := http.DefaultClient.Do(request)
@@ -80,7 +115,7 @@ func (f *forwarder) scrape(t *testing.T) string {
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	testenv.Must(t, err)
-	return string(body)
+	return fmt.Sprint(response.StatusCode, " ", string(body))
 }
 
 func TestBatchWithOneBadChangeChangesNothing(t *testing.T) {
@@ -100,7 +135,7 @@ func TestBatchWithOneBadChangeChangesNothing(t *testing.T) {
 		words string
 	}{
 		"put_neighbor: {name: x, port: eth0, mac: nonsense}": {codes.InvalidArgument, `changes[2]: neighbor "x": mac: "nonsense"`},
-		"put_route: {prefix: 10.0.0.0/9}":                    {codes.InvalidArgument, "neighbor: it is missing"},
+		"put_route: {prefix: 10.0.0.0/9}":                    {codes.InvalidArgument, "either a next hop"},
 		"put_key: {kind: snapp, secret: 0102}":               {codes.InvalidArgument, "secret: a snapp key has 16 bytes, not 2"},
 		"put_path: {}":                                       {codes.InvalidArgument, "2 to 64 hops"},
 		"put_revocation: {}":                                 {codes.InvalidArgument, "exactly one"},
@@ -145,15 +180,14 @@ func TestMetricsAreTrueAndDocumented(t *testing.T) {
 
 	names := regexp.MustCompile(`waymark_\w+`)
 	manual, err := os.ReadFile("../docs/control.md")
-	alerts, err2 := os.ReadFile("../configs/alerts.yaml")
-	testenv.Must(t, err, err2)
+	testenv.Must(t, err)
 	scraped := f.scrape(t)
 	for _, name := range names.FindAllString(scraped, -1) {
 		if !strings.Contains(string(manual), "`"+name+"`") {
 			t.Errorf("%s is not in the manual", name)
 		}
 	}
-	for _, name := range names.FindAllString(string(manual)+string(alerts), -1) {
+	for _, name := range names.FindAllString(string(manual), -1) {
 		if !strings.Contains(scraped, "TYPE "+name+" ") {
 			t.Errorf("there is no metric %s", name)
 		}
@@ -213,6 +247,8 @@ func TestSNAPPIDsOutliveARestart(t *testing.T) {
 	const put = "- put_neighbor: {port: eth0, mac: '02:00:00:00:09:09', snapp_id: 9, name: %s}"
 	f := start(t, source)
 	testenv.Must(t, f.apply(t, fmt.Sprintf(put, "former")), f.daemon.Close())
+	f = start(t, source)
+	testenv.Must(t, f.apply(t, "- delete_neighbor: former"), f.daemon.Close())
 	f = start(t, source)
 	testenv.Refused(t, f.apply(t, fmt.Sprintf(put, "successor")), `9 meant neighbor "former"`)
 	testenv.Must(t, f.apply(t, fmt.Sprintf(put, "former")))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/waymark-net/waymark/control/internal/config"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/dataplane/port/afpacket"
 	"github.com/waymark-net/waymark/dataplane/port/capture"
 	"github.com/waymark-net/waymark/dataplane/port/dpdk"
 	"github.com/waymark-net/waymark/dataplane/port/memory"
@@ -19,10 +20,15 @@ type opener func(config.Port) (port.Port, error)
 
 func (d *Daemon) openPorts() (pool port.Pool, ports []port.Port, err error) {
 	var open opener
-	if d.config.Ports[0].Driver == config.DriverCapture {
+	switch d.config.Ports[0].Driver {
+	case config.DriverCapture:
 		pool, open = d.startCapture()
-	} else if pool, open, err = d.startDPDK(); err != nil {
-		return nil, nil, err
+	case config.DriverAFPacket:
+		pool, open = d.startAFPacket()
+	default:
+		if pool, open, err = d.startDPDK(); err != nil {
+			return nil, nil, err
+		}
 	}
 	for _, c := range d.config.Ports {
 		p, err := open(c)
@@ -38,11 +44,10 @@ func largestMTU(c *config.Config) int {
 	return slices.MaxFunc(c.Ports, func(a, b config.Port) int { return a.MTU - b.MTU }).MTU
 }
 
-func (d *Daemon) startDPDK() (port.Pool, opener, error) {
+func dpdkNeeds(c *config.Config) (options dpdk.Options, buffers int) {
 	const threadCache = 512 // buffers that DPDK may keep back for each worker
-	c := d.config
-	options := dpdk.Options{Args: c.DPDK.Args}
-	buffers := c.Tables.Buffers() + c.Tables.Config().Workers*threadCache + c.DPDK.ExtraBuffers
+	options.Args = c.DPDK.Args
+	buffers = c.Tables.Buffers() + c.Tables.Config().Workers*threadCache + c.DPDK.ExtraBuffers
 	for _, p := range c.Ports {
 		buffers += 2 * p.DPDK.Queues * p.DPDK.Descriptors
 		options.Devices = append(options.Devices, p.DPDK.Device)
@@ -50,13 +55,25 @@ func (d *Daemon) startDPDK() (port.Pool, opener, error) {
 	}
 	options.Hugepages = *cmp.Or(c.DPDK.Hugepages, new(slices.ContainsFunc(options.Devices, dpdk.IsPCI)))
 	options.MemoryMB = dpdk.PoolMB(buffers, largestMTU(c))
+	return options, buffers
+}
+
+func (d *Daemon) startDPDK() (port.Pool, opener, error) {
+	options, buffers := dpdkNeeds(d.config)
 	runtime, err := dpdk.Start(options)
 	if err != nil {
 		return nil, nil, err
 	}
 	d.undo = append(d.undo, runtime.Close)
-	pool, err := runtime.NewPool(buffers, largestMTU(c))
+	pool, err := runtime.NewPool(buffers, largestMTU(d.config))
 	return pool, func(p config.Port) (port.Port, error) { return runtime.Open(pool, p.DPDK) }, err
+}
+
+func (d *Daemon) startAFPacket() (port.Pool, opener) {
+	pool := memory.NewPool(d.config.Tables.Buffers(), largestMTU(d.config))
+	return pool, func(c config.Port) (port.Port, error) {
+		return afpacket.Open(pool, afpacket.Config{Interface: c.Linux, Queues: c.Queues, MTU: c.MTU, MAC: c.MAC, Promiscuous: c.Promiscuous})
+	}
 }
 
 func (d *Daemon) startCapture() (port.Pool, opener) {

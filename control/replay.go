@@ -17,17 +17,21 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// A ReplayResult says what became of the packets of a capture.
+// A ReplayResult says what became of the packets of a capture. Received + Generated = Forwarded +
+// Delivered + Dropped.
 type ReplayResult struct {
 	Received  uint64                 `json:"received"`
 	Forwarded uint64                 `json:"forwarded"`
 	Dropped   map[drop.Reason]uint64 `json:"dropped"`
-	Warnings  []string               `json:"warnings,omitempty"`
+	// Generated are the forwarder's own packets, and Delivered those that were for itself.
+	Generated uint64   `json:"generated,omitempty"`
+	Delivered uint64   `json:"delivered,omitempty"`
+	Warnings  []string `json:"warnings,omitempty"`
 }
 
 // Replay puts a capture through the forwarder of a configuration, as if it arrived on the first
 // port. What leaves by any port is written to out, in the order and with the times that it had. No
-// device or socket is opened, and out appears only if all went well.
+// device, socket or store is opened, and out appears only if all went well.
 func Replay(ctx context.Context, s Source, in, out string) (ReplayResult, error) {
 	c, err := config.Load(s.File, s.Overrides, adaptToReplay)
 	if err != nil {
@@ -50,7 +54,7 @@ func Replay(ctx context.Context, s Source, in, out string) (ReplayResult, error)
 // a stand-in, and accepts frames for any.
 func adaptToReplay(c *config.Config) {
 	f := &c.Forwarder
-	f.Workers, f.Cores, f.Spin = 1, nil, false
+	f.Workers, f.Cores, f.Spin, f.Offline = 1, nil, false, true
 	for i := range c.Ports {
 		if c.Ports[i].MAC == (wire.MAC{}) {
 			c.Ports[i].MAC, f.Ports[i].Promiscuous = wire.MAC{0: 2, 5: byte(i + 1)}, true
@@ -98,6 +102,7 @@ func (r *replay) run(ctx context.Context, w io.Writer, name string) error {
 	}
 	total := new(f.Counters()).Total()
 	r.result.Received, r.result.Forwarded, r.result.Dropped = total.Received.Packets, total.Transmitted.Packets, total.Dropped
+	r.result.Generated, r.result.Delivered = total.Generated, total.Delivered
 	if cutShort, err := first.Err(); cutShort {
 		r.result.Warnings = append(r.result.Warnings, fmt.Sprintf("%s: %v", r.input.Name(), err))
 	} else if err != nil {

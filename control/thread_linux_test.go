@@ -37,7 +37,8 @@ func TestOnlyTheWorkerSitsOnItsCore(t *testing.T) {
 }
 
 func TestAPIAndMetricsAnswerWhileEveryWorkerSpins(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // as on a box whose other cores are isolated
+	before := runtime.GOMAXPROCS(1)                  // as on a box whose other cores are isolated
+	t.Cleanup(func() { runtime.GOMAXPROCS(before) }) // only once the workers have stopped
 	source := generate(t)
 	source.Overrides = append(source.Overrides, "workers.count=3", "workers.spin=true")
 	f := start(t, source)

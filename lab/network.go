@@ -159,7 +159,7 @@ func socketOf(config string) string { return config + ".sock" }
 
 // overrides returns the settings that keep a forwarder to itself, whatever the environment says.
 func overrides(config string) []string {
-	return []string{"control.socket=" + socketOf(config), "metrics.listen=off"}
+	return []string{"control.socket=" + socketOf(config), "control.listen=off", "store.file=" + config + ".db", "metrics.listen=off"}
 }
 
 var errPatience = errors.New("gave up waiting")

@@ -1,30 +1,24 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"os"
-	"time"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/genproto/googleapis/rpc/errdetails"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/waymark-net/waymark/control"
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
 // ctl is what its subcommands share.
 type ctl struct {
 	*output
-	socket, config string
-	timeout        time.Duration
+	remote
 }
 
 // A call is the body of a subcommand.
@@ -33,57 +27,38 @@ type call func(ctx context.Context, api *client.Client, args []string) error
 func newCtl(out *output) *cobra.Command {
 	c := &ctl{output: out}
 	cmd := group("ctl", "Control a running forwarder over gRPC",
-		c.status(), c.health(), c.counters(), c.apply(),
-		c.neighbor(), c.vnode(), c.route(), c.path(), c.revocation(), c.key(), c.poc())
-	flags := cmd.PersistentFlags()
-	flags.StringVarP(&c.socket, "socket", "s", "", "the forwarder's `socket` (default $WAYMARK_CONTROL_SOCKET, or "+client.DefaultSocket()+")")
-	flags.StringVarP(&c.config, "config", "c", "", "take the socket from this config `file`")
-	flags.DurationVar(&c.timeout, "timeout", time.Minute, "how long to wait for the forwarder")
-	cmd.MarkFlagsMutuallyExclusive("socket", "config")
+		c.status(), c.health(), c.counters(), c.trace(), c.capture(), c.apply(), c.reload(),
+		c.neighbor(), c.arp(), c.vnode(), c.route(), c.path(), c.revocation(), c.key(), c.poc())
+	c.addFlags(cmd)
 	return cmd
 }
 
+// command returns a subcommand that must finish within the timeout.
 func (c *ctl) command(use, short string, args cobra.PositionalArgs, body call) *cobra.Command {
-	return &cobra.Command{Use: use, Short: short, Args: args, RunE: func(cmd *cobra.Command, args []string) (err error) {
-		if c.config != "" {
-			if c.socket, err = control.Socket(control.Source{File: c.config}); err != nil {
-				return err
-			}
-		}
+	return &cobra.Command{Use: use, Short: short, Args: args, RunE: func(cmd *cobra.Command, args []string) error {
 		ctx, cancel := context.WithTimeout(cmd.Context(), c.timeout)
 		defer cancel()
-		api, err := client.Dial(ctx, cmp.Or(c.socket, os.Getenv("WAYMARK_CONTROL_SOCKET"), client.DefaultSocket()))
-		if err != nil {
-			return err
-		}
-		defer api.Close()
-		return c.plainly(body(ctx, api, args))
+		return c.run(ctx, body, args)
 	}}
 }
 
-// plainly leaves out gRPC's own words.
-func (c *ctl) plainly(err error) error {
-	s, isStatus := status.FromError(err)
-	switch fault := faultOf(err); {
-	case err == nil || !isStatus:
-		return err
-	case fault != nil:
-		return errors.New(fault.GetDescription())
-	case s.Code() == codes.DeadlineExceeded:
-		return fmt.Errorf("the forwarder did not answer within %v", c.timeout)
-	}
-	return errors.New(s.Message())
+// lasting returns a subcommand whose context ends when the user interrupts it.
+func (c *ctl) lasting(use, short string, args cobra.PositionalArgs, body call) *cobra.Command {
+	return &cobra.Command{Use: use, Short: short, Args: args, RunE: func(cmd *cobra.Command, args []string) error {
+		return c.run(interruptible(cmd), body, args)
+	}}
 }
 
-// faultOf returns the change that an error blames, or nil.
-func faultOf(err error) *errdetails.BadRequest_FieldViolation {
-	for _, detail := range status.Convert(err).Details() {
-		if bad, ok := detail.(*errdetails.BadRequest); ok && len(bad.GetFieldViolations()) > 0 {
-			return bad.GetFieldViolations()[0]
-		}
+func (c *ctl) run(ctx context.Context, body call, args []string) error {
+	api, err := c.dial(ctx)
+	if err != nil {
+		return err
 	}
-	return nil
+	defer api.Close()
+	return c.plainly(body(ctx, api, args))
 }
+
+func enumName(e protoreflect.Enum) string { return yamldoc.EnumName(e.Descriptor(), e.Number()) }
 
 // asJSON is a message in the standard JSON form of protobuf, with the names of the .proto file.
 type asJSON struct{ proto.Message }
@@ -142,4 +117,14 @@ func (c *ctl) apply() *cobra.Command {
   - delete_route: 203.0.113.0/24`
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "check the changes, and make none")
 	return cmd
+}
+
+func (c *ctl) reload() *cobra.Command {
+	return c.command("reload", "Read the config file again, or say why not", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
+		r, err := api.Reload(ctx, &apiv1.ReloadRequest{})
+		if err != nil {
+			return err
+		}
+		return c.result(asJSON{r}, func() {})
+	})
 }

@@ -96,9 +96,8 @@ func (c *ctl) printKeys(keys []*apiv1.KeyInfo) error {
 	}
 	entries, rows := []asJSON{}, [][]string{row("KIND", "SINCE", "EXPIRES", "ROTATES", "FINGERPRINT")}
 	for _, k := range keys {
-		kind := yamldoc.EnumName(k.GetKind().Descriptor(), k.GetKind().Number())
 		entries = append(entries, asJSON{k})
-		rows = append(rows, row(kind, when(k.GetStartTime()), when(k.GetExpireTime()), when(k.GetRotateTime()), k.GetFingerprint()))
+		rows = append(rows, row(enumName(k.GetKind()), when(k.GetStartTime()), when(k.GetExpireTime()), when(k.GetRotateTime()), k.GetFingerprint()))
 	}
 	return c.result(entries, func() { c.table(rows...) })
 }

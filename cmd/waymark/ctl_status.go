@@ -1,12 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
@@ -21,30 +22,44 @@ func (c *ctl) status() *cobra.Command {
 		return c.result(asJSON{s}, func() {
 			t := s.GetTables()
 			c.table(row("version", s.GetVersion()), row("up for", time.Since(s.GetStartTime().AsTime()).Round(time.Second)),
-				row("realm", s.GetRealm()), row("kernel", s.GetKernel()), row("workers", s.GetWorkers()), row("metrics", s.GetMetricsAddress()),
-				row("neighbors", t.GetNeighbors()), row("routes", t.GetRoutes()), row("vnode rules", t.GetVnodeRules()),
-				row("paths", t.GetPaths()), row("revocations", t.GetRevocations()))
-			rows := [][]string{nil, row("PORT", "DRIVER", "LINK", "MAC", "ADDRESS", "MTU", "QUEUES", "MISSED")}
-			for _, p := range s.GetPorts() {
-				link := map[bool]string{true: "up", false: "down"}[p.GetUp()]
-				rows = append(rows, row(p.GetName(), p.GetDriver(), link, p.GetMac(), p.GetAddress(), p.GetMtu(), p.GetQueues(), p.GetMissed()))
-			}
-			c.table(rows...)
+				row("state", cmp.Or(strings.Join(s.GetProblems(), "; "), "ready")), row("last reload's error", s.GetReloadError()),
+				row("realm", s.GetRealm()), row("kernel", s.GetKernel()), row("workers", s.GetWorkers()),
+				row("metrics", s.GetMetricsAddress()), row("API over TLS", s.GetControlAddress()),
+				row("neighbors", t.GetNeighbors()), row("routes", t.GetRoutes()), row("kernel routes", t.GetKernelRoutes()),
+				row("vnode rules", t.GetVnodeRules()), row("paths", t.GetPaths()), row("revocations", t.GetRevocations()))
+			c.printPorts(s.GetPorts())
 		})
 	})
 }
 
+func (c *ctl) printPorts(ports []*apiv1.PortStatus) {
+	rows := [][]string{nil, row("PORT", "DRIVER", "LINK", "MAC", "ADDRESSES", "MTU", "QUEUES", "MISSED", "LINK CHANGES")}
+	for _, p := range ports {
+		rows = append(rows, row(p.GetName(), p.GetDriver(), link(p.GetUp()), p.GetMac(), commas(p.GetAddresses()), p.GetMtu(),
+			p.GetQueues(), p.GetMissed(), p.GetLinkChanges()))
+		for _, v := range p.GetVlans() {
+			rows = append(rows, row(v.GetName(), fmt.Sprint("VLAN ", v.GetId()), link(p.GetUp()), p.GetMac(), commas(v.GetAddresses()), v.GetMtu(), "", "", ""))
+		}
+	}
+	c.table(rows...)
+}
+
+func link(up bool) string { return map[bool]string{true: "up", false: "down"}[up] }
+
 func (c *ctl) health() *cobra.Command {
-	return c.command("health", "Succeed if the forwarder is serving", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
-		r, err := healthv1.NewHealthClient(api.Conn()).Check(ctx, &healthv1.HealthCheckRequest{})
+	var live bool
+	cmd := c.command("health", "Succeed if the forwarder is ready for traffic", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
+		s, err := api.GetStatus(ctx, &apiv1.GetStatusRequest{})
 		if err != nil {
 			return err
 		}
-		if r.GetStatus() != healthv1.HealthCheckResponse_SERVING {
-			return fmt.Errorf("the forwarder is %v", r.GetStatus())
+		if !s.GetReady() && (!live || !s.GetLive()) {
+			return fmt.Errorf("the forwarder is not ready: %s", strings.Join(s.GetProblems(), "; "))
 		}
-		return c.result(asJSON{r}, func() { c.printf("%v\n", r.GetStatus()) })
+		return c.result(map[string]bool{"live": s.GetLive(), "ready": s.GetReady()}, func() { c.printf("ok\n") })
 	})
+	cmd.Flags().BoolVar(&live, "live", false, "succeed unless a worker is stuck")
+	return cmd
 }
 
 func (c *ctl) counters() *cobra.Command {
@@ -55,9 +70,9 @@ func (c *ctl) counters() *cobra.Command {
 		}
 		return c.result(asJSON{r}, func() {
 			c.printTraffic(r)
-			rows := [][]string{nil, row("WORKER", "KEY HITS", "KEY MISSES", "VNODE KEY MISSES", "WAITING")}
+			rows := [][]string{nil, row("WORKER", "KEY HITS", "KEY MISSES", "VNODE KEY MISSES", "AWAITING KEYS", "AWAITING ARP")}
 			for _, w := range r.GetWorkers() {
-				rows = append(rows, row(w.GetWorker(), w.GetKeyHits(), w.GetKeyMisses(), w.GetVnodeKeyMisses(), w.GetWaiting()))
+				rows = append(rows, row(w.GetWorker(), w.GetKeyHits(), w.GetKeyMisses(), w.GetVnodeKeyMisses(), w.GetWaiting(), w.GetAwaitingArp()))
 			}
 			c.table(rows...)
 			k := r.GetKeyCache()
@@ -73,11 +88,12 @@ func (c *ctl) printTraffic(r *apiv1.GetCountersResponse) {
 		}
 		return total
 	}
-	rows := [][]string{row("PORT", "WORKER", "PROTOCOL", "RECEIVED", "TRANSMITTED", "DROPPED")}
+	rows := [][]string{row("PORT", "WORKER", "PROTOCOL", "RECEIVED", "GENERATED", "TRANSMITTED", "DELIVERED", "DROPPED")}
 	for _, t := range r.GetTraffic() {
-		rows = append(rows, row(t.GetPort(), t.GetWorker(), t.GetProtocol(), t.GetReceivedPackets(), t.GetTransmittedPackets(), sum(t.GetDropped())))
+		rows = append(rows, row(t.GetPort(), t.GetWorker(), t.GetProtocol(), t.GetReceivedPackets(), t.GetGeneratedPackets(),
+			t.GetTransmittedPackets(), t.GetDeliveredPackets(), sum(t.GetDropped())))
 	}
-	c.table(append(rows, row("all", "", "", r.GetReceived(), r.GetTransmitted(), sum(r.GetDropped())))...)
+	c.table(append(rows, row("all", "", "", r.GetReceived(), r.GetGenerated(), r.GetTransmitted(), r.GetDelivered(), sum(r.GetDropped())))...)
 	if len(r.GetDropped()) > 0 {
 		rows = [][]string{nil, row("REASON", "DROPPED")}
 		for _, reason := range mostFirst(r.GetDropped()) {

@@ -28,7 +28,11 @@ func list[Request, Page any, Entry proto.Message](
 				return err
 			}
 			for _, e := range entriesOf(page) {
-				entries, rows = append(entries, asJSON{e}), append(rows, rowOf(e))
+				if c.json {
+					entries = append(entries, asJSON{e})
+				} else {
+					rows = append(rows, rowOf(e))
+				}
 			}
 		}
 		return c.result(entries, func() { c.table(rows...) })
@@ -41,32 +45,33 @@ func (c *ctl) neighbor() *cobra.Command {
 	n := &apiv1.Neighbor{}
 	var id uint32
 	var put *cobra.Command
-	put = c.change("put NAME --port PORT --mac MAC", "Add or replace a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+	put = c.change("put NAME (--ip ADDRESS | --port PORT --mac MAC | --udp ADDRESS)", "Add or replace a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
 		if n.Name = args[0]; put.Flags().Changed("snapp-id") {
 			n.SnappId = &id
 		}
 		return &apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: n}}, nil
 	})
 	flags := put.Flags()
-	flags.StringVar(&n.Port, "port", "", "the `port` that it is on")
+	flags.StringVar(&n.Port, "port", "", "the `port` or VLAN that it is on")
+	flags.StringVar(&n.Address, "ip", "", "its IPv4 `address` on the link, for which ARP finds the MAC address")
 	flags.StringVar(&n.Mac, "mac", "", "its MAC `address`, or that of the gateway to it")
 	flags.StringVar(&n.Udp, "udp", "", "its IPv4 `address[:port]`, if ICING reaches it by UDP")
+	flags.StringVar(&n.UdpSource, "udp-source", "", "which of the forwarder's addresses that UDP comes from")
 	flags.StringVar(&n.Realm, "realm", "", "its realm's `name`, if it is an ICING next hop")
 	flags.StringSliceVar(&n.Vnodes, "vnodes", nil, "the `blocks` of that realm's vnodes that it leads to (default all)")
 	flags.Uint32Var(&id, "snapp-id", 0, "its `ID`, if it is a SNAPP next hop")
 	flags.BoolVar(&n.Edge, "edge", false, "it is a host, and may only start SNAPP paths")
-	require(put, "port", "mac")
 	return group("neighbor", "The forwarders and hosts that packets come from and go to", put,
 		c.change("delete NAME", "Delete a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
 			return &apiv1.Change{Change: &apiv1.Change_DeleteNeighbor{DeleteNeighbor: args[0]}}, nil
 		}),
 		list(c, apiv1.ForwarderServiceClient.ListNeighbors, (*apiv1.ListNeighborsResponse).GetNeighbors,
-			row("NAME", "PORT", "MAC", "UDP", "SNAPP ID", "EDGE", "REALM", "VNODES"), func(n *apiv1.Neighbor) []string {
+			row("NAME", "PORT", "MAC", "ADDRESS", "UDP", "SNAPP ID", "EDGE", "REALM", "VNODES"), func(n *apiv1.Neighbor) []string {
 				id := ""
 				if n.SnappId != nil {
 					id = fmt.Sprint(n.GetSnappId())
 				}
-				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetUdp(), id, n.GetEdge(), n.GetRealm(), commas(n.GetVnodes()))
+				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetAddress(), n.GetUdp(), id, n.GetEdge(), n.GetRealm(), commas(n.GetVnodes()))
 			}))
 }
 
@@ -87,18 +92,6 @@ func (c *ctl) vnode() *cobra.Command {
 			row("VNODE", "ENTER FROM", "LEAVE TO"), func(r *apiv1.VnodeRule) []string {
 				return row(r.GetVnode(), commas(r.GetEnterFrom()), commas(r.GetLeaveTo()))
 			}))
-}
-
-func (c *ctl) route() *cobra.Command {
-	return group("route", "The routes that SNAPP SETUP packets follow",
-		c.change("put PREFIX NEIGHBOR", "Add or replace a route", arguments(2, 2), func(args []string) (*apiv1.Change, error) {
-			return &apiv1.Change{Change: &apiv1.Change_PutRoute{PutRoute: &apiv1.Route{Prefix: args[0], Neighbor: args[1]}}}, nil
-		}),
-		c.change("delete PREFIX", "Delete a route", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
-			return &apiv1.Change{Change: &apiv1.Change_DeleteRoute{DeleteRoute: args[0]}}, nil
-		}),
-		list(c, apiv1.ForwarderServiceClient.ListRoutes, (*apiv1.ListRoutesResponse).GetRoutes,
-			row("PREFIX", "NEIGHBOR"), func(r *apiv1.Route) []string { return row(r.GetPrefix(), r.GetNeighbor()) }))
 }
 
 func (c *ctl) path() *cobra.Command {

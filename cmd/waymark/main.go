@@ -42,8 +42,8 @@ func newRoot() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		newRun(), newCheck(out), newKeygen(out), newCtl(out), newGen(out), newReplay(out),
-		newDecode(out), newBench(out), newLoad(out), newDemo(out), newVersion(out))
+		newRun(), newCheck(out), newDoctor(out), newKeygen(out), newCerts(out), newCtl(out), newTop(out), newStore(out),
+		newGen(out), newReplay(out), newDecode(out), newBench(out), newLoad(out), newDemo(out), newVersion(out))
 	return root
 }
 
@@ -95,4 +95,13 @@ func require(cmd *cobra.Command, flags ...string) {
 	for _, name := range flags {
 		cobra.CheckErr(cmd.MarkFlagRequired(name))
 	}
+}
+
+// complete has the shell offer the values of a flag.
+func complete[T ~string](cmd *cobra.Command, flag string, values ...T) {
+	var choices []string
+	for _, v := range values {
+		choices = append(choices, string(v))
+	}
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 }

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+
+	"golang.org/x/term"
 )
 
 // An output is standard output. It keeps the first error, so that printing need not be checked line
@@ -75,4 +77,15 @@ func warn(warnings ...string) {
 	for _, w := range warnings {
 		fmt.Fprintln(os.Stderr, "waymark: warning:", w)
 	}
+}
+
+func isTerminal() bool { return term.IsTerminal(int(os.Stdout.Fd())) }
+
+// terminalSize returns zeros if standard output is not a terminal.
+func terminalSize() (columns, rows int) {
+	columns, rows, err := term.GetSize(int(os.Stdout.Fd()))
+	if err != nil || columns < 2 || rows < 2 {
+		return 0, 0
+	}
+	return columns, rows
 }

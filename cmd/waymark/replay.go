@@ -22,7 +22,11 @@ to OUT: pcapng if its name ends in .pcapng, and otherwise classic pcap. No devic
 		}
 		warn(r.Warnings...)
 		return out.result(r, func() {
-			out.printf("received %d, forwarded %d, dropped %d\n", r.Received, r.Forwarded, r.Received-r.Forwarded)
+			out.printf("received %d, forwarded %d, dropped %d", r.Received, r.Forwarded, r.Received+r.Generated-r.Forwarded-r.Delivered)
+			if r.Generated+r.Delivered > 0 {
+				out.printf("; %d were for the forwarder, and it made %d itself", r.Delivered, r.Generated)
+			}
+			out.printf("\n")
 			var rows [][]string
 			for _, reason := range mostFirst(r.Dropped) {
 				rows = append(rows, row("  "+reason.String(), r.Dropped[reason], reason.Description()))

@@ -54,10 +54,12 @@ func Dial(ctx context.Context, socket string) (*Client, error) {
 	if err := probe.Close(); err != nil {
 		return nil, err
 	}
-	conn, err := grpc.NewClient("passthrough:///localhost",
-		grpc.WithTransportCredentials(local.NewCredentials()),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessageSize)),
+	return connect("passthrough:///localhost", grpc.WithTransportCredentials(local.NewCredentials()),
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return unixsocket.Dial(ctx, socket) }))
+}
+
+func connect(target string, options ...grpc.DialOption) (*Client, error) {
+	conn, err := grpc.NewClient(target, append(options, grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessageSize)))...)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +72,7 @@ func (c *Client) Conn() grpc.ClientConnInterface { return c.conn }
 // Close ends the connection.
 func (c *Client) Close() error { return c.conn.Close() }
 
-// Pages takes the results of a List call, and returns its pages. An error ends them.
+// Pages takes the results of a call that streams, and returns its pages. An error ends them.
 func Pages[Page any](stream grpc.ServerStreamingClient[Page], err error) iter.Seq2[*Page, error] {
 	return func(yield func(*Page, error) bool) {
 		for err == nil {

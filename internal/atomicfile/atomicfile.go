@@ -40,19 +40,33 @@ func Bytes(data []byte) func(io.Writer) error {
 }
 
 func write(path string, mode fs.FileMode, fill func(io.Writer) error, publish func(from, to string) error) error {
+	return Build(path, publish, func(draft string) error {
+		f, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+		if err != nil {
+			return about(path, err)
+		}
+		if err := fill(f); err != nil {
+			return errors.Join(err, f.Close())
+		}
+		return about(path, errors.Join(f.Sync(), f.Close()))
+	})
+}
+
+// Build has a file made and synced under another name, and then gives it its own by publish, which is
+// [os.Rename] or [os.Link].
+func Build(path string, publish func(from, to string) error, build func(draft string) error) error {
 	draft := filepath.Join(filepath.Dir(path), ".waymark-"+rand.Text())
-	f, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return about(path, err)
-	}
 	defer func() { _ = os.Remove(draft) }() // already gone if it was renamed
-	if err := fill(f); err != nil {
-		return errors.Join(err, f.Close())
+	if err := build(draft); err != nil {
+		return err
 	}
-	if err := errors.Join(f.Sync(), f.Close()); err != nil {
+	if err := publish(draft, path); err != nil {
 		return about(path, err)
 	}
-	return about(path, publish(draft, path))
+	if dir, err := os.Open(filepath.Dir(path)); err == nil { // not every system can sync a directory
+		_, _ = dir.Sync(), dir.Close()
+	}
+	return nil
 }
 
 // about makes an error name the file that the user asked for, not the draft.

@@ -9,6 +9,7 @@ package apiv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -27,7 +28,7 @@ type TrafficCounters struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Worker uint32                 `protobuf:"varint,1,opt,name=worker,proto3" json:"worker,omitempty"`
 	Port   string                 `protobuf:"bytes,2,opt,name=port,proto3" json:"port,omitempty"`
-	// "icing", "snapp" or "other".
+	// "icing", "snapp", "ipv4", "arp" or "other".
 	Protocol           string `protobuf:"bytes,3,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	ReceivedPackets    uint64 `protobuf:"varint,4,opt,name=received_packets,json=receivedPackets,proto3" json:"received_packets,omitempty"`
 	ReceivedBytes      uint64 `protobuf:"varint,5,opt,name=received_bytes,json=receivedBytes,proto3" json:"received_bytes,omitempty"`
@@ -35,9 +36,13 @@ type TrafficCounters struct {
 	TransmittedBytes   uint64 `protobuf:"varint,7,opt,name=transmitted_bytes,json=transmittedBytes,proto3" json:"transmitted_bytes,omitempty"`
 	// Packets by reason. A drop counts on the port that the packet came in on, unless the port that
 	// it was leaving by refused it.
-	Dropped       map[string]uint64 `protobuf:"bytes,8,rep,name=dropped,proto3" json:"dropped,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Dropped map[string]uint64 `protobuf:"bytes,8,rep,name=dropped,proto3" json:"dropped,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// The forwarder's own: ARP, ICMP, and each fragment after the first.
+	GeneratedPackets uint64 `protobuf:"varint,9,opt,name=generated_packets,json=generatedPackets,proto3" json:"generated_packets,omitempty"`
+	// Were for the forwarder itself.
+	DeliveredPackets uint64 `protobuf:"varint,10,opt,name=delivered_packets,json=deliveredPackets,proto3" json:"delivered_packets,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *TrafficCounters) Reset() {
@@ -126,18 +131,36 @@ func (x *TrafficCounters) GetDropped() map[string]uint64 {
 	return nil
 }
 
-// ICING packets, by how one worker came by their keys.
+func (x *TrafficCounters) GetGeneratedPackets() uint64 {
+	if x != nil {
+		return x.GeneratedPackets
+	}
+	return 0
+}
+
+func (x *TrafficCounters) GetDeliveredPackets() uint64 {
+	if x != nil {
+		return x.DeliveredPackets
+	}
+	return 0
+}
+
+// One worker.
 type WorkerCounters struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Worker uint32                 `protobuf:"varint,1,opt,name=worker,proto3" json:"worker,omitempty"`
-	// Found all their pairwise keys in the cache.
+	// ICING packets that found all their pairwise keys in the cache.
 	KeyHits uint64 `protobuf:"varint,2,opt,name=key_hits,json=keyHits,proto3" json:"key_hits,omitempty"`
 	// Were bound for the slow path.
 	KeyMisses uint64 `protobuf:"varint,3,opt,name=key_misses,json=keyMisses,proto3" json:"key_misses,omitempty"`
 	// Needed the key of their vnode derived.
 	VnodeKeyMisses uint64 `protobuf:"varint,4,opt,name=vnode_key_misses,json=vnodeKeyMisses,proto3" json:"vnode_key_misses,omitempty"`
 	// Are on the slow path now.
-	Waiting       uint32 `protobuf:"varint,5,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	Waiting uint32 `protobuf:"varint,5,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// How long it has had packets to work on.
+	Busy *durationpb.Duration `protobuf:"bytes,6,opt,name=busy,proto3" json:"busy,omitempty"`
+	// Packets that wait for the MAC address of their next hop now.
+	AwaitingArp   uint32 `protobuf:"varint,7,opt,name=awaiting_arp,json=awaitingArp,proto3" json:"awaiting_arp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -203,6 +226,20 @@ func (x *WorkerCounters) GetVnodeKeyMisses() uint64 {
 func (x *WorkerCounters) GetWaiting() uint32 {
 	if x != nil {
 		return x.Waiting
+	}
+	return 0
+}
+
+func (x *WorkerCounters) GetBusy() *durationpb.Duration {
+	if x != nil {
+		return x.Busy
+	}
+	return nil
+}
+
+func (x *WorkerCounters) GetAwaitingArp() uint32 {
+	if x != nil {
+		return x.AwaitingArp
 	}
 	return 0
 }
@@ -282,7 +319,7 @@ var File_waymark_v1_counters_proto protoreflect.FileDescriptor
 const file_waymark_v1_counters_proto_rawDesc = "" +
 	"\n" +
 	"\x19waymark/v1/counters.proto\x12\n" +
-	"waymark.v1\"\x89\x03\n" +
+	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\"\xe3\x03\n" +
 	"\x0fTrafficCounters\x12\x16\n" +
 	"\x06worker\x18\x01 \x01(\rR\x06worker\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12\x1a\n" +
@@ -291,17 +328,22 @@ const file_waymark_v1_counters_proto_rawDesc = "" +
 	"\x0ereceived_bytes\x18\x05 \x01(\x04R\rreceivedBytes\x12/\n" +
 	"\x13transmitted_packets\x18\x06 \x01(\x04R\x12transmittedPackets\x12+\n" +
 	"\x11transmitted_bytes\x18\a \x01(\x04R\x10transmittedBytes\x12B\n" +
-	"\adropped\x18\b \x03(\v2(.waymark.v1.TrafficCounters.DroppedEntryR\adropped\x1a:\n" +
+	"\adropped\x18\b \x03(\v2(.waymark.v1.TrafficCounters.DroppedEntryR\adropped\x12+\n" +
+	"\x11generated_packets\x18\t \x01(\x04R\x10generatedPackets\x12+\n" +
+	"\x11delivered_packets\x18\n" +
+	" \x01(\x04R\x10deliveredPackets\x1a:\n" +
 	"\fDroppedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\xa6\x01\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\xf8\x01\n" +
 	"\x0eWorkerCounters\x12\x16\n" +
 	"\x06worker\x18\x01 \x01(\rR\x06worker\x12\x19\n" +
 	"\bkey_hits\x18\x02 \x01(\x04R\akeyHits\x12\x1d\n" +
 	"\n" +
 	"key_misses\x18\x03 \x01(\x04R\tkeyMisses\x12(\n" +
 	"\x10vnode_key_misses\x18\x04 \x01(\x04R\x0evnodeKeyMisses\x12\x18\n" +
-	"\awaiting\x18\x05 \x01(\rR\awaiting\"z\n" +
+	"\awaiting\x18\x05 \x01(\rR\awaiting\x12-\n" +
+	"\x04busy\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x04busy\x12!\n" +
+	"\fawaiting_arp\x18\a \x01(\rR\vawaitingArp\"z\n" +
 	"\x10KeyCacheCounters\x12\x18\n" +
 	"\aentries\x18\x01 \x01(\rR\aentries\x12\x18\n" +
 	"\aderived\x18\x02 \x01(\x04R\aderived\x12\x18\n" +
@@ -322,18 +364,20 @@ func file_waymark_v1_counters_proto_rawDescGZIP() []byte {
 
 var file_waymark_v1_counters_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_waymark_v1_counters_proto_goTypes = []any{
-	(*TrafficCounters)(nil),  // 0: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),   // 1: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil), // 2: waymark.v1.KeyCacheCounters
-	nil,                      // 3: waymark.v1.TrafficCounters.DroppedEntry
+	(*TrafficCounters)(nil),     // 0: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),      // 1: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),    // 2: waymark.v1.KeyCacheCounters
+	nil,                         // 3: waymark.v1.TrafficCounters.DroppedEntry
+	(*durationpb.Duration)(nil), // 4: google.protobuf.Duration
 }
 var file_waymark_v1_counters_proto_depIdxs = []int32{
 	3, // 0: waymark.v1.TrafficCounters.dropped:type_name -> waymark.v1.TrafficCounters.DroppedEntry
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	4, // 1: waymark.v1.WorkerCounters.busy:type_name -> google.protobuf.Duration
+	2, // [2:2] is the sub-list for method output_type
+	2, // [2:2] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_counters_proto_init() }

@@ -72,8 +72,18 @@ type GetStatusResponse struct {
 	MetricsAddress string        `protobuf:"bytes,6,opt,name=metrics_address,json=metricsAddress,proto3" json:"metrics_address,omitempty"`
 	Ports          []*PortStatus `protobuf:"bytes,7,rep,name=ports,proto3" json:"ports,omitempty"`
 	Tables         *TableSizes   `protobuf:"bytes,8,opt,name=tables,proto3" json:"tables,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Where the API is served over TLS, if it is.
+	ControlAddress string `protobuf:"bytes,9,opt,name=control_address,json=controlAddress,proto3" json:"control_address,omitempty"`
+	// Live means that no worker is stuck. Ready means that it can forward too. Problems say why not.
+	Live     bool     `protobuf:"varint,10,opt,name=live,proto3" json:"live,omitempty"`
+	Ready    bool     `protobuf:"varint,11,opt,name=ready,proto3" json:"ready,omitempty"`
+	Problems []string `protobuf:"bytes,12,rep,name=problems,proto3" json:"problems,omitempty"`
+	// Why the last reload failed, if it did.
+	ReloadError string `protobuf:"bytes,13,opt,name=reload_error,json=reloadError,proto3" json:"reload_error,omitempty"`
+	// How many of each worker's packets can wait for keys.
+	SlowPathCapacity uint32 `protobuf:"varint,14,opt,name=slow_path_capacity,json=slowPathCapacity,proto3" json:"slow_path_capacity,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -162,17 +172,62 @@ func (x *GetStatusResponse) GetTables() *TableSizes {
 	return nil
 }
 
+func (x *GetStatusResponse) GetControlAddress() string {
+	if x != nil {
+		return x.ControlAddress
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetLive() bool {
+	if x != nil {
+		return x.Live
+	}
+	return false
+}
+
+func (x *GetStatusResponse) GetReady() bool {
+	if x != nil {
+		return x.Ready
+	}
+	return false
+}
+
+func (x *GetStatusResponse) GetProblems() []string {
+	if x != nil {
+		return x.Problems
+	}
+	return nil
+}
+
+func (x *GetStatusResponse) GetReloadError() string {
+	if x != nil {
+		return x.ReloadError
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetSlowPathCapacity() uint32 {
+	if x != nil {
+		return x.SlowPathCapacity
+	}
+	return 0
+}
+
 type PortStatus struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Driver  string                 `protobuf:"bytes,2,opt,name=driver,proto3" json:"driver,omitempty"`
-	Mac     string                 `protobuf:"bytes,3,opt,name=mac,proto3" json:"mac,omitempty"`
-	Address string                 `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
-	Mtu     uint32                 `protobuf:"varint,5,opt,name=mtu,proto3" json:"mtu,omitempty"`
-	Queues  uint32                 `protobuf:"varint,6,opt,name=queues,proto3" json:"queues,omitempty"`
-	Up      bool                   `protobuf:"varint,7,opt,name=up,proto3" json:"up,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Name      string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Driver    string                 `protobuf:"bytes,2,opt,name=driver,proto3" json:"driver,omitempty"`
+	Mac       string                 `protobuf:"bytes,3,opt,name=mac,proto3" json:"mac,omitempty"`
+	Addresses []string               `protobuf:"bytes,4,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	Mtu       uint32                 `protobuf:"varint,5,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	Queues    uint32                 `protobuf:"varint,6,opt,name=queues,proto3" json:"queues,omitempty"`
+	Up        bool                   `protobuf:"varint,7,opt,name=up,proto3" json:"up,omitempty"`
 	// Frames that the device lost before the forwarder could receive them.
-	Missed        uint64 `protobuf:"varint,8,opt,name=missed,proto3" json:"missed,omitempty"`
+	Missed uint64 `protobuf:"varint,8,opt,name=missed,proto3" json:"missed,omitempty"`
+	// How often the link has gone down or come up.
+	LinkChanges   uint64        `protobuf:"varint,9,opt,name=link_changes,json=linkChanges,proto3" json:"link_changes,omitempty"`
+	Vlans         []*VlanStatus `protobuf:"bytes,10,rep,name=vlans,proto3" json:"vlans,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -228,11 +283,11 @@ func (x *PortStatus) GetMac() string {
 	return ""
 }
 
-func (x *PortStatus) GetAddress() string {
+func (x *PortStatus) GetAddresses() []string {
 	if x != nil {
-		return x.Address
+		return x.Addresses
 	}
-	return ""
+	return nil
 }
 
 func (x *PortStatus) GetMtu() uint32 {
@@ -263,20 +318,104 @@ func (x *PortStatus) GetMissed() uint64 {
 	return 0
 }
 
-type TableSizes struct {
+func (x *PortStatus) GetLinkChanges() uint64 {
+	if x != nil {
+		return x.LinkChanges
+	}
+	return 0
+}
+
+func (x *PortStatus) GetVlans() []*VlanStatus {
+	if x != nil {
+		return x.Vlans
+	}
+	return nil
+}
+
+type VlanStatus struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Neighbors     uint32                 `protobuf:"varint,1,opt,name=neighbors,proto3" json:"neighbors,omitempty"`
-	VnodeRules    uint32                 `protobuf:"varint,2,opt,name=vnode_rules,json=vnodeRules,proto3" json:"vnode_rules,omitempty"`
-	Routes        uint32                 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
-	Paths         uint32                 `protobuf:"varint,4,opt,name=paths,proto3" json:"paths,omitempty"`
-	Revocations   uint32                 `protobuf:"varint,5,opt,name=revocations,proto3" json:"revocations,omitempty"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Id            uint32                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	Addresses     []string               `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	Mtu           uint32                 `protobuf:"varint,4,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VlanStatus) Reset() {
+	*x = VlanStatus{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VlanStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VlanStatus) ProtoMessage() {}
+
+func (x *VlanStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VlanStatus.ProtoReflect.Descriptor instead.
+func (*VlanStatus) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *VlanStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *VlanStatus) GetId() uint32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *VlanStatus) GetAddresses() []string {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
+}
+
+func (x *VlanStatus) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
+type TableSizes struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Neighbors  uint32                 `protobuf:"varint,1,opt,name=neighbors,proto3" json:"neighbors,omitempty"`
+	VnodeRules uint32                 `protobuf:"varint,2,opt,name=vnode_rules,json=vnodeRules,proto3" json:"vnode_rules,omitempty"`
+	// The static ones.
+	Routes        uint32 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
+	Paths         uint32 `protobuf:"varint,4,opt,name=paths,proto3" json:"paths,omitempty"`
+	Revocations   uint32 `protobuf:"varint,5,opt,name=revocations,proto3" json:"revocations,omitempty"`
+	KernelRoutes  uint32 `protobuf:"varint,6,opt,name=kernel_routes,json=kernelRoutes,proto3" json:"kernel_routes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TableSizes) Reset() {
 	*x = TableSizes{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -288,7 +427,7 @@ func (x *TableSizes) String() string {
 func (*TableSizes) ProtoMessage() {}
 
 func (x *TableSizes) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -301,7 +440,7 @@ func (x *TableSizes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableSizes.ProtoReflect.Descriptor instead.
 func (*TableSizes) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{3}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *TableSizes) GetNeighbors() uint32 {
@@ -339,6 +478,13 @@ func (x *TableSizes) GetRevocations() uint32 {
 	return 0
 }
 
+func (x *TableSizes) GetKernelRoutes() uint32 {
+	if x != nil {
+		return x.KernelRoutes
+	}
+	return 0
+}
+
 type GetCountersRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -347,7 +493,7 @@ type GetCountersRequest struct {
 
 func (x *GetCountersRequest) Reset() {
 	*x = GetCountersRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -359,7 +505,7 @@ func (x *GetCountersRequest) String() string {
 func (*GetCountersRequest) ProtoMessage() {}
 
 func (x *GetCountersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -372,10 +518,11 @@ func (x *GetCountersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCountersRequest.ProtoReflect.Descriptor instead.
 func (*GetCountersRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{4}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{5}
 }
 
-// Counts since the forwarder started. Received = transmitted + dropped + what is inside it now.
+// Counts since the forwarder started. Received + generated = transmitted + delivered + dropped + what
+// is inside it now.
 type GetCountersResponse struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Received    uint64                 `protobuf:"varint,1,opt,name=received,proto3" json:"received,omitempty"`
@@ -383,16 +530,20 @@ type GetCountersResponse struct {
 	// Packets by reason.
 	Dropped map[string]uint64 `protobuf:"bytes,3,rep,name=dropped,proto3" json:"dropped,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// The same in detail, without the rows that are all zero.
-	Traffic       []*TrafficCounters `protobuf:"bytes,4,rep,name=traffic,proto3" json:"traffic,omitempty"`
-	Workers       []*WorkerCounters  `protobuf:"bytes,5,rep,name=workers,proto3" json:"workers,omitempty"`
-	KeyCache      *KeyCacheCounters  `protobuf:"bytes,6,opt,name=key_cache,json=keyCache,proto3" json:"key_cache,omitempty"`
+	Traffic   []*TrafficCounters `protobuf:"bytes,4,rep,name=traffic,proto3" json:"traffic,omitempty"`
+	Workers   []*WorkerCounters  `protobuf:"bytes,5,rep,name=workers,proto3" json:"workers,omitempty"`
+	KeyCache  *KeyCacheCounters  `protobuf:"bytes,6,opt,name=key_cache,json=keyCache,proto3" json:"key_cache,omitempty"`
+	Generated uint64             `protobuf:"varint,7,opt,name=generated,proto3" json:"generated,omitempty"`
+	Delivered uint64             `protobuf:"varint,8,opt,name=delivered,proto3" json:"delivered,omitempty"`
+	// When they were read.
+	Uptime        *durationpb.Duration `protobuf:"bytes,9,opt,name=uptime,proto3" json:"uptime,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetCountersResponse) Reset() {
 	*x = GetCountersResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -404,7 +555,7 @@ func (x *GetCountersResponse) String() string {
 func (*GetCountersResponse) ProtoMessage() {}
 
 func (x *GetCountersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -417,7 +568,7 @@ func (x *GetCountersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCountersResponse.ProtoReflect.Descriptor instead.
 func (*GetCountersResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{5}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GetCountersResponse) GetReceived() uint64 {
@@ -462,6 +613,27 @@ func (x *GetCountersResponse) GetKeyCache() *KeyCacheCounters {
 	return nil
 }
 
+func (x *GetCountersResponse) GetGenerated() uint64 {
+	if x != nil {
+		return x.Generated
+	}
+	return 0
+}
+
+func (x *GetCountersResponse) GetDelivered() uint64 {
+	if x != nil {
+		return x.Delivered
+	}
+	return 0
+}
+
+func (x *GetCountersResponse) GetUptime() *durationpb.Duration {
+	if x != nil {
+		return x.Uptime
+	}
+	return nil
+}
+
 type ApplyRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Up to 100,000, made in order: put a neighbor before the route that leads to it.
@@ -474,7 +646,7 @@ type ApplyRequest struct {
 
 func (x *ApplyRequest) Reset() {
 	*x = ApplyRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -486,7 +658,7 @@ func (x *ApplyRequest) String() string {
 func (*ApplyRequest) ProtoMessage() {}
 
 func (x *ApplyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -499,7 +671,7 @@ func (x *ApplyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyRequest.ProtoReflect.Descriptor instead.
 func (*ApplyRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{6}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ApplyRequest) GetChanges() []*Change {
@@ -526,7 +698,7 @@ type ApplyResponse struct {
 
 func (x *ApplyResponse) Reset() {
 	*x = ApplyResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -538,7 +710,7 @@ func (x *ApplyResponse) String() string {
 func (*ApplyResponse) ProtoMessage() {}
 
 func (x *ApplyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -551,7 +723,7 @@ func (x *ApplyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyResponse.ProtoReflect.Descriptor instead.
 func (*ApplyResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{7}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ApplyResponse) GetTables() *TableSizes {
@@ -578,6 +750,8 @@ type Change struct {
 	//	*Change_PutRevocation
 	//	*Change_DeleteRevocation
 	//	*Change_PutKey
+	//	*Change_PutRoutes
+	//	*Change_DeleteRoutes
 	Change        isChange_Change `protobuf_oneof:"change"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -585,7 +759,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -597,7 +771,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -610,7 +784,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{8}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Change) GetChange() isChange_Change {
@@ -719,6 +893,24 @@ func (x *Change) GetPutKey() *Key {
 	return nil
 }
 
+func (x *Change) GetPutRoutes() *RouteSet {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutRoutes); ok {
+			return x.PutRoutes
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteRoutes() *Prefixes {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteRoutes); ok {
+			return x.DeleteRoutes
+		}
+	}
+	return nil
+}
+
 type isChange_Change interface {
 	isChange_Change()
 }
@@ -769,6 +961,15 @@ type Change_PutKey struct {
 	PutKey *Key `protobuf:"bytes,11,opt,name=put_key,json=putKey,proto3,oneof"`
 }
 
+type Change_PutRoutes struct {
+	// These have up to 2,000,000 prefixes in a batch.
+	PutRoutes *RouteSet `protobuf:"bytes,12,opt,name=put_routes,json=putRoutes,proto3,oneof"`
+}
+
+type Change_DeleteRoutes struct {
+	DeleteRoutes *Prefixes `protobuf:"bytes,13,opt,name=delete_routes,json=deleteRoutes,proto3,oneof"`
+}
+
 func (*Change_PutNeighbor) isChange_Change() {}
 
 func (*Change_DeleteNeighbor) isChange_Change() {}
@@ -791,6 +992,10 @@ func (*Change_DeleteRevocation) isChange_Change() {}
 
 func (*Change_PutKey) isChange_Change() {}
 
+func (*Change_PutRoutes) isChange_Change() {}
+
+func (*Change_DeleteRoutes) isChange_Change() {}
+
 type ListNeighborsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -799,7 +1004,7 @@ type ListNeighborsRequest struct {
 
 func (x *ListNeighborsRequest) Reset() {
 	*x = ListNeighborsRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -811,7 +1016,7 @@ func (x *ListNeighborsRequest) String() string {
 func (*ListNeighborsRequest) ProtoMessage() {}
 
 func (x *ListNeighborsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -824,7 +1029,7 @@ func (x *ListNeighborsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNeighborsRequest.ProtoReflect.Descriptor instead.
 func (*ListNeighborsRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{9}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{10}
 }
 
 type ListNeighborsResponse struct {
@@ -836,7 +1041,7 @@ type ListNeighborsResponse struct {
 
 func (x *ListNeighborsResponse) Reset() {
 	*x = ListNeighborsResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -848,7 +1053,7 @@ func (x *ListNeighborsResponse) String() string {
 func (*ListNeighborsResponse) ProtoMessage() {}
 
 func (x *ListNeighborsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -861,7 +1066,7 @@ func (x *ListNeighborsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNeighborsResponse.ProtoReflect.Descriptor instead.
 func (*ListNeighborsResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{10}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListNeighborsResponse) GetNeighbors() []*Neighbor {
@@ -879,7 +1084,7 @@ type ListVnodeRulesRequest struct {
 
 func (x *ListVnodeRulesRequest) Reset() {
 	*x = ListVnodeRulesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -891,7 +1096,7 @@ func (x *ListVnodeRulesRequest) String() string {
 func (*ListVnodeRulesRequest) ProtoMessage() {}
 
 func (x *ListVnodeRulesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -904,7 +1109,7 @@ func (x *ListVnodeRulesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVnodeRulesRequest.ProtoReflect.Descriptor instead.
 func (*ListVnodeRulesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{11}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{12}
 }
 
 type ListVnodeRulesResponse struct {
@@ -916,7 +1121,7 @@ type ListVnodeRulesResponse struct {
 
 func (x *ListVnodeRulesResponse) Reset() {
 	*x = ListVnodeRulesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -928,7 +1133,7 @@ func (x *ListVnodeRulesResponse) String() string {
 func (*ListVnodeRulesResponse) ProtoMessage() {}
 
 func (x *ListVnodeRulesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -941,7 +1146,7 @@ func (x *ListVnodeRulesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVnodeRulesResponse.ProtoReflect.Descriptor instead.
 func (*ListVnodeRulesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{12}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListVnodeRulesResponse) GetVnodeRules() []*VnodeRule {
@@ -959,7 +1164,7 @@ type ListRoutesRequest struct {
 
 func (x *ListRoutesRequest) Reset() {
 	*x = ListRoutesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -971,7 +1176,7 @@ func (x *ListRoutesRequest) String() string {
 func (*ListRoutesRequest) ProtoMessage() {}
 
 func (x *ListRoutesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -984,7 +1189,7 @@ func (x *ListRoutesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutesRequest.ProtoReflect.Descriptor instead.
 func (*ListRoutesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{13}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{14}
 }
 
 type ListRoutesResponse struct {
@@ -996,7 +1201,7 @@ type ListRoutesResponse struct {
 
 func (x *ListRoutesResponse) Reset() {
 	*x = ListRoutesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1008,7 +1213,7 @@ func (x *ListRoutesResponse) String() string {
 func (*ListRoutesResponse) ProtoMessage() {}
 
 func (x *ListRoutesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1021,7 +1226,7 @@ func (x *ListRoutesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutesResponse.ProtoReflect.Descriptor instead.
 func (*ListRoutesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{14}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListRoutesResponse) GetRoutes() []*Route {
@@ -1039,7 +1244,7 @@ type ListPathsRequest struct {
 
 func (x *ListPathsRequest) Reset() {
 	*x = ListPathsRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1051,7 +1256,7 @@ func (x *ListPathsRequest) String() string {
 func (*ListPathsRequest) ProtoMessage() {}
 
 func (x *ListPathsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1064,7 +1269,7 @@ func (x *ListPathsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPathsRequest.ProtoReflect.Descriptor instead.
 func (*ListPathsRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{15}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{16}
 }
 
 type ListPathsResponse struct {
@@ -1076,7 +1281,7 @@ type ListPathsResponse struct {
 
 func (x *ListPathsResponse) Reset() {
 	*x = ListPathsResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1088,7 +1293,7 @@ func (x *ListPathsResponse) String() string {
 func (*ListPathsResponse) ProtoMessage() {}
 
 func (x *ListPathsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1101,7 +1306,7 @@ func (x *ListPathsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPathsResponse.ProtoReflect.Descriptor instead.
 func (*ListPathsResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{16}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListPathsResponse) GetPaths() []*Path {
@@ -1119,7 +1324,7 @@ type ListRevocationsRequest struct {
 
 func (x *ListRevocationsRequest) Reset() {
 	*x = ListRevocationsRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1131,7 +1336,7 @@ func (x *ListRevocationsRequest) String() string {
 func (*ListRevocationsRequest) ProtoMessage() {}
 
 func (x *ListRevocationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1144,7 +1349,7 @@ func (x *ListRevocationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRevocationsRequest.ProtoReflect.Descriptor instead.
 func (*ListRevocationsRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{17}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{18}
 }
 
 type ListRevocationsResponse struct {
@@ -1156,7 +1361,7 @@ type ListRevocationsResponse struct {
 
 func (x *ListRevocationsResponse) Reset() {
 	*x = ListRevocationsResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1168,7 +1373,7 @@ func (x *ListRevocationsResponse) String() string {
 func (*ListRevocationsResponse) ProtoMessage() {}
 
 func (x *ListRevocationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1181,12 +1386,180 @@ func (x *ListRevocationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRevocationsResponse.ProtoReflect.Descriptor instead.
 func (*ListRevocationsResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{18}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListRevocationsResponse) GetRevocations() []*Revocation {
 	if x != nil {
 		return x.Revocations
+	}
+	return nil
+}
+
+type ListArpEntriesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListArpEntriesRequest) Reset() {
+	*x = ListArpEntriesRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListArpEntriesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListArpEntriesRequest) ProtoMessage() {}
+
+func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListArpEntriesRequest.ProtoReflect.Descriptor instead.
+func (*ListArpEntriesRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{20}
+}
+
+type ListArpEntriesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entries       []*ArpEntry            `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListArpEntriesResponse) Reset() {
+	*x = ListArpEntriesResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListArpEntriesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListArpEntriesResponse) ProtoMessage() {}
+
+func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListArpEntriesResponse.ProtoReflect.Descriptor instead.
+func (*ListArpEntriesResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *ListArpEntriesResponse) GetEntries() []*ArpEntry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+type GetRouteRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Address       string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRouteRequest) Reset() {
+	*x = GetRouteRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRouteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRouteRequest) ProtoMessage() {}
+
+func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRouteRequest.ProtoReflect.Descriptor instead.
+func (*GetRouteRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *GetRouteRequest) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+type GetRouteResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Route         *Route                 `protobuf:"bytes,1,opt,name=route,proto3" json:"route,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRouteResponse) Reset() {
+	*x = GetRouteResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRouteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRouteResponse) ProtoMessage() {}
+
+func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRouteResponse.ProtoReflect.Descriptor instead.
+func (*GetRouteResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *GetRouteResponse) GetRoute() *Route {
+	if x != nil {
+		return x.Route
 	}
 	return nil
 }
@@ -1199,7 +1572,7 @@ type ListKeysRequest struct {
 
 func (x *ListKeysRequest) Reset() {
 	*x = ListKeysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1211,7 +1584,7 @@ func (x *ListKeysRequest) String() string {
 func (*ListKeysRequest) ProtoMessage() {}
 
 func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1224,7 +1597,7 @@ func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
 func (*ListKeysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{19}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{24}
 }
 
 type ListKeysResponse struct {
@@ -1236,7 +1609,7 @@ type ListKeysResponse struct {
 
 func (x *ListKeysResponse) Reset() {
 	*x = ListKeysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1248,7 +1621,7 @@ func (x *ListKeysResponse) String() string {
 func (*ListKeysResponse) ProtoMessage() {}
 
 func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1261,7 +1634,7 @@ func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
 func (*ListKeysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{20}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ListKeysResponse) GetKeys() []*KeyInfo {
@@ -1285,7 +1658,7 @@ type RotateKeyRequest struct {
 
 func (x *RotateKeyRequest) Reset() {
 	*x = RotateKeyRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1297,7 +1670,7 @@ func (x *RotateKeyRequest) String() string {
 func (*RotateKeyRequest) ProtoMessage() {}
 
 func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1310,7 +1683,7 @@ func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeyRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{21}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RotateKeyRequest) GetKind() KeyKind {
@@ -1344,7 +1717,7 @@ type RotateKeyResponse struct {
 
 func (x *RotateKeyResponse) Reset() {
 	*x = RotateKeyResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1356,7 +1729,7 @@ func (x *RotateKeyResponse) String() string {
 func (*RotateKeyResponse) ProtoMessage() {}
 
 func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1369,7 +1742,7 @@ func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeyResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{22}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *RotateKeyResponse) GetKeys() []*KeyInfo {
@@ -1390,7 +1763,7 @@ type IssueProofRequest struct {
 
 func (x *IssueProofRequest) Reset() {
 	*x = IssueProofRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1402,7 +1775,7 @@ func (x *IssueProofRequest) String() string {
 func (*IssueProofRequest) ProtoMessage() {}
 
 func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1415,7 +1788,7 @@ func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofRequest.ProtoReflect.Descriptor instead.
 func (*IssueProofRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{23}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *IssueProofRequest) GetPath() *Path {
@@ -1443,7 +1816,7 @@ type IssueProofResponse struct {
 
 func (x *IssueProofResponse) Reset() {
 	*x = IssueProofResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1455,7 +1828,7 @@ func (x *IssueProofResponse) String() string {
 func (*IssueProofResponse) ProtoMessage() {}
 
 func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1468,7 +1841,7 @@ func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofResponse.ProtoReflect.Descriptor instead.
 func (*IssueProofResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{24}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *IssueProofResponse) GetProof() []byte {
@@ -1485,13 +1858,421 @@ func (x *IssueProofResponse) GetIndex() uint32 {
 	return 0
 }
 
+type TraceRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Filter *PacketFilter          `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
+	// From 1 to 10,000.
+	Count uint32 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// When to end with fewer: up to an hour, which is also what unset means.
+	Duration      *durationpb.Duration `protobuf:"bytes,3,opt,name=duration,proto3" json:"duration,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraceRequest) Reset() {
+	*x = TraceRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraceRequest) ProtoMessage() {}
+
+func (x *TraceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
+func (*TraceRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *TraceRequest) GetFilter() *PacketFilter {
+	if x != nil {
+		return x.Filter
+	}
+	return nil
+}
+
+func (x *TraceRequest) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *TraceRequest) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
+type TraceResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Packets []*Packet              `protobuf:"bytes,1,rep,name=packets,proto3" json:"packets,omitempty"`
+	// How many packets, so far, could not be followed because they came too fast.
+	Missed        uint64 `protobuf:"varint,2,opt,name=missed,proto3" json:"missed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraceResponse) Reset() {
+	*x = TraceResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraceResponse) ProtoMessage() {}
+
+func (x *TraceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
+func (*TraceResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *TraceResponse) GetPackets() []*Packet {
+	if x != nil {
+		return x.Packets
+	}
+	return nil
+}
+
+func (x *TraceResponse) GetMissed() uint64 {
+	if x != nil {
+		return x.Missed
+	}
+	return 0
+}
+
+type CaptureRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Filter *PacketFilter          `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
+	// From 1 to 10,000,000.
+	Count uint32 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// As in TraceRequest.
+	Duration  *durationpb.Duration `protobuf:"bytes,3,opt,name=duration,proto3" json:"duration,omitempty"`
+	Direction Direction            `protobuf:"varint,4,opt,name=direction,proto3,enum=waymark.v1.Direction" json:"direction,omitempty"`
+	// How much of each frame to send. Zero means all.
+	SnapLength    uint32 `protobuf:"varint,5,opt,name=snap_length,json=snapLength,proto3" json:"snap_length,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CaptureRequest) Reset() {
+	*x = CaptureRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CaptureRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CaptureRequest) ProtoMessage() {}
+
+func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
+func (*CaptureRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *CaptureRequest) GetFilter() *PacketFilter {
+	if x != nil {
+		return x.Filter
+	}
+	return nil
+}
+
+func (x *CaptureRequest) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *CaptureRequest) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
+func (x *CaptureRequest) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *CaptureRequest) GetSnapLength() uint32 {
+	if x != nil {
+		return x.SnapLength
+	}
+	return 0
+}
+
+type CaptureResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Packets []*Packet              `protobuf:"bytes,1,rep,name=packets,proto3" json:"packets,omitempty"`
+	// As in TraceResponse.
+	Missed        uint64 `protobuf:"varint,2,opt,name=missed,proto3" json:"missed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CaptureResponse) Reset() {
+	*x = CaptureResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CaptureResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CaptureResponse) ProtoMessage() {}
+
+func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
+func (*CaptureResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *CaptureResponse) GetPackets() []*Packet {
+	if x != nil {
+		return x.Packets
+	}
+	return nil
+}
+
+func (x *CaptureResponse) GetMissed() uint64 {
+	if x != nil {
+		return x.Missed
+	}
+	return 0
+}
+
+type ReloadRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReloadRequest) Reset() {
+	*x = ReloadRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReloadRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReloadRequest) ProtoMessage() {}
+
+func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
+func (*ReloadRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
+}
+
+type ReloadResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tables        *TableSizes            `protobuf:"bytes,1,opt,name=tables,proto3" json:"tables,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReloadResponse) Reset() {
+	*x = ReloadResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReloadResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReloadResponse) ProtoMessage() {}
+
+func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
+func (*ReloadResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *ReloadResponse) GetTables() *TableSizes {
+	if x != nil {
+		return x.Tables
+	}
+	return nil
+}
+
+type SnapshotStoreRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotStoreRequest) Reset() {
+	*x = SnapshotStoreRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotStoreRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotStoreRequest) ProtoMessage() {}
+
+func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
+func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
+}
+
+type SnapshotStoreResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// On the forwarder's machine. The next call replaces it.
+	Path          string `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotStoreResponse) Reset() {
+	*x = SnapshotStoreResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotStoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotStoreResponse) ProtoMessage() {}
+
+func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
+func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *SnapshotStoreResponse) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
 var File_waymark_v1_forwarder_proto protoreflect.FileDescriptor
 
 const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"\x1awaymark/v1/forwarder.proto\x12\n" +
-	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xb7\x02\n" +
+	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
+	"\x10GetStatusRequest\"\xf7\x03\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x129\n" +
 	"\n" +
@@ -1501,17 +2282,33 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05realm\x18\x05 \x01(\tR\x05realm\x12'\n" +
 	"\x0fmetrics_address\x18\x06 \x01(\tR\x0emetricsAddress\x12,\n" +
 	"\x05ports\x18\a \x03(\v2\x16.waymark.v1.PortStatusR\x05ports\x12.\n" +
-	"\x06tables\x18\b \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xb6\x01\n" +
+	"\x06tables\x18\b \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\x12'\n" +
+	"\x0fcontrol_address\x18\t \x01(\tR\x0econtrolAddress\x12\x12\n" +
+	"\x04live\x18\n" +
+	" \x01(\bR\x04live\x12\x14\n" +
+	"\x05ready\x18\v \x01(\bR\x05ready\x12\x1a\n" +
+	"\bproblems\x18\f \x03(\tR\bproblems\x12!\n" +
+	"\freload_error\x18\r \x01(\tR\vreloadError\x12,\n" +
+	"\x12slow_path_capacity\x18\x0e \x01(\rR\x10slowPathCapacity\"\x8b\x02\n" +
 	"\n" +
 	"PortStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06driver\x18\x02 \x01(\tR\x06driver\x12\x10\n" +
-	"\x03mac\x18\x03 \x01(\tR\x03mac\x12\x18\n" +
-	"\aaddress\x18\x04 \x01(\tR\aaddress\x12\x10\n" +
+	"\x03mac\x18\x03 \x01(\tR\x03mac\x12\x1c\n" +
+	"\taddresses\x18\x04 \x03(\tR\taddresses\x12\x10\n" +
 	"\x03mtu\x18\x05 \x01(\rR\x03mtu\x12\x16\n" +
 	"\x06queues\x18\x06 \x01(\rR\x06queues\x12\x0e\n" +
 	"\x02up\x18\a \x01(\bR\x02up\x12\x16\n" +
-	"\x06missed\x18\b \x01(\x04R\x06missed\"\x9b\x01\n" +
+	"\x06missed\x18\b \x01(\x04R\x06missed\x12!\n" +
+	"\flink_changes\x18\t \x01(\x04R\vlinkChanges\x12,\n" +
+	"\x05vlans\x18\n" +
+	" \x03(\v2\x16.waymark.v1.VlanStatusR\x05vlans\"`\n" +
+	"\n" +
+	"VlanStatus\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\rR\x02id\x12\x1c\n" +
+	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x10\n" +
+	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xc0\x01\n" +
 	"\n" +
 	"TableSizes\x12\x1c\n" +
 	"\tneighbors\x18\x01 \x01(\rR\tneighbors\x12\x1f\n" +
@@ -1519,15 +2316,19 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"vnodeRules\x12\x16\n" +
 	"\x06routes\x18\x03 \x01(\rR\x06routes\x12\x14\n" +
 	"\x05paths\x18\x04 \x01(\rR\x05paths\x12 \n" +
-	"\vrevocations\x18\x05 \x01(\rR\vrevocations\"\x14\n" +
-	"\x12GetCountersRequest\"\xff\x02\n" +
+	"\vrevocations\x18\x05 \x01(\rR\vrevocations\x12#\n" +
+	"\rkernel_routes\x18\x06 \x01(\rR\fkernelRoutes\"\x14\n" +
+	"\x12GetCountersRequest\"\xee\x03\n" +
 	"\x13GetCountersResponse\x12\x1a\n" +
 	"\breceived\x18\x01 \x01(\x04R\breceived\x12 \n" +
 	"\vtransmitted\x18\x02 \x01(\x04R\vtransmitted\x12F\n" +
 	"\adropped\x18\x03 \x03(\v2,.waymark.v1.GetCountersResponse.DroppedEntryR\adropped\x125\n" +
 	"\atraffic\x18\x04 \x03(\v2\x1b.waymark.v1.TrafficCountersR\atraffic\x124\n" +
 	"\aworkers\x18\x05 \x03(\v2\x1a.waymark.v1.WorkerCountersR\aworkers\x129\n" +
-	"\tkey_cache\x18\x06 \x01(\v2\x1c.waymark.v1.KeyCacheCountersR\bkeyCache\x1a:\n" +
+	"\tkey_cache\x18\x06 \x01(\v2\x1c.waymark.v1.KeyCacheCountersR\bkeyCache\x12\x1c\n" +
+	"\tgenerated\x18\a \x01(\x04R\tgenerated\x12\x1c\n" +
+	"\tdelivered\x18\b \x01(\x04R\tdelivered\x121\n" +
+	"\x06uptime\x18\t \x01(\v2\x19.google.protobuf.DurationR\x06uptime\x1a:\n" +
 	"\fDroppedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"U\n" +
@@ -1535,7 +2336,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\achanges\x18\x01 \x03(\v2\x12.waymark.v1.ChangeR\achanges\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"?\n" +
 	"\rApplyResponse\x12.\n" +
-	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xd4\x04\n" +
+	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xc8\x05\n" +
 	"\x06Change\x129\n" +
 	"\fput_neighbor\x18\x01 \x01(\v2\x14.waymark.v1.NeighborH\x00R\vputNeighbor\x12)\n" +
 	"\x0fdelete_neighbor\x18\x02 \x01(\tH\x00R\x0edeleteNeighbor\x12=\n" +
@@ -1549,7 +2350,10 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x0eput_revocation\x18\t \x01(\v2\x16.waymark.v1.RevocationH\x00R\rputRevocation\x12E\n" +
 	"\x11delete_revocation\x18\n" +
 	" \x01(\v2\x16.waymark.v1.RevocationH\x00R\x10deleteRevocation\x12*\n" +
-	"\aput_key\x18\v \x01(\v2\x0f.waymark.v1.KeyH\x00R\x06putKeyB\b\n" +
+	"\aput_key\x18\v \x01(\v2\x0f.waymark.v1.KeyH\x00R\x06putKey\x125\n" +
+	"\n" +
+	"put_routes\x18\f \x01(\v2\x14.waymark.v1.RouteSetH\x00R\tputRoutes\x12;\n" +
+	"\rdelete_routes\x18\r \x01(\v2\x14.waymark.v1.PrefixesH\x00R\fdeleteRoutesB\b\n" +
 	"\x06change\"\x16\n" +
 	"\x14ListNeighborsRequest\"K\n" +
 	"\x15ListNeighborsResponse\x122\n" +
@@ -1566,7 +2370,14 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05paths\x18\x01 \x03(\v2\x10.waymark.v1.PathR\x05paths\"\x18\n" +
 	"\x16ListRevocationsRequest\"S\n" +
 	"\x17ListRevocationsResponse\x128\n" +
-	"\vrevocations\x18\x01 \x03(\v2\x16.waymark.v1.RevocationR\vrevocations\"\x11\n" +
+	"\vrevocations\x18\x01 \x03(\v2\x16.waymark.v1.RevocationR\vrevocations\"\x17\n" +
+	"\x15ListArpEntriesRequest\"H\n" +
+	"\x16ListArpEntriesResponse\x12.\n" +
+	"\aentries\x18\x01 \x03(\v2\x14.waymark.v1.ArpEntryR\aentries\"+\n" +
+	"\x0fGetRouteRequest\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\";\n" +
+	"\x10GetRouteResponse\x12'\n" +
+	"\x05route\x18\x01 \x01(\v2\x11.waymark.v1.RouteR\x05route\"\x11\n" +
 	"\x0fListKeysRequest\";\n" +
 	"\x10ListKeysResponse\x12'\n" +
 	"\x04keys\x18\x01 \x03(\v2\x13.waymark.v1.KeyInfoR\x04keys\"\x82\x01\n" +
@@ -1581,7 +2392,31 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05index\x18\x02 \x01(\rR\x05index\"E\n" +
 	"\x12IssueProofResponse\x12\x19\n" +
 	"\x05proof\x18\x01 \x01(\fB\x03\x80\x01\x01R\x05proof\x12\x14\n" +
-	"\x05index\x18\x02 \x01(\rR\x05index2\xf4\x06\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\"\x8d\x01\n" +
+	"\fTraceRequest\x120\n" +
+	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
+	"\bduration\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\bduration\"U\n" +
+	"\rTraceResponse\x12,\n" +
+	"\apackets\x18\x01 \x03(\v2\x12.waymark.v1.PacketR\apackets\x12\x16\n" +
+	"\x06missed\x18\x02 \x01(\x04R\x06missed\"\xe5\x01\n" +
+	"\x0eCaptureRequest\x120\n" +
+	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
+	"\bduration\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\bduration\x123\n" +
+	"\tdirection\x18\x04 \x01(\x0e2\x15.waymark.v1.DirectionR\tdirection\x12\x1f\n" +
+	"\vsnap_length\x18\x05 \x01(\rR\n" +
+	"snapLength\"W\n" +
+	"\x0fCaptureResponse\x12,\n" +
+	"\apackets\x18\x01 \x03(\v2\x12.waymark.v1.PacketR\apackets\x12\x16\n" +
+	"\x06missed\x18\x02 \x01(\x04R\x06missed\"\x0f\n" +
+	"\rReloadRequest\"@\n" +
+	"\x0eReloadResponse\x12.\n" +
+	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
+	"\x14SnapshotStoreRequest\"+\n" +
+	"\x15SnapshotStoreResponse\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\xb3\n" +
+	"\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
 	"\vGetCounters\x12\x1e.waymark.v1.GetCountersRequest\x1a\x1f.waymark.v1.GetCountersResponse\x12<\n" +
@@ -1591,11 +2426,17 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"ListRoutes\x12\x1d.waymark.v1.ListRoutesRequest\x1a\x1e.waymark.v1.ListRoutesResponse0\x01\x12J\n" +
 	"\tListPaths\x12\x1c.waymark.v1.ListPathsRequest\x1a\x1d.waymark.v1.ListPathsResponse0\x01\x12\\\n" +
-	"\x0fListRevocations\x12\".waymark.v1.ListRevocationsRequest\x1a#.waymark.v1.ListRevocationsResponse0\x01\x12E\n" +
+	"\x0fListRevocations\x12\".waymark.v1.ListRevocationsRequest\x1a#.waymark.v1.ListRevocationsResponse0\x01\x12Y\n" +
+	"\x0eListArpEntries\x12!.waymark.v1.ListArpEntriesRequest\x1a\".waymark.v1.ListArpEntriesResponse0\x01\x12E\n" +
+	"\bGetRoute\x12\x1b.waymark.v1.GetRouteRequest\x1a\x1c.waymark.v1.GetRouteResponse\x12E\n" +
 	"\bListKeys\x12\x1b.waymark.v1.ListKeysRequest\x1a\x1c.waymark.v1.ListKeysResponse\x12H\n" +
 	"\tRotateKey\x12\x1c.waymark.v1.RotateKeyRequest\x1a\x1d.waymark.v1.RotateKeyResponse\x12K\n" +
 	"\n" +
-	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponseB5Z3github.com/waymark-net/waymark/control/api/v1;apiv1b\x06proto3"
+	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12>\n" +
+	"\x05Trace\x12\x18.waymark.v1.TraceRequest\x1a\x19.waymark.v1.TraceResponse0\x01\x12D\n" +
+	"\aCapture\x12\x1a.waymark.v1.CaptureRequest\x1a\x1b.waymark.v1.CaptureResponse0\x01\x12?\n" +
+	"\x06Reload\x12\x19.waymark.v1.ReloadRequest\x1a\x1a.waymark.v1.ReloadResponse\x12T\n" +
+	"\rSnapshotStore\x12 .waymark.v1.SnapshotStoreRequest\x1a!.waymark.v1.SnapshotStoreResponseB5Z3github.com/waymark-net/waymark/control/api/v1;apiv1b\x06proto3"
 
 var (
 	file_waymark_v1_forwarder_proto_rawDescOnce sync.Once
@@ -1609,103 +2450,148 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),        // 0: waymark.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),       // 1: waymark.v1.GetStatusResponse
 	(*PortStatus)(nil),              // 2: waymark.v1.PortStatus
-	(*TableSizes)(nil),              // 3: waymark.v1.TableSizes
-	(*GetCountersRequest)(nil),      // 4: waymark.v1.GetCountersRequest
-	(*GetCountersResponse)(nil),     // 5: waymark.v1.GetCountersResponse
-	(*ApplyRequest)(nil),            // 6: waymark.v1.ApplyRequest
-	(*ApplyResponse)(nil),           // 7: waymark.v1.ApplyResponse
-	(*Change)(nil),                  // 8: waymark.v1.Change
-	(*ListNeighborsRequest)(nil),    // 9: waymark.v1.ListNeighborsRequest
-	(*ListNeighborsResponse)(nil),   // 10: waymark.v1.ListNeighborsResponse
-	(*ListVnodeRulesRequest)(nil),   // 11: waymark.v1.ListVnodeRulesRequest
-	(*ListVnodeRulesResponse)(nil),  // 12: waymark.v1.ListVnodeRulesResponse
-	(*ListRoutesRequest)(nil),       // 13: waymark.v1.ListRoutesRequest
-	(*ListRoutesResponse)(nil),      // 14: waymark.v1.ListRoutesResponse
-	(*ListPathsRequest)(nil),        // 15: waymark.v1.ListPathsRequest
-	(*ListPathsResponse)(nil),       // 16: waymark.v1.ListPathsResponse
-	(*ListRevocationsRequest)(nil),  // 17: waymark.v1.ListRevocationsRequest
-	(*ListRevocationsResponse)(nil), // 18: waymark.v1.ListRevocationsResponse
-	(*ListKeysRequest)(nil),         // 19: waymark.v1.ListKeysRequest
-	(*ListKeysResponse)(nil),        // 20: waymark.v1.ListKeysResponse
-	(*RotateKeyRequest)(nil),        // 21: waymark.v1.RotateKeyRequest
-	(*RotateKeyResponse)(nil),       // 22: waymark.v1.RotateKeyResponse
-	(*IssueProofRequest)(nil),       // 23: waymark.v1.IssueProofRequest
-	(*IssueProofResponse)(nil),      // 24: waymark.v1.IssueProofResponse
-	nil,                             // 25: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),   // 26: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),         // 27: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),          // 28: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),        // 29: waymark.v1.KeyCacheCounters
-	(*Neighbor)(nil),                // 30: waymark.v1.Neighbor
-	(*VnodeRule)(nil),               // 31: waymark.v1.VnodeRule
-	(*Route)(nil),                   // 32: waymark.v1.Route
-	(*Path)(nil),                    // 33: waymark.v1.Path
-	(*Revocation)(nil),              // 34: waymark.v1.Revocation
-	(*Key)(nil),                     // 35: waymark.v1.Key
-	(*KeyInfo)(nil),                 // 36: waymark.v1.KeyInfo
-	(KeyKind)(0),                    // 37: waymark.v1.KeyKind
-	(*durationpb.Duration)(nil),     // 38: google.protobuf.Duration
+	(*VlanStatus)(nil),              // 3: waymark.v1.VlanStatus
+	(*TableSizes)(nil),              // 4: waymark.v1.TableSizes
+	(*GetCountersRequest)(nil),      // 5: waymark.v1.GetCountersRequest
+	(*GetCountersResponse)(nil),     // 6: waymark.v1.GetCountersResponse
+	(*ApplyRequest)(nil),            // 7: waymark.v1.ApplyRequest
+	(*ApplyResponse)(nil),           // 8: waymark.v1.ApplyResponse
+	(*Change)(nil),                  // 9: waymark.v1.Change
+	(*ListNeighborsRequest)(nil),    // 10: waymark.v1.ListNeighborsRequest
+	(*ListNeighborsResponse)(nil),   // 11: waymark.v1.ListNeighborsResponse
+	(*ListVnodeRulesRequest)(nil),   // 12: waymark.v1.ListVnodeRulesRequest
+	(*ListVnodeRulesResponse)(nil),  // 13: waymark.v1.ListVnodeRulesResponse
+	(*ListRoutesRequest)(nil),       // 14: waymark.v1.ListRoutesRequest
+	(*ListRoutesResponse)(nil),      // 15: waymark.v1.ListRoutesResponse
+	(*ListPathsRequest)(nil),        // 16: waymark.v1.ListPathsRequest
+	(*ListPathsResponse)(nil),       // 17: waymark.v1.ListPathsResponse
+	(*ListRevocationsRequest)(nil),  // 18: waymark.v1.ListRevocationsRequest
+	(*ListRevocationsResponse)(nil), // 19: waymark.v1.ListRevocationsResponse
+	(*ListArpEntriesRequest)(nil),   // 20: waymark.v1.ListArpEntriesRequest
+	(*ListArpEntriesResponse)(nil),  // 21: waymark.v1.ListArpEntriesResponse
+	(*GetRouteRequest)(nil),         // 22: waymark.v1.GetRouteRequest
+	(*GetRouteResponse)(nil),        // 23: waymark.v1.GetRouteResponse
+	(*ListKeysRequest)(nil),         // 24: waymark.v1.ListKeysRequest
+	(*ListKeysResponse)(nil),        // 25: waymark.v1.ListKeysResponse
+	(*RotateKeyRequest)(nil),        // 26: waymark.v1.RotateKeyRequest
+	(*RotateKeyResponse)(nil),       // 27: waymark.v1.RotateKeyResponse
+	(*IssueProofRequest)(nil),       // 28: waymark.v1.IssueProofRequest
+	(*IssueProofResponse)(nil),      // 29: waymark.v1.IssueProofResponse
+	(*TraceRequest)(nil),            // 30: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),           // 31: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),          // 32: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),         // 33: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),           // 34: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),          // 35: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),    // 36: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),   // 37: waymark.v1.SnapshotStoreResponse
+	nil,                             // 38: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),   // 39: google.protobuf.Timestamp
+	(*TrafficCounters)(nil),         // 40: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),          // 41: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),        // 42: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),     // 43: google.protobuf.Duration
+	(*Neighbor)(nil),                // 44: waymark.v1.Neighbor
+	(*VnodeRule)(nil),               // 45: waymark.v1.VnodeRule
+	(*Route)(nil),                   // 46: waymark.v1.Route
+	(*Path)(nil),                    // 47: waymark.v1.Path
+	(*Revocation)(nil),              // 48: waymark.v1.Revocation
+	(*Key)(nil),                     // 49: waymark.v1.Key
+	(*RouteSet)(nil),                // 50: waymark.v1.RouteSet
+	(*Prefixes)(nil),                // 51: waymark.v1.Prefixes
+	(*ArpEntry)(nil),                // 52: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                 // 53: waymark.v1.KeyInfo
+	(KeyKind)(0),                    // 54: waymark.v1.KeyKind
+	(*PacketFilter)(nil),            // 55: waymark.v1.PacketFilter
+	(*Packet)(nil),                  // 56: waymark.v1.Packet
+	(Direction)(0),                  // 57: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	26, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	39, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
 	2,  // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
-	3,  // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
-	25, // 3: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	27, // 4: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	28, // 5: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	29, // 6: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	8,  // 7: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
-	3,  // 8: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	30, // 9: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	31, // 10: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	32, // 11: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	33, // 12: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	33, // 13: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	34, // 14: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	34, // 15: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	35, // 16: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	30, // 17: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	31, // 18: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	32, // 19: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	33, // 20: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	34, // 21: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	36, // 22: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	37, // 23: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	38, // 24: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	36, // 25: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	33, // 26: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	0,  // 27: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	4,  // 28: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	6,  // 29: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	9,  // 30: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	11, // 31: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	13, // 32: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	15, // 33: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	17, // 34: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	19, // 35: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	21, // 36: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	23, // 37: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	1,  // 38: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	5,  // 39: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	7,  // 40: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	10, // 41: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	12, // 42: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	14, // 43: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	16, // 44: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	18, // 45: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	20, // 46: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	22, // 47: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	24, // 48: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	38, // [38:49] is the sub-list for method output_type
-	27, // [27:38] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	4,  // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
+	3,  // 3: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
+	38, // 4: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	40, // 5: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	41, // 6: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	42, // 7: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	43, // 8: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	9,  // 9: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
+	4,  // 10: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
+	44, // 11: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	45, // 12: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	46, // 13: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	47, // 14: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	47, // 15: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	48, // 16: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	48, // 17: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	49, // 18: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	50, // 19: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	51, // 20: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	44, // 21: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	45, // 22: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	46, // 23: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	47, // 24: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	48, // 25: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	52, // 26: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	46, // 27: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	53, // 28: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	54, // 29: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	43, // 30: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	53, // 31: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	47, // 32: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	55, // 33: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	43, // 34: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	56, // 35: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	55, // 36: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	43, // 37: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	57, // 38: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	56, // 39: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	4,  // 40: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,  // 41: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	5,  // 42: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	7,  // 43: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	10, // 44: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	12, // 45: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	14, // 46: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	16, // 47: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	18, // 48: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	20, // 49: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	22, // 50: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	24, // 51: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	26, // 52: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	28, // 53: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	30, // 54: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	32, // 55: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	34, // 56: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	36, // 57: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,  // 58: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	6,  // 59: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	8,  // 60: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	11, // 61: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	13, // 62: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	15, // 63: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	17, // 64: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	19, // 65: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	21, // 66: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	23, // 67: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	25, // 68: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	27, // 69: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	29, // 70: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	31, // 71: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	33, // 72: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	35, // 73: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	37, // 74: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	58, // [58:75] is the sub-list for method output_type
+	41, // [41:58] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -1715,8 +2601,9 @@ func file_waymark_v1_forwarder_proto_init() {
 	}
 	file_waymark_v1_counters_proto_init()
 	file_waymark_v1_keys_proto_init()
+	file_waymark_v1_packets_proto_init()
 	file_waymark_v1_tables_proto_init()
-	file_waymark_v1_forwarder_proto_msgTypes[8].OneofWrappers = []any{
+	file_waymark_v1_forwarder_proto_msgTypes[9].OneofWrappers = []any{
 		(*Change_PutNeighbor)(nil),
 		(*Change_DeleteNeighbor)(nil),
 		(*Change_PutVnodeRule)(nil),
@@ -1728,6 +2615,8 @@ func file_waymark_v1_forwarder_proto_init() {
 		(*Change_PutRevocation)(nil),
 		(*Change_DeleteRevocation)(nil),
 		(*Change_PutKey)(nil),
+		(*Change_PutRoutes)(nil),
+		(*Change_DeleteRoutes)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1735,7 +2624,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   26,
+			NumMessages:   39,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -27,21 +27,27 @@ const (
 	ForwarderService_ListRoutes_FullMethodName      = "/waymark.v1.ForwarderService/ListRoutes"
 	ForwarderService_ListPaths_FullMethodName       = "/waymark.v1.ForwarderService/ListPaths"
 	ForwarderService_ListRevocations_FullMethodName = "/waymark.v1.ForwarderService/ListRevocations"
+	ForwarderService_ListArpEntries_FullMethodName  = "/waymark.v1.ForwarderService/ListArpEntries"
+	ForwarderService_GetRoute_FullMethodName        = "/waymark.v1.ForwarderService/GetRoute"
 	ForwarderService_ListKeys_FullMethodName        = "/waymark.v1.ForwarderService/ListKeys"
 	ForwarderService_RotateKey_FullMethodName       = "/waymark.v1.ForwarderService/RotateKey"
 	ForwarderService_IssueProof_FullMethodName      = "/waymark.v1.ForwarderService/IssueProof"
+	ForwarderService_Trace_FullMethodName           = "/waymark.v1.ForwarderService/Trace"
+	ForwarderService_Capture_FullMethodName         = "/waymark.v1.ForwarderService/Capture"
+	ForwarderService_Reload_FullMethodName          = "/waymark.v1.ForwarderService/Reload"
+	ForwarderService_SnapshotStore_FullMethodName   = "/waymark.v1.ForwarderService/SnapshotStore"
 )
 
 // ForwarderServiceClient is the client API for ForwarderService service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Controls one forwarder.
+// Controls one forwarder. The read-only role may call what starts with Get or List.
 type ForwarderServiceClient interface {
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
 	GetCounters(ctx context.Context, in *GetCountersRequest, opts ...grpc.CallOption) (*GetCountersResponse, error)
-	// Makes a batch of changes, whole or not at all, with no pause in forwarding. Every packet that
-	// arrives after the reply meets the new state. An error has a google.rpc.BadRequest detail whose
+	// Makes a batch of changes, whole or not at all, with no pause in forwarding. By the reply it is on
+	// disk, and every packet that arrives meets it. An error has a google.rpc.BadRequest detail whose
 	// field, such as "changes[2]", is the change at fault.
 	Apply(ctx context.Context, in *ApplyRequest, opts ...grpc.CallOption) (*ApplyResponse, error)
 	// Each of these lists one state of its table, in pages.
@@ -50,11 +56,22 @@ type ForwarderServiceClient interface {
 	ListRoutes(ctx context.Context, in *ListRoutesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRoutesResponse], error)
 	ListPaths(ctx context.Context, in *ListPathsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListPathsResponse], error)
 	ListRevocations(ctx context.Context, in *ListRevocationsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRevocationsResponse], error)
+	ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error)
+	// Finds the route that packets to an address follow.
+	GetRoute(ctx context.Context, in *GetRouteRequest, opts ...grpc.CallOption) (*GetRouteResponse, error)
 	ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error)
 	// Replaces the master key or the SNAPP key with a random one. To choose the key, Apply it.
 	RotateKey(ctx context.Context, in *RotateKeyRequest, opts ...grpc.CallOption) (*RotateKeyResponse, error)
 	// Gives this realm's proof of consent to a path, under the current master key.
 	IssueProof(ctx context.Context, in *IssueProofRequest, opts ...grpc.CallOption) (*IssueProofResponse, error)
+	// Each of these sends the next packets that match a filter, once their fates are known. The first
+	// reply has none, and means that it has begun. Four can run at once.
+	Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error)
+	Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error)
+	// Reads the config file again, as SIGHUP does. If that fails, the old one stays in force.
+	Reload(ctx context.Context, in *ReloadRequest, opts ...grpc.CallOption) (*ReloadResponse, error)
+	// Writes a copy of the store beside it. The copy holds keys, so it is not sent.
+	SnapshotStore(ctx context.Context, in *SnapshotStoreRequest, opts ...grpc.CallOption) (*SnapshotStoreResponse, error)
 }
 
 type forwarderServiceClient struct {
@@ -190,6 +207,35 @@ func (c *forwarderServiceClient) ListRevocations(ctx context.Context, in *ListRe
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListRevocationsClient = grpc.ServerStreamingClient[ListRevocationsResponse]
 
+func (c *forwarderServiceClient) ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[5], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListArpEntriesRequest, ListArpEntriesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListArpEntriesClient = grpc.ServerStreamingClient[ListArpEntriesResponse]
+
+func (c *forwarderServiceClient) GetRoute(ctx context.Context, in *GetRouteRequest, opts ...grpc.CallOption) (*GetRouteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetRouteResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_GetRoute_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *forwarderServiceClient) ListKeys(ctx context.Context, in *ListKeysRequest, opts ...grpc.CallOption) (*ListKeysResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListKeysResponse)
@@ -220,16 +266,74 @@ func (c *forwarderServiceClient) IssueProof(ctx context.Context, in *IssueProofR
 	return out, nil
 }
 
+func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[6], ForwarderService_Trace_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[TraceRequest, TraceResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_TraceClient = grpc.ServerStreamingClient[TraceResponse]
+
+func (c *forwarderServiceClient) Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[7], ForwarderService_Capture_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[CaptureRequest, CaptureResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_CaptureClient = grpc.ServerStreamingClient[CaptureResponse]
+
+func (c *forwarderServiceClient) Reload(ctx context.Context, in *ReloadRequest, opts ...grpc.CallOption) (*ReloadResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReloadResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_Reload_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *forwarderServiceClient) SnapshotStore(ctx context.Context, in *SnapshotStoreRequest, opts ...grpc.CallOption) (*SnapshotStoreResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SnapshotStoreResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_SnapshotStore_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ForwarderServiceServer is the server API for ForwarderService service.
 // All implementations must embed UnimplementedForwarderServiceServer
 // for forward compatibility.
 //
-// Controls one forwarder.
+// Controls one forwarder. The read-only role may call what starts with Get or List.
 type ForwarderServiceServer interface {
 	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
 	GetCounters(context.Context, *GetCountersRequest) (*GetCountersResponse, error)
-	// Makes a batch of changes, whole or not at all, with no pause in forwarding. Every packet that
-	// arrives after the reply meets the new state. An error has a google.rpc.BadRequest detail whose
+	// Makes a batch of changes, whole or not at all, with no pause in forwarding. By the reply it is on
+	// disk, and every packet that arrives meets it. An error has a google.rpc.BadRequest detail whose
 	// field, such as "changes[2]", is the change at fault.
 	Apply(context.Context, *ApplyRequest) (*ApplyResponse, error)
 	// Each of these lists one state of its table, in pages.
@@ -238,11 +342,22 @@ type ForwarderServiceServer interface {
 	ListRoutes(*ListRoutesRequest, grpc.ServerStreamingServer[ListRoutesResponse]) error
 	ListPaths(*ListPathsRequest, grpc.ServerStreamingServer[ListPathsResponse]) error
 	ListRevocations(*ListRevocationsRequest, grpc.ServerStreamingServer[ListRevocationsResponse]) error
+	ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error
+	// Finds the route that packets to an address follow.
+	GetRoute(context.Context, *GetRouteRequest) (*GetRouteResponse, error)
 	ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error)
 	// Replaces the master key or the SNAPP key with a random one. To choose the key, Apply it.
 	RotateKey(context.Context, *RotateKeyRequest) (*RotateKeyResponse, error)
 	// Gives this realm's proof of consent to a path, under the current master key.
 	IssueProof(context.Context, *IssueProofRequest) (*IssueProofResponse, error)
+	// Each of these sends the next packets that match a filter, once their fates are known. The first
+	// reply has none, and means that it has begun. Four can run at once.
+	Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error
+	Capture(*CaptureRequest, grpc.ServerStreamingServer[CaptureResponse]) error
+	// Reads the config file again, as SIGHUP does. If that fails, the old one stays in force.
+	Reload(context.Context, *ReloadRequest) (*ReloadResponse, error)
+	// Writes a copy of the store beside it. The copy holds keys, so it is not sent.
+	SnapshotStore(context.Context, *SnapshotStoreRequest) (*SnapshotStoreResponse, error)
 	mustEmbedUnimplementedForwarderServiceServer()
 }
 
@@ -277,6 +392,12 @@ func (UnimplementedForwarderServiceServer) ListPaths(*ListPathsRequest, grpc.Ser
 func (UnimplementedForwarderServiceServer) ListRevocations(*ListRevocationsRequest, grpc.ServerStreamingServer[ListRevocationsResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListRevocations not implemented")
 }
+func (UnimplementedForwarderServiceServer) ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListArpEntries not implemented")
+}
+func (UnimplementedForwarderServiceServer) GetRoute(context.Context, *GetRouteRequest) (*GetRouteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetRoute not implemented")
+}
 func (UnimplementedForwarderServiceServer) ListKeys(context.Context, *ListKeysRequest) (*ListKeysResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListKeys not implemented")
 }
@@ -285,6 +406,18 @@ func (UnimplementedForwarderServiceServer) RotateKey(context.Context, *RotateKey
 }
 func (UnimplementedForwarderServiceServer) IssueProof(context.Context, *IssueProofRequest) (*IssueProofResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method IssueProof not implemented")
+}
+func (UnimplementedForwarderServiceServer) Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error {
+	return status.Error(codes.Unimplemented, "method Trace not implemented")
+}
+func (UnimplementedForwarderServiceServer) Capture(*CaptureRequest, grpc.ServerStreamingServer[CaptureResponse]) error {
+	return status.Error(codes.Unimplemented, "method Capture not implemented")
+}
+func (UnimplementedForwarderServiceServer) Reload(context.Context, *ReloadRequest) (*ReloadResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Reload not implemented")
+}
+func (UnimplementedForwarderServiceServer) SnapshotStore(context.Context, *SnapshotStoreRequest) (*SnapshotStoreResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SnapshotStore not implemented")
 }
 func (UnimplementedForwarderServiceServer) mustEmbedUnimplementedForwarderServiceServer() {}
 func (UnimplementedForwarderServiceServer) testEmbeddedByValue()                          {}
@@ -416,6 +549,35 @@ func _ForwarderService_ListRevocations_Handler(srv interface{}, stream grpc.Serv
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListRevocationsServer = grpc.ServerStreamingServer[ListRevocationsResponse]
 
+func _ForwarderService_ListArpEntries_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListArpEntriesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListArpEntries(m, &grpc.GenericServerStream[ListArpEntriesRequest, ListArpEntriesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListArpEntriesServer = grpc.ServerStreamingServer[ListArpEntriesResponse]
+
+func _ForwarderService_GetRoute_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRouteRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).GetRoute(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_GetRoute_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).GetRoute(ctx, req.(*GetRouteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ForwarderService_ListKeys_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListKeysRequest)
 	if err := dec(in); err != nil {
@@ -470,6 +632,64 @@ func _ForwarderService_IssueProof_Handler(srv interface{}, ctx context.Context, 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ForwarderService_Trace_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(TraceRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).Trace(m, &grpc.GenericServerStream[TraceRequest, TraceResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_TraceServer = grpc.ServerStreamingServer[TraceResponse]
+
+func _ForwarderService_Capture_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(CaptureRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).Capture(m, &grpc.GenericServerStream[CaptureRequest, CaptureResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_CaptureServer = grpc.ServerStreamingServer[CaptureResponse]
+
+func _ForwarderService_Reload_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReloadRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).Reload(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_Reload_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).Reload(ctx, req.(*ReloadRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ForwarderService_SnapshotStore_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SnapshotStoreRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).SnapshotStore(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_SnapshotStore_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).SnapshotStore(ctx, req.(*SnapshotStoreRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ForwarderService_ServiceDesc is the grpc.ServiceDesc for ForwarderService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -490,6 +710,10 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ForwarderService_Apply_Handler,
 		},
 		{
+			MethodName: "GetRoute",
+			Handler:    _ForwarderService_GetRoute_Handler,
+		},
+		{
 			MethodName: "ListKeys",
 			Handler:    _ForwarderService_ListKeys_Handler,
 		},
@@ -500,6 +724,14 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "IssueProof",
 			Handler:    _ForwarderService_IssueProof_Handler,
+		},
+		{
+			MethodName: "Reload",
+			Handler:    _ForwarderService_Reload_Handler,
+		},
+		{
+			MethodName: "SnapshotStore",
+			Handler:    _ForwarderService_SnapshotStore_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{
@@ -526,6 +758,21 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ListRevocations",
 			Handler:       _ForwarderService_ListRevocations_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListArpEntries",
+			Handler:       _ForwarderService_ListArpEntries_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Trace",
+			Handler:       _ForwarderService_Trace_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Capture",
+			Handler:       _ForwarderService_Capture_Handler,
 			ServerStreams: true,
 		},
 	},

@@ -9,6 +9,7 @@ package apiv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,16 +22,129 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// How a route drops packets. Only the first is silent.
+type Refusal int32
+
+const (
+	Refusal_REFUSAL_UNSPECIFIED Refusal = 0
+	Refusal_REFUSAL_BLACKHOLE   Refusal = 1
+	Refusal_REFUSAL_UNREACHABLE Refusal = 2
+	Refusal_REFUSAL_PROHIBIT    Refusal = 3
+)
+
+// Enum value maps for Refusal.
+var (
+	Refusal_name = map[int32]string{
+		0: "REFUSAL_UNSPECIFIED",
+		1: "REFUSAL_BLACKHOLE",
+		2: "REFUSAL_UNREACHABLE",
+		3: "REFUSAL_PROHIBIT",
+	}
+	Refusal_value = map[string]int32{
+		"REFUSAL_UNSPECIFIED": 0,
+		"REFUSAL_BLACKHOLE":   1,
+		"REFUSAL_UNREACHABLE": 2,
+		"REFUSAL_PROHIBIT":    3,
+	}
+)
+
+func (x Refusal) Enum() *Refusal {
+	p := new(Refusal)
+	*p = x
+	return p
+}
+
+func (x Refusal) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Refusal) Descriptor() protoreflect.EnumDescriptor {
+	return file_waymark_v1_tables_proto_enumTypes[0].Descriptor()
+}
+
+func (Refusal) Type() protoreflect.EnumType {
+	return &file_waymark_v1_tables_proto_enumTypes[0]
+}
+
+func (x Refusal) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Refusal.Descriptor instead.
+func (Refusal) EnumDescriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{0}
+}
+
+type RouteOrigin int32
+
+const (
+	RouteOrigin_ROUTE_ORIGIN_UNSPECIFIED RouteOrigin = 0
+	// The config file, or the API.
+	RouteOrigin_ROUTE_ORIGIN_STATIC RouteOrigin = 1
+	// The subnet of one of the forwarder's addresses.
+	RouteOrigin_ROUTE_ORIGIN_CONNECTED RouteOrigin = 2
+	RouteOrigin_ROUTE_ORIGIN_KERNEL    RouteOrigin = 3
+)
+
+// Enum value maps for RouteOrigin.
+var (
+	RouteOrigin_name = map[int32]string{
+		0: "ROUTE_ORIGIN_UNSPECIFIED",
+		1: "ROUTE_ORIGIN_STATIC",
+		2: "ROUTE_ORIGIN_CONNECTED",
+		3: "ROUTE_ORIGIN_KERNEL",
+	}
+	RouteOrigin_value = map[string]int32{
+		"ROUTE_ORIGIN_UNSPECIFIED": 0,
+		"ROUTE_ORIGIN_STATIC":      1,
+		"ROUTE_ORIGIN_CONNECTED":   2,
+		"ROUTE_ORIGIN_KERNEL":      3,
+	}
+)
+
+func (x RouteOrigin) Enum() *RouteOrigin {
+	p := new(RouteOrigin)
+	*p = x
+	return p
+}
+
+func (x RouteOrigin) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (RouteOrigin) Descriptor() protoreflect.EnumDescriptor {
+	return file_waymark_v1_tables_proto_enumTypes[1].Descriptor()
+}
+
+func (RouteOrigin) Type() protoreflect.EnumType {
+	return &file_waymark_v1_tables_proto_enumTypes[1]
+}
+
+func (x RouteOrigin) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use RouteOrigin.Descriptor instead.
+func (RouteOrigin) EnumDescriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{1}
+}
+
 // A forwarder or host that this forwarder exchanges packets with.
 type Neighbor struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Up to 64 bytes, and case-sensitive.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// A port or a VLAN. It may be left out for an address within one of the forwarder's subnets, and for
+	// UDP that follows the routes.
 	Port string `protobuf:"bytes,2,opt,name=port,proto3" json:"port,omitempty"`
-	// The neighbor's MAC address, or that of the gateway to a neighbor that is reached by UDP.
-	Mac string `protobuf:"bytes,3,opt,name=mac,proto3" json:"mac,omitempty"`
-	// "ADDRESS" or "ADDRESS:PORT", for an ICING neighbor that is not on the link.
+	// A neighbor on the link has a MAC address, an IPv4 address for which ARP finds that, or both.
+	Mac     string `protobuf:"bytes,3,opt,name=mac,proto3" json:"mac,omitempty"`
+	Address string `protobuf:"bytes,9,opt,name=address,proto3" json:"address,omitempty"`
+	// "ADDRESS" or "ADDRESS:PORT", for an ICING neighbor that is not on the link. Its packets follow the
+	// routes, unless mac names a gateway.
 	Udp string `protobuf:"bytes,4,opt,name=udp,proto3" json:"udp,omitempty"`
+	// Which of the forwarder's addresses they come from. Unset means that of their way out.
+	UdpSource string `protobuf:"bytes,10,opt,name=udp_source,json=udpSource,proto3" json:"udp_source,omitempty"`
 	// Set for a neighbor that can be an ICING next hop.
 	Realm string `protobuf:"bytes,5,opt,name=realm,proto3" json:"realm,omitempty"`
 	// The blocks of that realm's vnodes that it leads to. None means all.
@@ -94,9 +208,23 @@ func (x *Neighbor) GetMac() string {
 	return ""
 }
 
+func (x *Neighbor) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
 func (x *Neighbor) GetUdp() string {
 	if x != nil {
 		return x.Udp
+	}
+	return ""
+}
+
+func (x *Neighbor) GetUdpSource() string {
+	if x != nil {
+		return x.UdpSource
 	}
 	return ""
 }
@@ -191,11 +319,20 @@ func (x *VnodeRule) GetLeaveTo() []string {
 	return nil
 }
 
-// Sends SNAPP SETUP packets for an IPv4 prefix to a neighbor. The longest prefix wins.
+// Says what becomes of plain IPv4, SNAPP SETUP packets and ICING in UDP for a prefix. The longest
+// prefix wins, and then any other route over the kernel's.
 type Route struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Prefix        string                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
-	Neighbor      string                 `protobuf:"bytes,2,opt,name=neighbor,proto3" json:"neighbor,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Prefix string                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// A route has exactly one of: a next hop in these three fields, as in NextHop; next_hops; a refusal.
+	Neighbor string `protobuf:"bytes,2,opt,name=neighbor,proto3" json:"neighbor,omitempty"`
+	Gateway  string `protobuf:"bytes,3,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	Port     string `protobuf:"bytes,4,opt,name=port,proto3" json:"port,omitempty"`
+	// Up to 64, which share the flows by weight.
+	NextHops []*NextHop `protobuf:"bytes,5,rep,name=next_hops,json=nextHops,proto3" json:"next_hops,omitempty"`
+	Refusal  Refusal    `protobuf:"varint,6,opt,name=refusal,proto3,enum=waymark.v1.Refusal" json:"refusal,omitempty"`
+	// Only in replies.
+	Origin        RouteOrigin `protobuf:"varint,7,opt,name=origin,proto3,enum=waymark.v1.RouteOrigin" json:"origin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -244,6 +381,298 @@ func (x *Route) GetNeighbor() string {
 	return ""
 }
 
+func (x *Route) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *Route) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
+func (x *Route) GetNextHops() []*NextHop {
+	if x != nil {
+		return x.NextHops
+	}
+	return nil
+}
+
+func (x *Route) GetRefusal() Refusal {
+	if x != nil {
+		return x.Refusal
+	}
+	return Refusal_REFUSAL_UNSPECIFIED
+}
+
+func (x *Route) GetOrigin() RouteOrigin {
+	if x != nil {
+		return x.Origin
+	}
+	return RouteOrigin_ROUTE_ORIGIN_UNSPECIFIED
+}
+
+// A named neighbor, a gateway, or a port alone for destinations that are on its link. SNAPP can follow
+// it only to a neighbor with a snapp_id: by name, or by that neighbor's address.
+type NextHop struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Neighbor string                 `protobuf:"bytes,1,opt,name=neighbor,proto3" json:"neighbor,omitempty"`
+	Gateway  string                 `protobuf:"bytes,2,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	// It may be left out for a gateway within one of the forwarder's subnets.
+	Port string `protobuf:"bytes,3,opt,name=port,proto3" json:"port,omitempty"`
+	// Up to 65,535. Zero means 1.
+	Weight        uint32 `protobuf:"varint,4,opt,name=weight,proto3" json:"weight,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NextHop) Reset() {
+	*x = NextHop{}
+	mi := &file_waymark_v1_tables_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NextHop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NextHop) ProtoMessage() {}
+
+func (x *NextHop) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_tables_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NextHop.ProtoReflect.Descriptor instead.
+func (*NextHop) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *NextHop) GetNeighbor() string {
+	if x != nil {
+		return x.Neighbor
+	}
+	return ""
+}
+
+func (x *NextHop) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *NextHop) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
+func (x *NextHop) GetWeight() uint32 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
+// Many prefixes that are routed alike, so that a full table fits in one request.
+type RouteSet struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Prefixes []string               `protobuf:"bytes,1,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	// Without a prefix of its own.
+	Route         *Route `protobuf:"bytes,2,opt,name=route,proto3" json:"route,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RouteSet) Reset() {
+	*x = RouteSet{}
+	mi := &file_waymark_v1_tables_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RouteSet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RouteSet) ProtoMessage() {}
+
+func (x *RouteSet) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_tables_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RouteSet.ProtoReflect.Descriptor instead.
+func (*RouteSet) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *RouteSet) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+func (x *RouteSet) GetRoute() *Route {
+	if x != nil {
+		return x.Route
+	}
+	return nil
+}
+
+type Prefixes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Prefixes      []string               `protobuf:"bytes,1,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Prefixes) Reset() {
+	*x = Prefixes{}
+	mi := &file_waymark_v1_tables_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Prefixes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Prefixes) ProtoMessage() {}
+
+func (x *Prefixes) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_tables_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Prefixes.ProtoReflect.Descriptor instead.
+func (*Prefixes) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Prefixes) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+// What the forwarder knows of a station on one of its links.
+type ArpEntry struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Port    string                 `protobuf:"bytes,1,opt,name=port,proto3" json:"port,omitempty"`
+	Address string                 `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	// Empty while it is asked for, and if the station has failed to answer.
+	Mac    string `protobuf:"bytes,3,opt,name=mac,proto3" json:"mac,omitempty"`
+	Failed bool   `protobuf:"varint,4,opt,name=failed,proto3" json:"failed,omitempty"`
+	// A neighbor has both addresses.
+	Static        bool                   `protobuf:"varint,5,opt,name=static,proto3" json:"static,omitempty"`
+	HeardTime     *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=heard_time,json=heardTime,proto3" json:"heard_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ArpEntry) Reset() {
+	*x = ArpEntry{}
+	mi := &file_waymark_v1_tables_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ArpEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ArpEntry) ProtoMessage() {}
+
+func (x *ArpEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_tables_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ArpEntry.ProtoReflect.Descriptor instead.
+func (*ArpEntry) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ArpEntry) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
+func (x *ArpEntry) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *ArpEntry) GetMac() string {
+	if x != nil {
+		return x.Mac
+	}
+	return ""
+}
+
+func (x *ArpEntry) GetFailed() bool {
+	if x != nil {
+		return x.Failed
+	}
+	return false
+}
+
+func (x *ArpEntry) GetStatic() bool {
+	if x != nil {
+		return x.Static
+	}
+	return false
+}
+
+func (x *ArpEntry) GetHeardTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.HeardTime
+	}
+	return nil
+}
+
 // An ICING path, from the sender to the receiver.
 type Path struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -255,7 +684,7 @@ type Path struct {
 
 func (x *Path) Reset() {
 	*x = Path{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[3]
+	mi := &file_waymark_v1_tables_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -267,7 +696,7 @@ func (x *Path) String() string {
 func (*Path) ProtoMessage() {}
 
 func (x *Path) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[3]
+	mi := &file_waymark_v1_tables_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -280,7 +709,7 @@ func (x *Path) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Path.ProtoReflect.Descriptor instead.
 func (*Path) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{3}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Path) GetHops() []*Hop {
@@ -300,7 +729,7 @@ type Hop struct {
 
 func (x *Hop) Reset() {
 	*x = Hop{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[4]
+	mi := &file_waymark_v1_tables_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -312,7 +741,7 @@ func (x *Hop) String() string {
 func (*Hop) ProtoMessage() {}
 
 func (x *Hop) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[4]
+	mi := &file_waymark_v1_tables_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -325,7 +754,7 @@ func (x *Hop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hop.ProtoReflect.Descriptor instead.
 func (*Hop) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{4}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Hop) GetRealm() string {
@@ -357,7 +786,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[5]
+	mi := &file_waymark_v1_tables_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -369,7 +798,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[5]
+	mi := &file_waymark_v1_tables_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -382,7 +811,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{5}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Revocation) GetTarget() isRevocation_Target {
@@ -448,12 +877,16 @@ var File_waymark_v1_tables_proto protoreflect.FileDescriptor
 const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\n" +
 	"\x17waymark/v1/tables.proto\x12\n" +
-	"waymark.v1\"\xc5\x01\n" +
+	"waymark.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xfe\x01\n" +
 	"\bNeighbor\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12\x10\n" +
-	"\x03mac\x18\x03 \x01(\tR\x03mac\x12\x10\n" +
-	"\x03udp\x18\x04 \x01(\tR\x03udp\x12\x14\n" +
+	"\x03mac\x18\x03 \x01(\tR\x03mac\x12\x18\n" +
+	"\aaddress\x18\t \x01(\tR\aaddress\x12\x10\n" +
+	"\x03udp\x18\x04 \x01(\tR\x03udp\x12\x1d\n" +
+	"\n" +
+	"udp_source\x18\n" +
+	" \x01(\tR\tudpSource\x12\x14\n" +
 	"\x05realm\x18\x05 \x01(\tR\x05realm\x12\x16\n" +
 	"\x06vnodes\x18\x06 \x03(\tR\x06vnodes\x12\x1e\n" +
 	"\bsnapp_id\x18\a \x01(\rH\x00R\asnappId\x88\x01\x01\x12\x12\n" +
@@ -463,10 +896,33 @@ const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\x05vnode\x18\x01 \x01(\tR\x05vnode\x12\x1d\n" +
 	"\n" +
 	"enter_from\x18\x02 \x03(\tR\tenterFrom\x12\x19\n" +
-	"\bleave_to\x18\x03 \x03(\tR\aleaveTo\";\n" +
+	"\bleave_to\x18\x03 \x03(\tR\aleaveTo\"\xfb\x01\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x1a\n" +
-	"\bneighbor\x18\x02 \x01(\tR\bneighbor\"+\n" +
+	"\bneighbor\x18\x02 \x01(\tR\bneighbor\x12\x18\n" +
+	"\agateway\x18\x03 \x01(\tR\agateway\x12\x12\n" +
+	"\x04port\x18\x04 \x01(\tR\x04port\x120\n" +
+	"\tnext_hops\x18\x05 \x03(\v2\x13.waymark.v1.NextHopR\bnextHops\x12-\n" +
+	"\arefusal\x18\x06 \x01(\x0e2\x13.waymark.v1.RefusalR\arefusal\x12/\n" +
+	"\x06origin\x18\a \x01(\x0e2\x17.waymark.v1.RouteOriginR\x06origin\"k\n" +
+	"\aNextHop\x12\x1a\n" +
+	"\bneighbor\x18\x01 \x01(\tR\bneighbor\x12\x18\n" +
+	"\agateway\x18\x02 \x01(\tR\agateway\x12\x12\n" +
+	"\x04port\x18\x03 \x01(\tR\x04port\x12\x16\n" +
+	"\x06weight\x18\x04 \x01(\rR\x06weight\"O\n" +
+	"\bRouteSet\x12\x1a\n" +
+	"\bprefixes\x18\x01 \x03(\tR\bprefixes\x12'\n" +
+	"\x05route\x18\x02 \x01(\v2\x11.waymark.v1.RouteR\x05route\"&\n" +
+	"\bPrefixes\x12\x1a\n" +
+	"\bprefixes\x18\x01 \x03(\tR\bprefixes\"\xb5\x01\n" +
+	"\bArpEntry\x12\x12\n" +
+	"\x04port\x18\x01 \x01(\tR\x04port\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x10\n" +
+	"\x03mac\x18\x03 \x01(\tR\x03mac\x12\x16\n" +
+	"\x06failed\x18\x04 \x01(\bR\x06failed\x12\x16\n" +
+	"\x06static\x18\x05 \x01(\bR\x06static\x129\n" +
+	"\n" +
+	"heard_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\theardTime\"+\n" +
 	"\x04Path\x12#\n" +
 	"\x04hops\x18\x01 \x03(\v2\x0f.waymark.v1.HopR\x04hops\"1\n" +
 	"\x03Hop\x12\x14\n" +
@@ -477,7 +933,17 @@ const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\x05vnode\x18\x01 \x01(\tH\x00R\x05vnode\x12\x16\n" +
 	"\x05realm\x18\x02 \x01(\tH\x00R\x05realm\x12&\n" +
 	"\x04path\x18\x03 \x01(\v2\x10.waymark.v1.PathH\x00R\x04pathB\b\n" +
-	"\x06targetB5Z3github.com/waymark-net/waymark/control/api/v1;apiv1b\x06proto3"
+	"\x06target*h\n" +
+	"\aRefusal\x12\x17\n" +
+	"\x13REFUSAL_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11REFUSAL_BLACKHOLE\x10\x01\x12\x17\n" +
+	"\x13REFUSAL_UNREACHABLE\x10\x02\x12\x14\n" +
+	"\x10REFUSAL_PROHIBIT\x10\x03*y\n" +
+	"\vRouteOrigin\x12\x1c\n" +
+	"\x18ROUTE_ORIGIN_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13ROUTE_ORIGIN_STATIC\x10\x01\x12\x1a\n" +
+	"\x16ROUTE_ORIGIN_CONNECTED\x10\x02\x12\x17\n" +
+	"\x13ROUTE_ORIGIN_KERNEL\x10\x03B5Z3github.com/waymark-net/waymark/control/api/v1;apiv1b\x06proto3"
 
 var (
 	file_waymark_v1_tables_proto_rawDescOnce sync.Once
@@ -491,23 +957,36 @@ func file_waymark_v1_tables_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_tables_proto_rawDescData
 }
 
-var file_waymark_v1_tables_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_waymark_v1_tables_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_waymark_v1_tables_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_waymark_v1_tables_proto_goTypes = []any{
-	(*Neighbor)(nil),   // 0: waymark.v1.Neighbor
-	(*VnodeRule)(nil),  // 1: waymark.v1.VnodeRule
-	(*Route)(nil),      // 2: waymark.v1.Route
-	(*Path)(nil),       // 3: waymark.v1.Path
-	(*Hop)(nil),        // 4: waymark.v1.Hop
-	(*Revocation)(nil), // 5: waymark.v1.Revocation
+	(Refusal)(0),                  // 0: waymark.v1.Refusal
+	(RouteOrigin)(0),              // 1: waymark.v1.RouteOrigin
+	(*Neighbor)(nil),              // 2: waymark.v1.Neighbor
+	(*VnodeRule)(nil),             // 3: waymark.v1.VnodeRule
+	(*Route)(nil),                 // 4: waymark.v1.Route
+	(*NextHop)(nil),               // 5: waymark.v1.NextHop
+	(*RouteSet)(nil),              // 6: waymark.v1.RouteSet
+	(*Prefixes)(nil),              // 7: waymark.v1.Prefixes
+	(*ArpEntry)(nil),              // 8: waymark.v1.ArpEntry
+	(*Path)(nil),                  // 9: waymark.v1.Path
+	(*Hop)(nil),                   // 10: waymark.v1.Hop
+	(*Revocation)(nil),            // 11: waymark.v1.Revocation
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
 }
 var file_waymark_v1_tables_proto_depIdxs = []int32{
-	4, // 0: waymark.v1.Path.hops:type_name -> waymark.v1.Hop
-	3, // 1: waymark.v1.Revocation.path:type_name -> waymark.v1.Path
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	5,  // 0: waymark.v1.Route.next_hops:type_name -> waymark.v1.NextHop
+	0,  // 1: waymark.v1.Route.refusal:type_name -> waymark.v1.Refusal
+	1,  // 2: waymark.v1.Route.origin:type_name -> waymark.v1.RouteOrigin
+	4,  // 3: waymark.v1.RouteSet.route:type_name -> waymark.v1.Route
+	12, // 4: waymark.v1.ArpEntry.heard_time:type_name -> google.protobuf.Timestamp
+	10, // 5: waymark.v1.Path.hops:type_name -> waymark.v1.Hop
+	9,  // 6: waymark.v1.Revocation.path:type_name -> waymark.v1.Path
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_tables_proto_init() }
@@ -516,7 +995,7 @@ func file_waymark_v1_tables_proto_init() {
 		return
 	}
 	file_waymark_v1_tables_proto_msgTypes[0].OneofWrappers = []any{}
-	file_waymark_v1_tables_proto_msgTypes[5].OneofWrappers = []any{
+	file_waymark_v1_tables_proto_msgTypes[9].OneofWrappers = []any{
 		(*Revocation_Vnode)(nil),
 		(*Revocation_Realm)(nil),
 		(*Revocation_Path)(nil),
@@ -526,13 +1005,14 @@ func file_waymark_v1_tables_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_tables_proto_rawDesc), len(file_waymark_v1_tables_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   6,
+			NumEnums:      2,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_waymark_v1_tables_proto_goTypes,
 		DependencyIndexes: file_waymark_v1_tables_proto_depIdxs,
+		EnumInfos:         file_waymark_v1_tables_proto_enumTypes,
 		MessageInfos:      file_waymark_v1_tables_proto_msgTypes,
 	}.Build()
 	File_waymark_v1_tables_proto = out.File

@@ -6,9 +6,12 @@ import (
 	"errors"
 	"log/slog"
 	"path/filepath"
+	"reflect"
 
+	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/certs"
 	"github.com/waymark-net/waymark/internal/textfile"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
@@ -16,22 +19,26 @@ import (
 // Config is a configuration that has been checked.
 type Config struct {
 	Socket         string
+	ControlAddress string // empty for none
+	TLS            certs.Files
+	Store          string
 	MetricsAddress string // empty for none
+	Pprof          bool
 	LogLevel       slog.Level
 	LogJSON        bool
 
 	Forwarder     dataplane.Config
 	Ports         []Port
 	DPDK          DPDK
+	KernelTable   kernel.Table // zero for none
 	Master, SNAPP state.KeyPolicy
 
 	// Tables holds the keys and the entries.
-	Tables *dataplane.Tables
-	// IDs is nil without a SNAPP key file.
-	IDs      *IDFile
+	Tables   *dataplane.Tables
 	Warnings []string
 
-	keyFiles struct{ realm, master, snapp, ids string }
+	keyFiles struct{ realm, master, snapp string }
+	texts    map[string]string // of each setting
 	file     file
 }
 
@@ -82,9 +89,28 @@ func LoadSettings(path string, overrides []string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Config{file: file{path: path}}
+	c := &Config{file: file{path: path}, texts: map[string]string{}}
 	if c.file.root, err = yamldoc.Parse(path, text); err != nil {
 		return nil, err
 	}
 	return c, c.readSettings(overrides)
+}
+
+// File returns what the configuration says of the state.
+func (c *Config) File() state.File {
+	return state.File{Tables: c.Tables, Master: c.Master, SNAPP: c.SNAPP}
+}
+
+// CheckReload reports whether a running forwarder can go from c to next.
+func (c *Config) CheckReload(next *Config) error {
+	errFixed := errors.New("a change to it takes a restart")
+	for _, s := range c.settings() {
+		if !s.reloads && c.texts[s.name] != next.texts[s.name] {
+			return next.blame(s.name, errFixed)
+		}
+	}
+	if !reflect.DeepEqual(c.Ports, next.Ports) {
+		return next.blame("ports", errors.New("a change to them takes a restart"))
+	}
+	return nil
 }

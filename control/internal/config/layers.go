@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -52,6 +53,9 @@ func (c *Config) readSettings(overrides []string) error {
 	if f := &c.Forwarder; f.Workers != 0 && len(f.Cores) > 0 && f.Workers != len(f.Cores) {
 		return c.blame("workers.count", fmt.Errorf("it is %d, but workers.cores lists %d", f.Workers, len(f.Cores)))
 	}
+	if c.ControlAddress != "" && (c.TLS.Cert == "" || c.TLS.CA == "") {
+		return c.blame("control.listen", errors.New("TCP needs mutual TLS, so set control.cert and control.ca; `waymark certs` makes them"))
+	}
 	return nil
 }
 
@@ -61,6 +65,7 @@ func (c *Config) readSetting(v *viper.Viper, s setting, overridden bool) error {
 	}
 	variable := envPrefix + "_" + strings.ToUpper(strings.ReplaceAll(s.name, ".", "_"))
 	inFile := !overridden && os.Getenv(variable) == ""
+	c.texts[s.name] = fmt.Sprint(v.Get(s.name))
 	var err error
 	switch text := v.GetString(s.name); {
 	case s.list != nil:

@@ -1,16 +1,17 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"net"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
@@ -22,6 +23,7 @@ import (
 type setting struct {
 	name     string
 	fallback string // if empty, a setting that is not given is left at zero
+	reloads  bool   // it can change while the forwarder runs
 	parse    parser
 	path     *string                    // in place of parse, for the name of a file
 	list     func(texts []string) error // in place of parse, for a list
@@ -34,8 +36,14 @@ func (c *Config) settings() []setting {
 	f := &c.Forwarder
 	return []setting{
 		{name: "control.socket", path: &c.Socket, fallback: client.DefaultSocket()},
-		{name: "metrics.listen", parse: c.parseMetricsAddress, fallback: "127.0.0.1:9477"},
-		{name: "log.level", parse: c.parseLogLevel},
+		{name: "control.listen", parse: listenAddress(&c.ControlAddress)},
+		{name: "control.cert", path: &c.TLS.Cert},
+		{name: "control.key", path: &c.TLS.Key},
+		{name: "control.ca", path: &c.TLS.CA},
+		{name: "store.file", path: &c.Store, fallback: strings.TrimSuffix(filepath.Base(c.file.path), filepath.Ext(c.file.path)) + ".db"},
+		{name: "metrics.listen", parse: listenAddress(&c.MetricsAddress), fallback: "127.0.0.1:9477"},
+		{name: "metrics.pprof", parse: boolean(&c.Pprof), reloads: true},
+		{name: "log.level", parse: c.parseLogLevel, reloads: true},
 		{name: "log.format", parse: c.parseLogFormat},
 
 		{name: "workers.cores", list: c.parseCores},
@@ -49,16 +57,20 @@ func (c *Config) settings() []setting {
 		{name: "dpdk.extra_buffers", parse: number(&c.DPDK.ExtraBuffers, 0, 1<<24)},
 		{name: "dpdk.eal_args", list: c.parseEALArgs},
 
-		{name: "icing.realm_key", path: &c.keyFiles.realm},
-		{name: "icing.master_key", path: &c.keyFiles.master},
-		{name: "icing.key_grace", parse: duration(&c.Master.Grace), fallback: "1h"},
+		{name: "ipv4.kernel_table", parse: c.parseKernelTable},
+		{name: "ipv4.icmp_rate", parse: c.parseICMPRate},
+		{name: "ipv4.arp_lifetime", parse: c.parseARPLifetime},
+
+		{name: "icing.realm_key", path: &c.keyFiles.realm, reloads: true},
+		{name: "icing.master_key", path: &c.keyFiles.master, reloads: true},
+		{name: "icing.key_grace", parse: duration(&c.Master.Grace), fallback: "1h", reloads: true},
+		{name: "icing.rotate_every", parse: rotation(&c.Master, "icing"), reloads: true},
 		{name: "icing.key_cache", parse: number(&f.KeyCache, 1, dataplane.MaxKeyCache)},
 		{name: "icing.udp_port", parse: number(&f.UDPPort, 1, math.MaxUint16)},
 
-		{name: "snapp.key", path: &c.keyFiles.snapp},
-		{name: "snapp.id_file", path: &c.keyFiles.ids},
-		{name: "snapp.key_grace", parse: duration(&c.SNAPP.Grace), fallback: "10m"},
-		{name: "snapp.rotate_every", parse: c.parseRotation, fallback: "1h"},
+		{name: "snapp.key", path: &c.keyFiles.snapp, reloads: true},
+		{name: "snapp.key_grace", parse: duration(&c.SNAPP.Grace), fallback: "10m", reloads: true},
+		{name: "snapp.rotate_every", parse: rotation(&c.SNAPP, "snapp"), fallback: "1h", reloads: true},
 		{name: "snapp.neighbor_bits", parse: number(&f.NeighborBits, wire.MinNeighborBits, wire.MaxNeighborBits)},
 		{name: "snapp.bind_ttl", parse: c.parseBindTTL},
 		{name: "snapp.reroute_pinned", parse: boolean(&f.ReroutePinned)},
@@ -104,16 +116,46 @@ func isOff(text string) bool {
 	return err == nil && !on || strings.EqualFold(text, "never")
 }
 
-func (c *Config) parseMetricsAddress(text string) error {
-	if isOff(text) {
+func listenAddress(field *string) parser {
+	return func(text string) error {
+		if isOff(text) {
+			return nil
+		}
+		_, port, err := net.SplitHostPort(text)
+		if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+			return fmt.Errorf("%q is neither off nor an address and port such as 127.0.0.1:9477", text)
+		}
+		*field = text
 		return nil
 	}
-	_, port, err := net.SplitHostPort(text)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		return fmt.Errorf("%q is neither off nor an address and port such as 127.0.0.1:9477", text)
+}
+
+func (c *Config) parseKernelTable(text string) error {
+	switch n, err := yamldoc.Number(text, 1, math.MaxUint32); {
+	case err == nil:
+		c.KernelTable = kernel.Table(n)
+	case strings.EqualFold(text, "main"):
+		c.KernelTable = kernel.Main
+	case !isOff(text):
+		return fmt.Errorf("%q is not main, the number of a table, or off", text)
 	}
-	c.MetricsAddress = text
 	return nil
+}
+
+func (c *Config) parseICMPRate(text string) error {
+	if c.Forwarder.ICMPRate = new(0); isOff(text) {
+		return nil
+	}
+	return number(c.Forwarder.ICMPRate, 0, dataplane.MaxICMPRate)(text)
+}
+
+func (c *Config) parseARPLifetime(text string) error {
+	lifetime := &c.Forwarder.ARPLifetime
+	err := duration(lifetime)(text)
+	if err == nil && (*lifetime < dataplane.MinARPLifetime || *lifetime > dataplane.MaxARPLifetime) {
+		err = fmt.Errorf("%s is not from a second to a day", text)
+	}
+	return err
 }
 
 func (c *Config) parseLogLevel(text string) error {
@@ -162,20 +204,21 @@ func (c *Config) parseEALArgs(texts []string) error {
 	return nil
 }
 
-func (c *Config) parseRotation(text string) error {
-	if isOff(text) {
+func rotation(policy *state.KeyPolicy, section string) parser {
+	return func(text string) error {
+		if isOff(text) {
+			return nil
+		}
+		switch err := duration(&policy.RotateEvery)(text); {
+		case err != nil:
+			return fmt.Errorf("%w, or off", err)
+		case policy.RotateEvery < max(policy.Grace, time.Second):
+			return fmt.Errorf("%s must be at least a second, and at least %s.key_grace, which is %v", text, section, policy.Grace)
+		case policy.Grace == 0:
+			return fmt.Errorf("with no %s.key_grace, every rotation would cut every flow", section)
+		}
 		return nil
 	}
-	if err := duration(&c.SNAPP.RotateEvery)(text); err != nil {
-		return fmt.Errorf("%w, or off", err)
-	}
-	if c.SNAPP.RotateEvery < max(c.SNAPP.Grace, time.Second) {
-		return fmt.Errorf("%s must be at least a second, and at least snapp.key_grace, which is %v", text, c.SNAPP.Grace)
-	}
-	if c.SNAPP.Grace == 0 {
-		return errors.New("with no snapp.key_grace, every rotation would cut every flow")
-	}
-	return nil
 }
 
 func (c *Config) parseBindTTL(text string) error {

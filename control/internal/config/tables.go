@@ -94,11 +94,7 @@ func (c *Config) readKeys(d *dataplane.Draft) error {
 	if err := cmp.Or(masterErr, snappErr, d.SetMasterKeys(dataplane.KeyPair{Current: master})); err != nil || snapp == nil {
 		return err
 	}
-	if err := d.SetSNAPPKeys(dataplane.KeyPair{Current: snapp}); err != nil {
-		return c.blame("snapp.key", err)
-	}
-	c.IDs = &IDFile{path: cmp.Or(c.keyFiles.ids, c.keyFiles.snapp+".ids"), key: *snapp}
-	return c.blame("snapp.id_file", c.IDs.restore(d))
+	return c.blame("snapp.key", d.SetSNAPPKeys(dataplane.KeyPair{Current: snapp}))
 }
 
 func (c *Config) readKey(name, path string) (key *crypto.Key, err error) {

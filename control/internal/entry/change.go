@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"strings"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
@@ -21,33 +20,50 @@ type Editor struct {
 	*dataplane.Draft
 	// UDPPort is that of a neighbor whose address has none.
 	UDPPort uint16
+	// Note, if set, is told of each entry that has been put, or without a change, deleted.
+	Note func(key Key, put *apiv1.Change)
 }
 
 // Apply makes any change but one of keys. It returns what the change is about, for messages.
 func (e Editor) Apply(change *apiv1.Change) (subject string, err error) {
 	switch c := change.GetChange().(type) {
 	case *apiv1.Change_PutNeighbor:
-		return about("neighbor", c.PutNeighbor.GetName()), with(e.PutNeighbor)(e.neighbor(c.PutNeighbor))
+		key := func(n dataplane.Neighbor) Key { return neighborKey(n.Name) }
+		return about("neighbor", c.PutNeighbor.GetName()), with(e, e.PutNeighbor, key, change)(e.neighbor(c.PutNeighbor))
 	case *apiv1.Change_DeleteNeighbor:
-		return about("neighbor", c.DeleteNeighbor), e.DeleteNeighbor(c.DeleteNeighbor)
+		return about("neighbor", c.DeleteNeighbor), with(e, e.DeleteNeighbor, neighborKey, nil)(c.DeleteNeighbor, nil)
 	case *apiv1.Change_PutVnodeRule:
-		return about("vnode rule", c.PutVnodeRule.GetVnode()), with(e.PutVnodeRule)(vnodeRule(c.PutVnodeRule))
+		key := func(r dataplane.VnodeRule) Key { return ruleKey(r.Prefix) }
+		return about("vnode rule", c.PutVnodeRule.GetVnode()), with(e, e.PutVnodeRule, key, change)(vnodeRule(c.PutVnodeRule))
 	case *apiv1.Change_DeleteVnodeRule:
-		return about("vnode rule", c.DeleteVnodeRule), with(e.DeleteVnodeRule)(realm.ParsePrefix(c.DeleteVnodeRule))
+		return about("vnode rule", c.DeleteVnodeRule), with(e, e.DeleteVnodeRule, ruleKey, nil)(realm.ParsePrefix(c.DeleteVnodeRule))
 	case *apiv1.Change_PutRoute:
-		return about("route", c.PutRoute.GetPrefix()), with(e.PutRoute)(route(c.PutRoute))
+		return e.putRoutes([]string{c.PutRoute.GetPrefix()}, c.PutRoute)
+	case *apiv1.Change_PutRoutes:
+		if c.PutRoutes.GetRoute().GetPrefix() != "" {
+			return "routes", errors.New("route: it has no prefix of its own; list them all under prefixes")
+		}
+		return e.putRoutes(c.PutRoutes.GetPrefixes(), c.PutRoutes.GetRoute())
 	case *apiv1.Change_DeleteRoute:
-		return about("route", c.DeleteRoute), with(e.DeleteRoute)(parsePrefix(c.DeleteRoute))
+		return e.deleteRoutes([]string{c.DeleteRoute})
+	case *apiv1.Change_DeleteRoutes:
+		return e.deleteRoutes(c.DeleteRoutes.GetPrefixes())
 	case *apiv1.Change_PutPath:
-		return "path", with(e.PutPath)(client.ParsePath(c.PutPath))
+		return "path", with(e, e.PutPath, pathKey, change)(client.ParsePath(c.PutPath))
 	case *apiv1.Change_DeletePath:
-		return "path", with(e.DeletePath)(client.ParsePath(c.DeletePath))
+		return "path", with(e, e.DeletePath, pathKey, nil)(client.ParsePath(c.DeletePath))
 	case *apiv1.Change_PutRevocation:
-		return "revocation", with(e.PutRevocation)(revocation(c.PutRevocation))
+		return "revocation", with(e, e.PutRevocation, revocationKey, change)(revocation(c.PutRevocation))
 	case *apiv1.Change_DeleteRevocation:
-		return "revocation", with(e.DeleteRevocation)(revocation(c.DeleteRevocation))
+		return "revocation", with(e, e.DeleteRevocation, revocationKey, nil)(revocation(c.DeleteRevocation))
 	}
 	return "change", errors.New("it is empty, or of a kind that this version does not know")
+}
+
+func (e Editor) note(key Key, put *apiv1.Change) {
+	if e.Note != nil {
+		e.Note(key, put)
+	}
 }
 
 func about(kind, name string) string {
@@ -57,13 +73,16 @@ func about(kind, name string) string {
 	return fmt.Sprintf("%s %.80q", kind, name)
 }
 
-// with returns a function that makes an edit, unless its entry has failed to parse.
-func with[T any](edit func(T) error) func(T, error) error {
+// with returns a function that makes an edit and notes it, unless its entry has failed to parse.
+func with[T any](e Editor, edit func(T) error, key func(T) Key, put *apiv1.Change) func(T, error) error {
 	return func(entry T, err error) error {
-		if err != nil {
-			return err
+		if err == nil {
+			err = edit(entry)
 		}
-		return edit(entry)
+		if err == nil {
+			e.note(key(entry), put)
+		}
+		return err
 	}
 }
 
@@ -85,16 +104,19 @@ func field[T any](r *fieldReader, name, text string, parse func(string) (T, erro
 	return value
 }
 
-func asIs(text string) (string, error) { return text, nil }
+func optional[T any](r *fieldReader, name, text string, parse func(string) (T, error)) (value T) {
+	if text == "" {
+		return value
+	}
+	return field(r, name, text, parse)
+}
 
 func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 	r := &fieldReader{}
 	n := dataplane.Neighbor{
-		Name: field(r, "name", m.GetName(), asIs), Port: field(r, "port", m.GetPort(), asIs),
-		MAC: field(r, "mac", m.GetMac(), wire.ParseMAC), Edge: m.GetEdge(),
-	}
-	if m.GetUdp() != "" {
-		n.UDP = field(r, "udp", m.GetUdp(), e.parseUDP)
+		Name: m.GetName(), Port: m.GetPort(), Edge: m.GetEdge(),
+		MAC: optional(r, "mac", m.GetMac(), ParseStationMAC), Address: optional(r, "address", m.GetAddress(), ParseAddress),
+		UDP: optional(r, "udp", m.GetUdp(), e.parseUDP), UDPSource: optional(r, "udp_source", m.GetUdpSource(), ParseAddress),
 	}
 	if m.GetRealm() != "" {
 		n.Realm = new(field(r, "realm", m.GetRealm(), realm.ParseName))
@@ -109,6 +131,15 @@ func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 		n.SNAPPID = new(wire.NeighborID(m.GetSnappId()))
 	}
 	return n, r.err
+}
+
+// ParseStationMAC reads the MAC address of one station.
+func ParseStationMAC(text string) (wire.MAC, error) {
+	mac, err := wire.ParseMAC(text)
+	if err == nil && !mac.IsUnicast() {
+		err = fmt.Errorf("%s is not the address of one station", mac)
+	}
+	return mac, err
 }
 
 func (e Editor) parseUDP(text string) (netip.AddrPort, error) {
@@ -126,27 +157,6 @@ func vnodeRule(m *apiv1.VnodeRule) (dataplane.VnodeRule, error) {
 	r := &fieldReader{}
 	rule := dataplane.VnodeRule{Prefix: field(r, "vnode", m.GetVnode(), realm.ParsePrefix), EnterFrom: m.GetEnterFrom(), LeaveTo: m.GetLeaveTo()}
 	return rule, r.err
-}
-
-func route(m *apiv1.Route) (dataplane.Route, error) {
-	r := &fieldReader{}
-	parsed := dataplane.Route{Prefix: field(r, "prefix", m.GetPrefix(), parsePrefix), Neighbor: field(r, "neighbor", m.GetNeighbor(), asIs)}
-	return parsed, r.err
-}
-
-// parsePrefix reads the forms that `ip route` does: a prefix, one address, or "default".
-func parsePrefix(text string) (netip.Prefix, error) {
-	if strings.EqualFold(text, "default") {
-		return netip.PrefixFrom(netip.IPv4Unspecified(), 0), nil
-	}
-	if addr, err := netip.ParseAddr(text); err == nil {
-		return netip.PrefixFrom(addr, addr.BitLen()), nil
-	}
-	prefix, err := netip.ParsePrefix(text)
-	if err != nil {
-		return prefix, fmt.Errorf("%.80q is not an IPv4 prefix such as 192.0.2.0/24", text)
-	}
-	return prefix, nil
 }
 
 func revocation(m *apiv1.Revocation) (parsed dataplane.Revocation, err error) {

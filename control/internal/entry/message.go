@@ -7,11 +7,12 @@ import (
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // Neighbor returns the API's form of n.
 func Neighbor(n dataplane.Neighbor) *apiv1.Neighbor {
-	m := &apiv1.Neighbor{Name: n.Name, Port: n.Port, Mac: n.MAC.String(), Edge: n.Edge}
+	m := &apiv1.Neighbor{Name: n.Name, Port: n.Port, Mac: MAC(n.MAC), Address: Address(n.Address), UdpSource: Address(n.UDPSource), Edge: n.Edge}
 	if n.UDP.IsValid() {
 		m.Udp = n.UDP.String()
 	}
@@ -32,9 +33,12 @@ func VnodeRule(r dataplane.VnodeRule) *apiv1.VnodeRule {
 	return &apiv1.VnodeRule{Vnode: r.Prefix.String(), EnterFrom: r.EnterFrom, LeaveTo: r.LeaveTo}
 }
 
-// Route returns the API's form of r.
-func Route(r dataplane.Route) *apiv1.Route {
-	return &apiv1.Route{Prefix: r.Prefix.String(), Neighbor: r.Neighbor}
+// MAC returns the API's form of an address that may be unset.
+func MAC(mac wire.MAC) string {
+	if mac == (wire.MAC{}) {
+		return ""
+	}
+	return mac.String()
 }
 
 // Revocation returns the API's form of r.
@@ -52,12 +56,16 @@ func Revocation(r dataplane.Revocation) *apiv1.Revocation {
 func Sizes(s dataplane.Sizes) *apiv1.TableSizes {
 	return &apiv1.TableSizes{
 		Neighbors: uint32(s.Neighbors), VnodeRules: uint32(s.VnodeRules), Routes: uint32(s.Routes),
-		Paths: uint32(s.Paths), Revocations: uint32(s.Revocations),
+		Paths: uint32(s.Paths), Revocations: uint32(s.Revocations), KernelRoutes: uint32(s.KernelRoutes),
 	}
 }
 
-// Shorthand lets files write a hop as "REALM:VNODE".
+// Shorthand lets files write a hop as "REALM:VNODE", and a next hop as a gateway or a neighbor alone.
 func Shorthand(m proto.Message, text string) (has bool, err error) {
+	if next, ok := m.(*apiv1.NextHop); ok {
+		proto.Merge(next, client.NextHop(text))
+		return true, nil
+	}
 	hop, ok := m.(*apiv1.Hop)
 	if !ok {
 		return false, nil

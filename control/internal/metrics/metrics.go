@@ -3,13 +3,18 @@
 package metrics
 
 import (
+	"cmp"
 	"net/http"
+	"slices"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/waymark-net/waymark/control/internal/access"
+	"github.com/waymark-net/waymark/control/internal/health"
+	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -18,18 +23,23 @@ import (
 
 const maxScrapes = 8 // at once
 
+// A Source is the forwarder that metrics are of.
+type Source struct {
+	Forwarder *dataplane.Forwarder
+	Pool      port.Pool
+	Health    func() health.Report
+	// Certificates is nil without TLS.
+	Certificates *access.Keeper
+}
+
 // Handler serves the metrics of a forwarder, and of its process.
-func Handler(f *dataplane.Forwarder, pool port.Pool, ports []port.Port) http.Handler {
+func Handler(s Source) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(&collector{f, pool, ports}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(&collector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }
 
-type collector struct {
-	forwarder *dataplane.Forwarder
-	pool      port.Pool
-	ports     []port.Port
-}
+type collector struct{ Source }
 
 // Describe sends nothing, which tells Prometheus that Collect declares the metrics as it goes.
 func (*collector) Describe(chan<- *prometheus.Desc) {}
@@ -37,37 +47,71 @@ func (*collector) Describe(chan<- *prometheus.Desc) {}
 // A scrape declares metrics. Each declaration returns the function that reports its samples.
 type scrape chan<- prometheus.Metric
 
-func (s scrape) metric(kind prometheus.ValueType, name, help string, labels []string) func(uint64, ...string) {
+func metric[N uint64 | float64](s scrape, kind prometheus.ValueType, name, help string, labels ...string) func(N, ...string) {
 	desc := prometheus.NewDesc("waymark_"+name, help, labels, nil)
-	return func(value uint64, labels ...string) {
+	return func(value N, labels ...string) {
 		s <- prometheus.MustNewConstMetric(desc, kind, float64(value), labels...)
 	}
 }
 
 func (s scrape) counter(name, help string, labels ...string) func(uint64, ...string) {
-	return s.metric(prometheus.CounterValue, name, help, labels)
+	return metric[uint64](s, prometheus.CounterValue, name, help, labels...)
 }
 
 func (s scrape) gauge(name, help string, labels ...string) func(uint64, ...string) {
-	return s.metric(prometheus.GaugeValue, name, help, labels)
+	return metric[uint64](s, prometheus.GaugeValue, name, help, labels...)
 }
 
 func (c *collector) Collect(out chan<- prometheus.Metric) {
-	s, counters, tables := scrape(out), c.forwarder.Counters(), c.forwarder.Tables()
+	s, counters, tables := scrape(out), c.Forwarder.Counters(), c.Forwarder.Tables()
 	config := tables.Config()
 	s.traffic(counters.Traffic)
 	s.keys(&counters, &config)
 	s.tables(tables.Sizes())
+	report := c.Health()
+	s.ports(report.Ports, config.Ports)
+	s.workers(counters.Workers, report.Stuck)
+	s.health(&report)
 
-	up := s.gauge("port_up", "Whether the port has a link.", "port")
-	missed := s.counter("port_missed_packets_total", "Frames that the device lost before the forwarder could receive them.", "port")
-	for i, p := range c.ports {
-		status, name := p.Status(), config.Ports[i].Name
-		up(map[bool]uint64{true: 1}[status.Up], name)
-		missed(status.Missed, name)
+	var expiry uint64
+	if c.Certificates != nil {
+		expiry = uint64(c.Certificates.Expiry().Unix())
 	}
-	s.gauge("buffers_in_use", "Packet buffers that are out of the pool.")(uint64(c.pool.InUse()))
+	s.gauge("certificate_expiry_timestamp_seconds", "When the API's certificate ends, or 0 without one.")(expiry)
+	s.gauge("arp_entries", "Stations in the ARP cache.")(uint64(counters.ARPEntries))
+	s.gauge("buffers_in_use", "Packet buffers that are out of the pool.")(uint64(c.Pool.InUse()))
 	s.gauge("build_info", "Always 1.", "version", "kernel")(1, version.String(), config.Kernel.String())
+}
+
+func oneIf(b bool) uint64 { return map[bool]uint64{true: 1}[b] }
+
+func (s scrape) ports(ports []dataplane.PortHealth, configs []dataplane.PortConfig) {
+	up := s.gauge("port_up", "Whether the port has a link.", "port")
+	changes := s.counter("port_link_changes_total", "Times that the link has gone down or come up.", "port")
+	missed := s.counter("port_missed_packets_total", "Frames that the device lost before the forwarder could receive them.", "port")
+	for i, p := range ports {
+		up(oneIf(p.Up), configs[i].Name)
+		changes(p.Changes, configs[i].Name)
+		missed(p.Missed, configs[i].Name)
+	}
+}
+
+func (s scrape) workers(workers []dataplane.WorkerCounters, stuck []int) {
+	busy := metric[float64](s, prometheus.CounterValue, "worker_busy_seconds_total", "Time in which the worker had packets to work on.", "worker")
+	isStuck := s.gauge("worker_stuck", "Whether the worker has stopped polling.", "worker")
+	awaiting := s.gauge("arp_waiting_packets", "Packets that are waiting for the MAC address of their next hop.", "worker")
+	for id, w := range workers {
+		worker := strconv.Itoa(id)
+		busy(w.Busy.Seconds(), worker)
+		isStuck(oneIf(slices.Contains(stuck, id)), worker)
+		awaiting(uint64(w.AwaitingARP), worker)
+	}
+}
+
+func (s scrape) health(r *health.Report) {
+	s.gauge("ready", "Whether the forwarder should be given traffic.")(oneIf(r.Ready()))
+	s.gauge("config_reload_failed", "Whether the last reload of the config failed.")(oneIf(r.ReloadError != nil))
+	s.gauge("kernel_routes_skipped", "Prefixes whose routes in the kernel's table cannot be used.")(uint64(cmp.Or(r.Kernel, &kernel.Status{}).Skipped))
 }
 
 func (s scrape) traffic(rows []dataplane.Traffic) {
@@ -76,18 +120,23 @@ func (s scrape) traffic(rows []dataplane.Traffic) {
 	receivedBytes := s.counter("received_bytes_total", "Bytes of frames received.", labels...)
 	transmitted := s.counter("transmitted_packets_total", "Packets transmitted.", labels...)
 	transmittedBytes := s.counter("transmitted_bytes_total", "Bytes of frames transmitted.", labels...)
+	generated := s.counter("generated_packets_total", "The forwarder's own packets: ARP, ICMP, and fragments after the first.", labels...)
+	delivered := s.counter("delivered_packets_total", "Packets that were for the forwarder itself.", labels...)
 	dropped := s.counter("dropped_packets_total", "Packets dropped.", append(labels, "reason")...)
 	// Alerts watch these, and rate() cannot see the first step of a series that starts above zero.
-	forgeries := map[string][]drop.Reason{
-		"icing": {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.SlowPathFull},
-		"snapp": {drop.SNAPPBadAuthenticator},
+	forgeries := map[dataplane.Protocol][]drop.Reason{
+		dataplane.ICING: {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.SlowPathFull},
+		dataplane.IPv4:  {drop.ARPUnanswered},
+		dataplane.SNAPP: {drop.SNAPPBadAuthenticator},
 	}
 	for _, t := range rows {
-		values := []string{t.Port, strconv.Itoa(t.Worker), t.Protocol}
+		values := []string{t.Port, strconv.Itoa(t.Worker), string(t.Protocol)}
 		received(t.Received.Packets, values...)
 		receivedBytes(t.Received.Bytes, values...)
 		transmitted(t.Transmitted.Packets, values...)
 		transmittedBytes(t.Transmitted.Bytes, values...)
+		generated(t.Generated, values...)
+		delivered(t.Delivered, values...)
 		for _, reason := range forgeries[t.Protocol] {
 			t.Dropped[reason] += 0
 		}
@@ -121,7 +170,8 @@ func (s scrape) keys(c *dataplane.Counters, config *dataplane.Config) {
 func (s scrape) tables(sizes dataplane.Sizes) {
 	entries := s.gauge("table_entries", "Entries in each table.", "table")
 	for table, n := range map[string]int{
-		"neighbors": sizes.Neighbors, "vnode_rules": sizes.VnodeRules, "routes": sizes.Routes, "paths": sizes.Paths, "revocations": sizes.Revocations,
+		"neighbors": sizes.Neighbors, "vnode_rules": sizes.VnodeRules, "routes": sizes.Routes, "kernel_routes": sizes.KernelRoutes,
+		"paths": sizes.Paths, "revocations": sizes.Revocations,
 	} {
 		entries(uint64(n), table)
 	}

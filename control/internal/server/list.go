@@ -1,14 +1,21 @@
 package server
 
 import (
+	"context"
+	"fmt"
 	"iter"
+	"slices"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/dataplane"
 )
 
 // pageSize keeps a page well within the 4 MiB that gRPC clients accept by default.
@@ -60,4 +67,29 @@ func (s *service) ListRevocations(_ *apiv1.ListRevocationsRequest, stream grpc.S
 	return sendPages(s.Forwarder.Tables().Revocations(), entry.Revocation, func(page []*apiv1.Revocation) error {
 		return stream.Send(&apiv1.ListRevocationsResponse{Revocations: page})
 	})
+}
+
+func (s *service) ListArpEntries(_ *apiv1.ListArpEntriesRequest, stream grpc.ServerStreamingServer[apiv1.ListArpEntriesResponse]) error {
+	describe := func(e dataplane.ARPEntry) *apiv1.ArpEntry {
+		m := &apiv1.ArpEntry{Port: e.Port, Address: e.Address.String(), Mac: entry.MAC(e.MAC), Failed: e.Failed, Static: e.Static}
+		if !e.Heard.IsZero() {
+			m.HeardTime = timestamppb.New(e.Heard)
+		}
+		return m
+	}
+	return sendPages(slices.Values(s.Forwarder.ARP()), describe, func(page []*apiv1.ArpEntry) error {
+		return stream.Send(&apiv1.ListArpEntriesResponse{Entries: page})
+	})
+}
+
+func (s *service) GetRoute(_ context.Context, r *apiv1.GetRouteRequest) (*apiv1.GetRouteResponse, error) {
+	addr, err := entry.ParseAddress(r.GetAddress())
+	if err != nil {
+		return nil, refusal(fmt.Errorf("address: %w", err))
+	}
+	route, found := s.Forwarder.Tables().RouteTo(addr)
+	if !found {
+		return nil, status.Errorf(codes.NotFound, "there is no route to %s", addr)
+	}
+	return &apiv1.GetRouteResponse{Route: entry.Route(route)}, nil
 }

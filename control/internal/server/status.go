@@ -2,7 +2,9 @@ package server
 
 import (
 	"context"
+	"net/netip"
 
+	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
@@ -13,26 +15,38 @@ import (
 
 func (s *service) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.GetStatusResponse, error) {
 	t := s.Forwarder.Tables()
-	config := t.Config()
+	config, health := t.Config(), s.Health()
 	r := &apiv1.GetStatusResponse{
 		Version: version.String(), StartTime: timestamppb.New(s.started), Kernel: config.Kernel.String(),
 		Workers: uint32(config.Workers), MetricsAddress: s.MetricsAddress, Tables: entry.Sizes(t.Sizes()),
+		ControlAddress: s.ControlAddress, Live: health.Live(), Ready: health.Ready(), Problems: health.Problems(),
+		SlowPathCapacity: uint32(config.SlowPathPackets),
+	}
+	if health.ReloadError != nil {
+		r.ReloadError = health.ReloadError.Error()
 	}
 	if key := t.RealmKey(); key != nil {
 		r.Realm = key.Name().String()
 	}
 	for i, c := range config.Ports {
-		info, now := s.Ports[i].Info(), s.Ports[i].Status()
+		info, now := s.Ports[i].Info(), health.Ports[i]
 		p := &apiv1.PortStatus{
 			Name: c.Name, Driver: info.Driver, Mac: info.MAC.String(), Mtu: uint32(c.MTU), Queues: uint32(info.Queues),
-			Up: now.Up, Missed: now.Missed,
+			Up: now.Up, Missed: now.Missed, LinkChanges: now.Changes, Addresses: texts(c.Addresses),
 		}
-		if c.Address.IsValid() {
-			p.Address = c.Address.String()
+		for _, v := range c.VLANs {
+			p.Vlans = append(p.Vlans, &apiv1.VlanStatus{Name: v.Name, Id: uint32(v.ID), Addresses: texts(v.Addresses), Mtu: uint32(v.MTU)})
 		}
 		r.Ports = append(r.Ports, p)
 	}
 	return r, nil
+}
+
+func texts(prefixes []netip.Prefix) (texts []string) {
+	for _, p := range prefixes {
+		texts = append(texts, p.String())
+	}
+	return texts
 }
 
 func (s *service) GetCounters(context.Context, *apiv1.GetCountersRequest) (*apiv1.GetCountersResponse, error) {
@@ -40,12 +54,13 @@ func (s *service) GetCounters(context.Context, *apiv1.GetCountersRequest) (*apiv
 	total, k := c.Total(), c.KeyCache
 	r := &apiv1.GetCountersResponse{
 		Received: total.Received.Packets, Transmitted: total.Transmitted.Packets, Dropped: byName(total.Dropped),
+		Generated: total.Generated, Delivered: total.Delivered, Uptime: durationpb.New(c.Uptime),
 		KeyCache: &apiv1.KeyCacheCounters{Entries: uint32(k.Entries), Derived: k.Derived, Refused: k.Refused, Evicted: k.Evicted},
 	}
 	for _, t := range c.Traffic {
-		if t.Received.Packets+t.Transmitted.Packets > 0 || len(t.Dropped) > 0 {
+		if t.Received.Packets+t.Transmitted.Packets+t.Generated > 0 || len(t.Dropped) > 0 {
 			r.Traffic = append(r.Traffic, &apiv1.TrafficCounters{
-				Worker: uint32(t.Worker), Port: t.Port, Protocol: t.Protocol,
+				Worker: uint32(t.Worker), Port: t.Port, Protocol: string(t.Protocol), GeneratedPackets: t.Generated, DeliveredPackets: t.Delivered,
 				ReceivedPackets: t.Received.Packets, ReceivedBytes: t.Received.Bytes,
 				TransmittedPackets: t.Transmitted.Packets, TransmittedBytes: t.Transmitted.Bytes, Dropped: byName(t.Dropped),
 			})
@@ -54,6 +69,7 @@ func (s *service) GetCounters(context.Context, *apiv1.GetCountersRequest) (*apiv
 	for id, w := range c.Workers {
 		r.Workers = append(r.Workers, &apiv1.WorkerCounters{
 			Worker: uint32(id), KeyHits: w.KeyHits, KeyMisses: w.KeyMisses, VnodeKeyMisses: w.VnodeKeyMisses, Waiting: uint32(w.Waiting),
+			Busy: durationpb.New(w.Busy), AwaitingArp: uint32(w.AwaitingARP),
 		})
 	}
 	return r, nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -31,6 +32,7 @@ type KeyPolicy struct {
 type keyring struct {
 	realm      *crypto.RealmKey
 	realmSince time.Time
+	realmFile  string // the name of the realm whose key the config has
 	series     [2]series
 }
 
@@ -39,18 +41,21 @@ type series struct {
 	KeyPolicy
 	dataplane.KeyPair
 	kind apiv1.KeyKind
-	name string
+	file string // the fingerprint of the key that the config has
 	set  func(*dataplane.Draft, dataplane.KeyPair) error
 
 	since, previousSince, previousUntil time.Time
 }
 
-func newKeyring(t *dataplane.Tables, o Options) keyring {
-	now := time.Now()
-	return keyring{t.RealmKey(), now, [...]series{
-		{KeyPolicy: o.Master, KeyPair: t.MasterKeys(), kind: apiv1.KeyKind_KEY_KIND_MASTER, name: "master", set: (*dataplane.Draft).SetMasterKeys, since: now},
-		{KeyPolicy: o.SNAPP, KeyPair: t.SNAPPKeys(), kind: apiv1.KeyKind_KEY_KIND_SNAPP, name: "snapp", set: (*dataplane.Draft).SetSNAPPKeys, since: now},
+func newKeyring() keyring {
+	return keyring{series: [...]series{
+		{kind: apiv1.KeyKind_KEY_KIND_MASTER, set: (*dataplane.Draft).SetMasterKeys},
+		{kind: apiv1.KeyKind_KEY_KIND_SNAPP, set: (*dataplane.Draft).SetSNAPPKeys},
 	}}
+}
+
+func nameOf(kind apiv1.KeyKind) string {
+	return strings.ToLower(strings.TrimPrefix(kind.String(), "KEY_KIND_"))
 }
 
 func (k *keyring) of(kind apiv1.KeyKind) *series {
@@ -70,11 +75,11 @@ func (k *keyring) put(d *dataplane.Draft, key *apiv1.Key) error {
 	case s == nil:
 		return errors.New("kind: it must be realm, master or snapp")
 	case len(secret) != crypto.BlockSize:
-		return fmt.Errorf("secret: a %s key has %d bytes, not %d", s.name, crypto.BlockSize, len(secret))
+		return fmt.Errorf("secret: a %s key has %d bytes, not %d", nameOf(s.kind), crypto.BlockSize, len(secret))
 	case crypto.Key(secret) == crypto.Key{}:
 		return errors.New("secret: it is all zeros")
 	}
-	return s.replace(d, crypto.Key(secret), key.GetGrace(), key.GetForce())
+	return s.replaceAsAsked(d, crypto.Key(secret), key.GetGrace(), key.GetForce())
 }
 
 func (k *keyring) putRealmKey(d *dataplane.Draft, key *apiv1.Key) error {
@@ -95,16 +100,20 @@ func (k *keyring) rotate(d *dataplane.Draft, r *apiv1.RotateKeyRequest) error {
 	if s == nil {
 		return errors.New("kind: only the master key and the SNAPP key rotate")
 	}
-	return s.replace(d, crypto.NewKey(), r.GetGrace(), r.GetForce())
+	return s.replaceAsAsked(d, crypto.NewKey(), r.GetGrace(), r.GetForce())
 }
 
-func (s *series) replace(d *dataplane.Draft, key crypto.Key, askedGrace *durationpb.Duration, force bool) error {
+func (s *series) replaceAsAsked(d *dataplane.Draft, key crypto.Key, askedGrace *durationpb.Duration, force bool) error {
 	grace := s.Grace
 	if askedGrace != nil {
 		if grace = askedGrace.AsDuration(); grace < 0 || grace > MaxGrace {
 			return fmt.Errorf("grace: %v is not from zero to a year", grace)
 		}
 	}
+	return s.replace(d, key, grace, force)
+}
+
+func (s *series) replace(d *dataplane.Draft, key crypto.Key, grace time.Duration, force bool) error {
 	switch now := time.Now(); {
 	case s.Current != nil && *s.Current == key: // as when a request is sent again
 		if grace == 0 {
@@ -133,12 +142,15 @@ func (s *series) rotation() time.Time {
 	return at
 }
 
-// nextEvent returns when age will next have something to do, or zero.
-func (k *keyring) nextEvent() (first time.Time) {
+// nextEvent returns when a key is next due to retire or to rotate, or zero. Rotation has a time before
+// which it is not tried.
+func (k *keyring) nextEvent(notBefore time.Time) (first time.Time) {
 	for _, s := range k.series {
 		at := s.rotation()
 		if s.Previous != nil {
 			at = s.previousUntil
+		} else if !at.IsZero() && at.Before(notBefore) {
+			at = notBefore
 		}
 		if first.IsZero() || !at.IsZero() && at.Before(first) {
 			first = at
@@ -147,20 +159,23 @@ func (k *keyring) nextEvent() (first time.Time) {
 	return first
 }
 
-// age retires and rotates the keys whose time has come.
-func (k *keyring) age(d *dataplane.Draft) error {
-	var errs []error
+func (k *keyring) retire(d *dataplane.Draft) (err error) {
 	for i := range k.series {
-		s, now := &k.series[i], time.Now()
-		if s.Previous != nil && !now.Before(s.previousUntil) {
+		if s := &k.series[i]; s.Previous != nil && !time.Now().Before(s.previousUntil) {
 			s.Previous = nil
-			errs = append(errs, s.set(d, s.KeyPair))
-		}
-		if at := s.rotation(); !at.IsZero() && !now.Before(at) {
-			errs = append(errs, s.replace(d, crypto.NewKey(), nil, false))
+			err = errors.Join(err, s.set(d, s.KeyPair))
 		}
 	}
-	return errors.Join(errs...)
+	return err
+}
+
+func (k *keyring) rotateOnTime(d *dataplane.Draft) (err error) {
+	for i := range k.series {
+		if s := &k.series[i]; !s.rotation().IsZero() && !time.Now().Before(s.rotation()) {
+			err = errors.Join(err, s.replace(d, crypto.NewKey(), s.Grace, false))
+		}
+	}
+	return err
 }
 
 func (k *keyring) describe() (keys []*apiv1.KeyInfo) {
@@ -186,17 +201,17 @@ func (k *keyring) describe() (keys []*apiv1.KeyInfo) {
 }
 
 func (k *keyring) logChanges(log *slog.Logger, before *keyring) {
-	if k.realm != before.realm {
+	if k.realm != before.realm && k.realm != nil {
 		log.Info("new key", "kind", "realm", "fingerprint", k.realm.Name())
 	}
 	for i, s := range k.series {
 		old := before.series[i]
-		if s.Current != old.Current {
-			log.Info("new key", "kind", s.name, "fingerprint", s.Current.Fingerprint())
+		if s.Current != old.Current && s.Current != nil {
+			log.Info("new key", "kind", nameOf(s.kind), "fingerprint", s.Current.Fingerprint())
 		}
 		for _, key := range []*crypto.Key{old.Current, old.Previous} {
-			if key != nil && *key != *s.Current && key != s.Previous {
-				log.Info("key retired", "kind", s.name, "fingerprint", key.Fingerprint())
+			if key != nil && fingerprint(key) != fingerprint(s.Current) && key != s.Previous {
+				log.Info("key retired", "kind", nameOf(s.kind), "fingerprint", key.Fingerprint())
 			}
 		}
 	}

@@ -1,92 +1,97 @@
-// Package state is the one writer of a running forwarder's tables. It makes batches of changes
-// whole, and retires and rotates keys on time.
+// Package state is the one writer of a running forwarder's tables. It merges the config file with the
+// store, makes batches of changes whole and durable, and retires and rotates keys on time.
 package state
 
 import (
 	"fmt"
 	"log/slog"
+	"path/filepath"
 	"sync"
 	"time"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/control/internal/store"
 	"github.com/waymark-net/waymark/dataplane"
 )
 
-// A Target is what puts tables in force: a [dataplane.Forwarder].
-type Target interface {
-	Tables() *dataplane.Tables
-	Install(*dataplane.Tables) error
-}
-
-// Options configure a State.
-type Options struct {
-	Master, SNAPP KeyPolicy
-	// Record is given each state before it is put in force. If it fails, so does the change.
-	Record func(*dataplane.Tables) error
-	Log    *slog.Logger
-}
-
 // A State is safe for concurrent use.
 type State struct {
-	target  Target
-	options Options
-	udpPort uint16
+	store   *store.Store
+	log     *slog.Logger
 	stop    chan struct{}
 	changed chan struct{}
 
 	writing sync.Mutex // held for a whole change, which may take long to derive its keys
-	mu      sync.Mutex
-	keys    keyring
+	install func(*dataplane.Tables) error
+	file    *declaration
+	udpPort uint16
+
+	mu     sync.Mutex
+	tables *dataplane.Tables
+	keys   keyring
+	// overruled is of the last merge with the config file.
+	overruled []entry.Key
 }
 
-// New takes charge of a target.
-func New(target Target, o Options) *State {
-	t := target.Tables()
-	s := &State{
-		target: target, options: o, udpPort: t.Config().UDPPort, keys: newKeyring(t, o),
-		stop: make(chan struct{}), changed: make(chan struct{}, 1),
+// Open merges a config file with a store, which it closes in the end, or if it fails.
+func Open(records *store.Store, file File, log *slog.Logger) (s *State, err error) {
+	s = &State{
+		store: records, log: log, stop: make(chan struct{}), changed: make(chan struct{}, 1),
+		install: func(*dataplane.Tables) error { return nil }, udpPort: file.Tables.Config().UDPPort,
 	}
+	if s.tables, err = dataplane.NewTables(file.Tables.Config()); err == nil {
+		s.tables, s.keys, err = restoreKeys(records, s.tables)
+	}
+	if err == nil {
+		_, err = s.Reload(file)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// Run starts the timers, and has install put each later state in force.
+func (s *State) Run(install func(*dataplane.Tables) error) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.install = install
 	go s.keepTime()
-	return s
 }
 
-// Close stops the timers.
-func (s *State) Close() { close(s.stop) }
-
-// A ChangeError is the fault of one change in a batch.
-type ChangeError struct {
-	Index int
-	Err   error
+// Close stops the timers, and closes the store. It does not wait long for a large write, which the
+// end of the process leaves whole or undone.
+func (s *State) Close() {
+	const patience = 500 * time.Millisecond
+	close(s.stop)
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		_ = s.store.Close() // all that was written is on disk already
+	}()
+	select {
+	case <-closed:
+	case <-time.After(patience):
+	}
 }
 
-func (e *ChangeError) Error() string { return e.Err.Error() }
-func (e *ChangeError) Unwrap() error { return e.Err }
-
-// Apply makes all of changes or none, and returns the tables that result.
-func (s *State) Apply(changes []*apiv1.Change, dryRun bool) (*dataplane.Tables, error) {
-	return s.update(dryRun, func(d *dataplane.Draft, keys *keyring) error {
-		editor := entry.Editor{Draft: d, UDPPort: s.udpPort}
-		for i, change := range changes {
-			var subject string
-			var err error
-			if key := change.GetPutKey(); key != nil {
-				subject, err = "key", keys.put(d, key)
-			} else {
-				subject, err = editor.Apply(change)
-			}
-			if err != nil {
-				return &ChangeError{i, fmt.Errorf("%s: %w", subject, err)}
-			}
-		}
-		return nil
-	})
+// Tables returns the present state.
+func (s *State) Tables() *dataplane.Tables {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.tables
 }
 
-// Rotate replaces a key with a random one.
-func (s *State) Rotate(r *apiv1.RotateKeyRequest) error {
-	_, err := s.update(false, func(d *dataplane.Draft, keys *keyring) error { return keys.rotate(d, r) })
-	return err
+// Overruled describes the stored entries that the config file won over, when the two were last merged.
+func (s *State) Overruled() (warnings []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, key := range s.overruled {
+		warnings = append(warnings, fmt.Sprintf("the config file has changed %s since it was changed over gRPC, and wins", key))
+	}
+	return warnings
 }
 
 // Keys describes the keys that are valid now.
@@ -98,54 +103,113 @@ func (s *State) keyring() *keyring {
 	return new(s.keys)
 }
 
-func (s *State) update(dryRun bool, edit func(*dataplane.Draft, *keyring) error) (*dataplane.Tables, error) {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	d, before := s.target.Tables().Edit(), s.keyring()
-	keys := *before
-	if err := edit(d, &keys); err != nil {
-		return nil, err
-	}
-	t := d.Tables()
-	if dryRun {
-		return t, nil
-	}
-	if err := s.options.Record(t); err != nil {
-		return nil, &InstallError{err}
-	}
-	if err := s.target.Install(t); err != nil {
-		return nil, &InstallError{err}
-	}
-	s.mu.Lock()
-	s.keys = keys
-	s.mu.Unlock()
-	keys.logChanges(s.options.Log, before)
-	select {
-	case s.changed <- struct{}{}:
-	default:
-	}
-	return t, nil
+// A ChangeError is the fault of one change in a batch.
+type ChangeError struct {
+	Index int
+	Err   error
 }
 
-// An InstallError means that a change was sound, but could not be put in force.
-type InstallError struct{ error }
+func (e *ChangeError) Error() string { return e.Err.Error() }
+func (e *ChangeError) Unwrap() error { return e.Err }
 
-// keepTime retires and rotates keys as their times come.
+// A CommitError means that a change was sound, but could not be stored.
+type CommitError struct{ Err error }
+
+func (e *CommitError) Error() string {
+	return "cannot write to " + e.Err.Error() + "; nothing was changed"
+}
+func (e *CommitError) Unwrap() error { return e.Err }
+
+// A Result is what a batch came to.
+type Result struct {
+	Tables *dataplane.Tables
+	// Count is how many entries and keys were put or deleted, and First describes the first of them.
+	Count int
+	First []string
+}
+
+func (r *Result) add(verb string, key entry.Key) {
+	const described = 100
+	if r.Count++; r.Count <= described {
+		r.First = append(r.First, verb+" "+string(key))
+	}
+}
+
+// Apply makes all of changes or none.
+func (s *State) Apply(changes []*apiv1.Change, dryRun bool) (r Result, err error) {
+	how := durably
+	if dryRun {
+		how = notAtAll
+	}
+	r.Tables, err = s.update(how, func(u *update) error {
+		editor := entry.Editor{Draft: u.Draft, UDPPort: s.udpPort, Note: func(key entry.Key, put *apiv1.Change) {
+			if u.record(key, put); put == nil {
+				r.add("delete", key)
+			} else {
+				r.add("put", key)
+			}
+		}}
+		for i, change := range changes {
+			subject, err := "key", error(nil)
+			if key := change.GetPutKey(); key == nil {
+				subject, err = editor.Apply(change)
+			} else if err = u.editKeys().put(u.Draft, key); err == nil {
+				r.add("put", recordOfKey(key.GetKind()))
+			}
+			if err != nil {
+				return &ChangeError{i, fmt.Errorf("%s: %w", subject, err)}
+			}
+		}
+		return nil
+	})
+	return r, err
+}
+
+// Rotate replaces a key with a random one.
+func (s *State) Rotate(request *apiv1.RotateKeyRequest) (r Result, err error) {
+	r.add("rotate", recordOfKey(request.GetKind()))
+	r.Tables, err = s.update(durably, func(u *update) error { return u.editKeys().rotate(u.Draft, request) })
+	return r, err
+}
+
+// EditKernelRoutes makes changes that are not stored, for the kernel has them.
+func (s *State) EditKernelRoutes(edit func(*dataplane.Draft)) error {
+	_, err := s.update(durably, func(u *update) error {
+		edit(u.Draft)
+		return nil
+	})
+	return err
+}
+
+// Snapshot writes a copy of the store beside it, and returns its name.
+func (s *State) Snapshot() (path string, err error) {
+	if path, err = filepath.Abs(s.store.Path() + ".snapshot"); err != nil {
+		return "", err
+	}
+	return path, s.store.Snapshot(path)
+}
+
+// keepTime retires and rotates keys as their times come. A key is retired even if the disk is full, as
+// the store has the time of its end. But a new key that is not stored would be lost in a restart.
 func (s *State) keepTime() {
-	const retry = time.Second
-	for earliest := time.Now(); ; {
+	const retry = 10 * time.Second
+	for notBefore := time.Now(); ; {
 		var due <-chan time.Time
-		if at := s.keyring().nextEvent(); !at.IsZero() {
-			due = time.After(max(time.Until(at), time.Until(earliest)))
+		if at := s.keyring().nextEvent(notBefore); !at.IsZero() {
+			due = time.After(time.Until(at))
 		}
 		select {
 		case <-s.stop:
 			return
 		case <-s.changed:
 		case <-due:
-			if _, err := s.update(false, func(d *dataplane.Draft, keys *keyring) error { return keys.age(d) }); err != nil {
-				s.options.Log.Error("cannot retire or rotate a key", "error", err)
-				earliest = time.Now().Add(retry)
+			_, err := s.update(evenIfNotStored, func(u *update) error { return u.editKeys().retire(u.Draft) })
+			if err == nil && !time.Now().Before(notBefore) {
+				_, err = s.update(durably, func(u *update) error { return u.editKeys().rotateOnTime(u.Draft) })
+			}
+			if err != nil {
+				s.log.Error("cannot rotate a key", "error", err)
+				notBefore = time.Now().Add(retry)
 			}
 		}
 	}

@@ -1,0 +1,89 @@
+package entry
+
+import (
+	"fmt"
+	"iter"
+	"net/netip"
+	"strings"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/realm"
+)
+
+// A Key names an entry in one way, however it was written: its table, and then its name. Keys are
+// stored, so their forms must not change.
+type Key string
+
+// The tables, as keys start.
+const (
+	Neighbors   Key = "neighbor/"
+	Routes      Key = "route/"
+	VnodeRules  Key = "vnode_rule/"
+	Paths       Key = "path/"
+	Revocations Key = "revocation/"
+)
+
+// Tables returns them in the order in which they can refer to each other.
+func Tables() []Key { return []Key{Neighbors, Routes, VnodeRules, Paths, Revocations} }
+
+// In reports whether k is of a table.
+func (k Key) In(table Key) bool { return strings.HasPrefix(string(k), string(table)) }
+
+func neighborKey(name string) Key { return Neighbors + Key(name) }
+func ruleKey(p realm.Prefix) Key  { return VnodeRules + Key(p.IP().String()) }
+
+func routeKey(p netip.Prefix) Key {
+	var room [32]byte
+	return Key(p.AppendTo(append(room[:0], Routes...)))
+}
+
+func pathKey(p realm.Path) Key {
+	hops := make([]string, len(p))
+	for i, hop := range p {
+		hops[i] = fmt.Sprintf("%s:%d", hop.Realm, hop.Vnode)
+	}
+	return Paths + Key(strings.Join(hops, ","))
+}
+
+func revocationKey(r dataplane.Revocation) Key {
+	switch {
+	case r.Vnodes != nil:
+		return Revocations + "vnode/" + Key(r.Vnodes.IP().String())
+	case r.Realm != nil:
+		return Revocations + "realm/" + Key(r.Realm.String())
+	}
+	return Revocations + pathKey(r.Path)
+}
+
+// Whole returns the change that puts an entry, given one that an [Editor] has noted for it.
+func Whole(k Key, put *apiv1.Change) *apiv1.Change {
+	if route := put.GetPutRoute(); route != nil && k.In(Routes) {
+		return &apiv1.Change{Change: &apiv1.Change_PutRoute{PutRoute: withPrefix(route, string(k[len(Routes):]))}}
+	}
+	return put
+}
+
+// All returns the changes that would put the entries of t, other than connected and kernel routes, in
+// an order that works.
+func All(t *dataplane.Tables) iter.Seq2[Key, *apiv1.Change] {
+	return func(yield func(Key, *apiv1.Change) bool) {
+		more := true
+		for n := range t.Neighbors() {
+			more = more && yield(neighborKey(n.Name), &apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: Neighbor(n)}})
+		}
+		for r := range t.Routes() {
+			more = more && (r.Origin != dataplane.Static || yield(routeKey(r.Prefix), &apiv1.Change{Change: &apiv1.Change_PutRoute{PutRoute: Route(r)}}))
+		}
+		for r := range t.VnodeRules() {
+			more = more && yield(ruleKey(r.Prefix), &apiv1.Change{Change: &apiv1.Change_PutVnodeRule{PutVnodeRule: VnodeRule(r)}})
+		}
+		for p := range t.Paths() {
+			more = more && yield(pathKey(p), &apiv1.Change{Change: &apiv1.Change_PutPath{PutPath: client.PathMessage(p)}})
+		}
+		for r := range t.Revocations() {
+			more = more && yield(revocationKey(r), &apiv1.Change{Change: &apiv1.Change_PutRevocation{PutRevocation: Revocation(r)}})
+		}
+	}
+}

@@ -1,0 +1,25 @@
+// Package kernel follows a Linux routing table over netlink, so that a routing daemon can feed the
+// forwarder. It only reads.
+package kernel
+
+import "github.com/waymark-net/waymark/dataplane"
+
+// A Table is the number of a Linux routing table.
+type Table uint32
+
+// Main is the table that routes go to by default.
+const Main Table = 254
+
+// A Target takes the routes.
+type Target interface {
+	Tables() *dataplane.Tables
+	EditKernelRoutes(edit func(*dataplane.Draft)) error
+}
+
+// A Status says how following goes.
+type Status struct {
+	// Loaded means that the whole table has been read at least once.
+	Loaded bool
+	// Skipped counts the prefixes whose routes the forwarder cannot use.
+	Skipped int
+}

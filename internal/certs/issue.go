@@ -1,0 +1,203 @@
+package certs
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/waymark-net/waymark/internal/atomicfile"
+)
+
+// The files of a CA.
+const (
+	CAFile    = "ca.crt"
+	caKeyFile = "ca.key"
+)
+
+const (
+	caLifetime = 10 * 365 * 24 * time.Hour
+	skew       = time.Hour // between the clocks of two machines
+)
+
+// A Subject is a party that needs a certificate: a client with a role, or a server with its hosts.
+type Subject struct {
+	Name  string
+	Role  Role
+	Hosts []string
+}
+
+// An Order is for certificates from the CA in a directory, which is made if there is none.
+type Order struct {
+	Dir      string
+	Subjects []Subject
+	Lifetime time.Duration
+	// Renew replaces the files of subjects that have one. The CA is never replaced.
+	Renew bool
+}
+
+// Issued describes a file that has been written.
+type Issued struct {
+	File    string    `json:"file"`
+	Kind    string    `json:"kind"`
+	Expires time.Time `json:"expires"`
+}
+
+var (
+	plainName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]{0,63}$`)
+	hostName  = regexp.MustCompile(`^(\*\.)?[a-zA-Z0-9_]([a-zA-Z0-9._-]{0,252})$`)
+)
+
+func (o *Order) file(s Subject) string { return filepath.Join(o.Dir, s.Name+".pem") }
+
+func (o *Order) check() error {
+	for i, s := range o.Subjects {
+		odd := slices.IndexFunc(s.Hosts, func(h string) bool { return net.ParseIP(h) == nil && !hostName.MatchString(h) })
+		switch _, err := os.Lstat(o.file(s)); {
+		case !plainName.MatchString(s.Name):
+			return fmt.Errorf("the name %.80q must be up to 64 letters, digits and ._@-", s.Name)
+		case odd >= 0:
+			return fmt.Errorf("%.80q is neither a host name nor an address", s.Hosts[odd])
+		case slices.ContainsFunc(o.Subjects[:i], func(other Subject) bool { return strings.EqualFold(other.Name, s.Name) }):
+			return fmt.Errorf("two certificates would be named %q", s.Name)
+		case err == nil && !o.Renew:
+			return fmt.Errorf("%s is there already; use --renew to replace it", o.file(s))
+		case err == nil:
+			if _, err := readPair(o.file(s), o.file(s)); err != nil {
+				return fmt.Errorf("%s is not a certificate with its key, and will not be replaced", o.file(s))
+			}
+		}
+	}
+	if o.Lifetime <= 0 || o.Lifetime > caLifetime {
+		return errors.New("a certificate is valid for up to ten years")
+	}
+	return nil
+}
+
+// Issue writes NAME.pem for each subject, with its certificate and its key, which only the owner can read.
+func Issue(o Order) (issued []Issued, err error) {
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	caFile, keyFile := filepath.Join(o.Dir, CAFile), filepath.Join(o.Dir, caKeyFile)
+	if _, err := os.Lstat(caFile); errors.Is(err, fs.ErrNotExist) {
+		expires, err := makeCA(caFile, keyFile)
+		if err != nil {
+			return nil, err
+		}
+		issued = append(issued, Issued{caFile, "CA", expires})
+	}
+	ca, err := readPair(caFile, keyFile)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range o.Subjects {
+		t := s.template(o.Lifetime)
+		if t.NotAfter.After(ca.Leaf.NotAfter) {
+			t.NotAfter = ca.Leaf.NotAfter
+		}
+		cert, key, err := sign(t, &ca)
+		if err == nil {
+			err = atomicfile.Write(o.file(s), 0o600, atomicfile.Bytes(append(cert, key...)))
+		}
+		if err != nil {
+			return nil, err
+		}
+		issued = append(issued, Issued{o.file(s), t.Subject.OrganizationalUnit[0], t.NotAfter})
+	}
+	return issued, nil
+}
+
+func template(name, unit string, lifetime time.Duration) *x509.Certificate {
+	now := time.Now().UTC().Truncate(time.Second)
+	return &x509.Certificate{
+		Subject: pkix.Name{CommonName: name, OrganizationalUnit: []string{unit}}, NotBefore: now.Add(-skew), NotAfter: now.Add(lifetime),
+		KeyUsage: x509.KeyUsageDigitalSignature, BasicConstraintsValid: true,
+	}
+}
+
+// template gives each certificate one use, so that a forwarder's cannot control another forwarder.
+func (s Subject) template(lifetime time.Duration) *x509.Certificate {
+	if s.Role != "" {
+		t := template(s.Name, string(s.Role), lifetime)
+		t.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
+		return t
+	}
+	t := template(s.Name, "server", lifetime)
+	t.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}
+	for _, host := range s.Hosts {
+		if ip := net.ParseIP(host); ip != nil {
+			t.IPAddresses = append(t.IPAddresses, ip)
+		} else {
+			t.DNSNames = append(t.DNSNames, host)
+		}
+	}
+	return t
+}
+
+func makeCA(certFile, keyFile string) (expires time.Time, err error) {
+	t := template("Waymark CA "+rand.Text()[:8], "CA", caLifetime)
+	t.IsCA, t.MaxPathLenZero, t.KeyUsage = true, true, x509.KeyUsageCertSign
+	cert, key, err := sign(t, nil)
+	if err == nil {
+		err = os.MkdirAll(filepath.Dir(certFile), 0o700)
+	}
+	if err == nil {
+		err = atomicfile.Create(keyFile, 0o600, key)
+	}
+	if err == nil {
+		err = atomicfile.Create(certFile, 0o644, cert)
+	}
+	return t.NotAfter, err
+}
+
+// sign makes a key and its certificate, in PEM. Without a CA, it signs itself. The curve is P-256, which
+// the TLS library of every gRPC client has.
+func sign(t *x509.Certificate, ca *tls.Certificate) (cert, key []byte, err error) {
+	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, nil, err
+	}
+	if ca == nil {
+		ca = &tls.Certificate{Leaf: t, PrivateKey: private}
+	}
+	cert, certErr := x509.CreateCertificate(rand.Reader, t, ca.Leaf, private.Public(), ca.PrivateKey)
+	key, err = x509.MarshalPKCS8PrivateKey(private)
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), errors.Join(certErr, err)
+}
+
+// Subjects returns those of some servers, each a list of hosts with commas between, and some clients.
+// If there are none, it returns a server on this machine, and a client of each role.
+func Subjects(servers, admins, readers []string) (subjects []Subject) {
+	if len(servers)+len(admins)+len(readers) == 0 {
+		server := Subject{Name: "server", Hosts: []string{"localhost", "127.0.0.1", "::1"}}
+		if own, _ := os.Hostname(); hostName.MatchString(own) {
+			server.Hosts = append(server.Hosts, own)
+		}
+		subjects, admins, readers = append(subjects, server), []string{"admin"}, []string{"viewer"}
+	}
+	for _, server := range servers {
+		hosts := strings.Split(strings.ReplaceAll(server, " ", ""), ",")
+		subjects = append(subjects, Subject{Name: strings.NewReplacer(":", "-", "*.", "").Replace(hosts[0]), Hosts: hosts})
+	}
+	for _, name := range admins {
+		subjects = append(subjects, Subject{Name: name, Role: Admin})
+	}
+	for _, name := range readers {
+		subjects = append(subjects, Subject{Name: name, Role: ReadOnly})
+	}
+	return subjects
+}
