@@ -22,12 +22,23 @@ PROTOC_GEN_GO_GRPC := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
 GENERATED := crypto/kernel_amd64.s control/api/v1 docs/drop-reasons.md
 FUZZ_TIME ?= 20s
+SOAK_TIME ?= 10m
+PREFIX    ?= /usr/local
 
-.PHONY: build demo bench test prepare unit lint generate check-generated fuzz dpdk ipsecmb clean
+.PHONY: build install demo bench soak test prepare unit lint generate check-generated fuzz dpdk ipsecmb programs clean
 .NOTPARALLEL:
 
 build:
 	@$(GO) build -tags "$(TAGS)" -o bin/waymark ./cmd/waymark
+
+# It needs `make build` first, which is better not run as root.
+install:
+	install -D bin/waymark $(DESTDIR)$(PREFIX)/bin/waymark
+	cd $(DESTDIR)$(PREFIX) && mkdir -p lib/systemd/system share/bash-completion/completions share/zsh/site-functions share/fish/vendor_completions.d
+	sed 's|/usr/local|$(PREFIX)|' configs/waymark.service >$(DESTDIR)$(PREFIX)/lib/systemd/system/waymark.service
+	bin/waymark completion bash >$(DESTDIR)$(PREFIX)/share/bash-completion/completions/waymark
+	bin/waymark completion zsh >$(DESTDIR)$(PREFIX)/share/zsh/site-functions/_waymark
+	bin/waymark completion fish >$(DESTDIR)$(PREFIX)/share/fish/vendor_completions.d/waymark.fish
 
 demo: dpdk build
 	@bin/waymark demo
@@ -36,12 +47,16 @@ bench: dpdk ipsecmb build
 	@bin/waymark bench targets
 	@$(GO) test -tags "$(ALL_TAGS)" -run '^$$' -bench Beside ./crypto/internal/ipsecmb
 
+soak: dpdk
+	$(GO) test -tags "$(TAGS)" -count=1 -v -timeout=0 ./lab/soak -soak=$(SOAK_TIME)
+	$(GO) test -tags "$(TAGS)" -count=1 -v -run Kill ./cmd/waymark -kills=200
+
 test: prepare unit lint check-generated
 
 # Modules download while packages install. If that fails, the step that needs them says so.
 prepare:
 	@{ $(GO) mod download; for tool in $(GOLANGCI_LINT) $(BUF); do [ -e $(TOOLS)/$$tool ] || $(GO) install -n $$tool; done; } >/dev/null 2>&1 & \
-	$(MAKE) --no-print-directory dpdk ipsecmb && wait
+	$(MAKE) --no-print-directory dpdk ipsecmb programs && wait
 
 unit:
 	$(FULL) $(GO_TEST) -tags "$(ALL_TAGS)" ./...
@@ -76,7 +91,7 @@ fuzz:
 		done; \
 	done
 
-dpdk ipsecmb:
+dpdk ipsecmb programs:
 	@scripts/libraries.sh install $@
 
 # The target is a stamp for one version of a tool.

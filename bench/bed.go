@@ -24,6 +24,7 @@ type setup struct {
 	workers  int
 	kernel   string
 	inMemory bool
+	routes   int      // beside those of the generated config
 	settings []string // that override the generated config
 }
 
@@ -72,9 +73,27 @@ func (a *arena) start(ctx context.Context, s setup) (*bed, error) {
 		return nil, err
 	}
 	a.undo = append(a.undo, b.client.Close)
+	if err := b.addRoutes(ctx, s.routes); err != nil {
+		return nil, err
+	}
 	status, err := b.client.GetStatus(ctx, &apiv1.GetStatusRequest{})
 	b.Machine, b.metrics = Machine{status.GetKernel(), p.Info().Driver, cpuName()}, status.GetMetricsAddress()
 	return b, err
+}
+
+// addRoutes spreads /24s evenly over the addresses that can be routed.
+func (b *bed) addRoutes(ctx context.Context, count int) error {
+	const first, span = 1 << 16, 222 << 16
+	if count == 0 {
+		return nil
+	}
+	set := &apiv1.RouteSet{Route: &apiv1.Route{Neighbor: "next1"}}
+	for i := range int64(count) {
+		n := first + i*span/int64(count)
+		set.Prefixes = append(set.Prefixes, fmt.Sprintf("%d.%d.%d.0/24", n>>16, byte(n>>8), byte(n)))
+	}
+	_, err := b.client.Apply(ctx, &apiv1.ApplyRequest{Changes: []*apiv1.Change{{Change: &apiv1.Change_PutRoutes{PutRoutes: set}}}})
+	return err
 }
 
 // A reading is what a forwarder has counted, in all or during one turn.

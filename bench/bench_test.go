@@ -83,9 +83,9 @@ func TestEachKindOfContenderRuns(t *testing.T) {
 
 func TestChangesReachTheTables(t *testing.T) {
 	_, err := inArena(new(Rig), func(a *arena) (*bed, error) {
-		b, err := a.start(t.Context(), setup{Scenario: small(ICING)})
+		b, err := a.start(t.Context(), setup{Scenario: small(ICING), routes: 100})
 		testenv.Must(t, err)
-		for count, want := range []uint32{3, 4, 3, 2, 3} {
+		for count, want := range []uint32{103, 104, 103, 102, 103} {
 			testenv.Must(t, change(t.Context(), b))
 			status, err := b.client.GetStatus(t.Context(), &apiv1.GetStatusRequest{})
 			if testenv.Must(t, err); status.GetTables().GetVnodeRules()+status.GetTables().GetRoutes() != want {

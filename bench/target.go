@@ -38,7 +38,7 @@ func (l lack) Error() string { return "needs " + string(l) }
 
 // Targets returns the speeds that Waymark holds itself to.
 func Targets() []Target {
-	usual := setup{Scenario: Scenario{Protocol: ICING}}
+	usual, pinned := setup{Scenario: Scenario{Protocol: ICING}}, Scenario{Protocol: SNAPP}
 	// Both sides of a comparison loop over as many packets, so that the driver costs them the same.
 	many := func(flows int) entrant {
 		return waymark(setup{Scenario: Scenario{Protocol: ICING, Packets: 100_000, Flows: flows}})
@@ -49,6 +49,7 @@ func Targets() []Target {
 		besideTestpmd("icing-1514", Scenario{Protocol: ICING, Size: 1514}, 0.23),
 		{"aes-ni", "ICING on AES-NI, in memory", "the plain reference", 3, onAESNI(usual), plainReference(usual.Scenario)},
 		{"realms", "ICING from 100,000 realms", "1,000 realms", 0.5, many(100_000), many(1000)},
+		{"routes", "SNAPP with 900,000 routes", "one route", 0.95, waymark(setup{Scenario: pinned, routes: 900_000}), waymark(setup{Scenario: pinned})},
 		{"imix", "ICING in mixed sizes", "each size alone", 0.8, waymark(setup{Scenario: Scenario{Protocol: ICING, IMIX: true}}), sizeBySize(usual.Scenario)},
 		{"forged", "dropping forged ICING", "forwarding valid", 0.8, forgeries(usual), waymark(usual)},
 		{"changes", "ICING in 1,000 changes a second", "undisturbed", 0.9, changing(usual), waymark(usual)},

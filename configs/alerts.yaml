@@ -20,3 +20,54 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Packets are being dropped while they wait for keys.
+      - alert: WaymarkDown
+        expr: max_over_time(waymark_ready[1h]) unless waymark_ready
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The forwarder no longer answers scrapes.
+      - alert: WaymarkWorkerStuck
+        expr: waymark_worker_stuck == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Worker {{ $labels.worker }} has stopped polling. Only a restart helps.
+      - alert: WaymarkNotReady
+        expr: waymark_ready == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The forwarder is not ready. `waymark ctl health` says why.
+      - alert: WaymarkLinkDown
+        expr: waymark_port_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Port {{ $labels.port }} has no link.
+      - alert: WaymarkLinkFlapping
+        expr: increase(waymark_port_link_changes_total[10m]) > 6
+        labels: {severity: warning}
+        annotations:
+          summary: The link of port {{ $labels.port }} keeps going down and up.
+      - alert: WaymarkMissingPackets
+        expr: rate(waymark_port_missed_packets_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Port {{ $labels.port }} loses frames before a worker can take them. It needs more queues and workers.
+      - alert: WaymarkReloadFailed
+        expr: waymark_config_reload_failed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The config file was refused, so a restart may fail. `waymark ctl status` says why.
+      - alert: WaymarkKernelRoutesSkipped
+        expr: waymark_kernel_routes_skipped > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Some of the kernel's routes cannot be used. The log has an example.
+      - alert: WaymarkCertificateExpiring
+        expr: (waymark_certificate_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: The API's certificate ends within two weeks. Use `waymark certs --renew`.

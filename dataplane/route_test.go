@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"os"
 	"slices"
 	"testing"
 
@@ -11,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/prefixfile"
 	"github.com/waymark-net/waymark/internal/proptest"
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/wire"
@@ -117,4 +119,32 @@ func TestRoutesEqualAPlainList(t *testing.T) {
 			}
 		}
 	})
+}
+
+// BenchmarkChangeOneRoute puts and deletes a route in tables of real prefixes.
+func BenchmarkChangeOneRoute(b *testing.B) {
+	file, err := os.Open(testenv.Shared(b, "data/routes/prefixes.txt.gz"))
+	testenv.Must(b, err)
+	defer file.Close()
+	list, err := prefixfile.Read(file, file.Name())
+	testenv.Must(b, err)
+	all := list.Prefixes
+	proptest.NewSource(1).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	for _, size := range []int{1000, 30_000, len(all) - 1000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			tables, err := dataplane.NewTables(dataplane.Config{Ports: []dataplane.PortConfig{portOf("p", 0)}})
+			testenv.Must(b, err)
+			d := tables.Edit()
+			for _, prefix := range all[1000:][:size] {
+				testenv.Must(b, d.PutRoute(dataplane.Route{Prefix: prefix, Refusal: dataplane.Blackhole}))
+			}
+			for i := 0; b.Loop(); i++ {
+				if d = d.Tables().Edit(); i%2 == 0 {
+					testenv.Must(b, d.PutRoute(dataplane.Route{Prefix: all[i/2%1000], Refusal: dataplane.Prohibit}))
+				} else {
+					testenv.Must(b, d.DeleteRoute(all[i/2%1000], dataplane.Static))
+				}
+			}
+		})
+	}
 }

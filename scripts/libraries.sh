@@ -2,16 +2,33 @@
 # libraries.sh tags NAME...   prints, as build tags, the names of those that this machine can build with
 # libraries.sh install NAME   installs the packages of one if they are missing, or says why it cannot
 #
-# The names are dpdk, and ipsecmb, which only a benchmark uses.
+# The names are dpdk; ipsecmb, which only a benchmark uses; and programs, which tests run.
 set -u
+tools=$(dirname "$0")/../.tools
+PATH=$PATH:/usr/sbin:/sbin:$tools
 
 can_build() {
 	[ "${CGO_ENABLED:-1}" != 0 ] && command -v "${CC:-gcc}" >/dev/null || return 1
 	case $1 in
+	programs) false ;;
 	dpdk) pkg-config --atleast-version=22.11 libdpdk 2>/dev/null ;;
 	ipsecmb) echo '#include <intel-ipsec-mb.h>' | "${CC:-gcc}" -E - >/dev/null 2>&1 ;;
 	esac
 }
+
+missing_packages() {
+	for pair in ip:iproute2 ping:iputils-ping traceroute:traceroute ethtool:ethtool tshark:tshark systemd-analyze:systemd; do
+		command -v "${pair%:*}" >/dev/null || printf '%s ' "${pair#*:}"
+	done
+}
+
+# To install Prometheus's package would start its server, so this only unpacks one program.
+unpack_promtool() (
+	mkdir -p "$tools" && cd "$tools" && apt-get download -q prometheus >/dev/null 2>&1 || exit
+	dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x --strip-components=3 ./usr/bin/promtool
+	rm -f prometheus_*.deb
+	[ -x promtool ]
+)
 
 give_up() {
 	echo "$title is not available: $1." >&2
@@ -33,19 +50,30 @@ install() {
 		title=intel-ipsec-mb packages="libipsec-mb-dev gcc" without="without the benchmark beside it"
 		[ "$(uname -m)" != x86_64 ] || can_build ipsecmb && return
 		;;
+	programs)
+		title="A program for tests" packages=$(missing_packages) without="without the tests that need it"
+		[ -z "$packages" ] && { command -v promtool >/dev/null || unpack_promtool; } && return
+		apt_install --no-install-recommends
+		command -v promtool >/dev/null || unpack_promtool || give_up "promtool could not be downloaded"
+		return
+		;;
 	esac
 	[ "${CGO_ENABLED:-1}" != 0 ] || give_up "CGO_ENABLED is 0"
+	apt_install
+	can_build "$name" || give_up "this distribution's version is too old"
+}
+
+apt_install() {
 	command -v apt-get >/dev/null || give_up "there is no apt-get to install $packages"
-	echo "Installing $title with apt-get: $packages" >&2
+	echo "Installing with apt-get: $packages" >&2
 	as_root=
 	if [ "$(id -u)" != 0 ]; then
 		as_root="sudo -n"
 		command -v sudo >/dev/null && { sudo -n true 2>/dev/null || { [ -t 0 ] && sudo -v; }; } ||
 			give_up "installing it needs root (apt-get install $packages)"
 	fi
-	log=$($as_root sh -c "apt-get update -q; DEBIAN_FRONTEND=noninteractive apt-get install -qy -o DPkg::Lock::Timeout=120 $packages" 2>&1) ||
+	log=$($as_root sh -c "apt-get update -q; DEBIAN_FRONTEND=noninteractive apt-get install -qy -o DPkg::Lock::Timeout=120 $* $packages" 2>&1) ||
 		give_up "apt-get failed: $(echo "$log" | tail -n 1)"
-	can_build "$name" || give_up "this distribution's version is too old"
 }
 
 case "${1:-} ${2:-}" in
@@ -55,9 +83,9 @@ case "${1:-} ${2:-}" in
 		if can_build "$name"; then echo "$name"; fi
 	done | paste -sd, -
 	;;
-"install dpdk" | "install ipsecmb") install "$2" ;;
+"install dpdk" | "install ipsecmb" | "install programs") install "$2" ;;
 *)
-	echo "usage: $0 tags NAME... | install dpdk|ipsecmb" >&2
+	echo "usage: $0 tags NAME... | install dpdk|ipsecmb|programs" >&2
 	exit 2
 	;;
 esac

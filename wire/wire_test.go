@@ -141,6 +141,7 @@ func FuzzViews(f *testing.F) {
 	f.Add([]byte(vectors.ICING(f)[0].Packets[0]))
 	f.Add([]byte(vectors.SNAPP(f)[0].Packets[1]))
 	f.Add([]byte(vectors.SNAPP(f)[0].Packets[1][wire.IPv4HeaderLen:]))
+	f.Add(append([]byte{0, 1, 8, 0, 6, 4, 0, 1}, make([]byte, 20)...))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		b = slices.Clip(b)
 		if p, err := wire.ParseICING(b); err == nil {
@@ -156,6 +157,15 @@ func FuzzViews(f *testing.F) {
 				t.Errorf("SNAPP %x is rebuilt as %x, %v", p, again, err)
 			}
 			p.Predecessor()
+		}
+		if a, err := wire.ParseARP(b); err == nil {
+			again := make([]byte, wire.ARPLen)
+			if a.Put(again); !bytes.HasPrefix(b, again) {
+				t.Errorf("ARP %x is rebuilt as %x", b, again)
+			}
+		}
+		if tag, err := wire.ParseVLANTag(b); err == nil && (tag.ID() > wire.MaxVLANID+1 || len(tag.Payload()) != len(b)-wire.VLANTagLen) {
+			t.Errorf("the tag %x does not add up", tag)
 		}
 		if p, err := wire.ParseIPv4(b); err == nil && p.HeaderLen()+len(p.Payload()) != len(p) {
 			t.Errorf("IPv4 %x does not add up", p)

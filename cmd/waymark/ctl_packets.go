@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -118,7 +119,7 @@ func (c *ctl) capture() *cobra.Command {
 				return errors.New("a capture is neither text nor JSON; name a file, or pipe it to `wireshark -k -i -`")
 			}
 			count, err := follow(ctx, client.Pages(api.Capture(ctx, request)), file.write)
-			if err = errors.Join(err, file.close()); err != nil || file.name == "-" {
+			if err = cmp.Or(err, file.close()); err != nil || file.name == "-" {
 				return err
 			}
 			return c.result(map[string]int{"packets": count}, func() { c.printf("%s: %d packets\n", file.name, count) })

@@ -3,6 +3,7 @@ package main
 import (
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -17,9 +18,17 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"waymark": ma
 // TestScripts runs the scripts in testdata, which read as a user's terminal does.
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
-		Dir:       "testdata",
+		Dir: "testdata",
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("GORACE", "atexit_sleep_ms=0") // or each command would take a second more
+			return nil
+		},
 		Condition: func(name string) (bool, error) { return name == "dpdk" && dpdk.Available, nil },
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			// capture NAME PATTERN sets a variable to part of the last output.
+			"capture": func(ts *testscript.TestScript, _ bool, args []string) {
+				ts.Setenv(args[0], regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))[1])
+			},
 			"await-socket": func(ts *testscript.TestScript, _ bool, args []string) {
 				testenv.Await(t, "the forwarder listens", func() bool {
 					c, err := client.Dial(t.Context(), ts.MkAbs(args[0]))

@@ -1,0 +1,120 @@
+// Package configs_test tries each file here with the program that is to read it.
+package configs_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/waymark-net/waymark/bench"
+	"github.com/waymark-net/waymark/control"
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/internal/certs"
+	"github.com/waymark-net/waymark/internal/keyfile"
+	"github.com/waymark-net/waymark/internal/testenv"
+)
+
+func read(t *testing.T, name string) string {
+	text, err := os.ReadFile(name)
+	testenv.Must(t, err)
+	return string(text)
+}
+
+func write(t *testing.T, dir, name, text string) (path string) {
+	path = filepath.Join(dir, name)
+	testenv.Must(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func TestExamplesLoadOnceTheirCommentsAreFollowed(t *testing.T) {
+	dir := t.TempDir()
+	_, keyErr := keyfile.Generate(dir)
+	_, err := certs.Issue(certs.Order{Dir: filepath.Join(dir, "tls"), Subjects: certs.Subjects(nil, nil, nil), Lifetime: time.Hour})
+	testenv.Must(t, keyErr, err)
+	for _, name := range []string{"waymark.yaml", "router.yaml"} {
+		summary, err := control.Check(control.Source{File: write(t, dir, name, read(t, name))})
+		if testenv.Must(t, err); summary.Tables.Sizes().Routes == 0 {
+			t.Errorf("%s has no routes", name)
+		}
+	}
+}
+
+func scrape(t *testing.T) string {
+	dir := t.TempDir()
+	_, err := bench.Generate(t.Context(), bench.Scenario{Protocol: bench.SNAPP, Packets: 1}, bench.Output{Dir: dir})
+	testenv.Must(t, err)
+	daemon, err := control.Start(control.Source{File: filepath.Join(dir, bench.ConfigFile)}, control.Options{})
+	testenv.Must(t, err)
+	defer daemon.Close()
+	api, err := client.Dial(t.Context(), daemon.Socket())
+	testenv.Must(t, err)
+	defer api.Close()
+	status, err := api.GetStatus(t.Context(), &apiv1.GetStatusRequest{})
+	testenv.Must(t, err)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+status.GetMetricsAddress()+"/metrics", nil)
+	testenv.Must(t, err)
+	response, err := http.DefaultClient.Do(request)
+	testenv.Must(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	testenv.Must(t, err)
+	return string(body)
+}
+
+func TestAlertsAndDashboardUseOnlyMetricsThatExist(t *testing.T) {
+	var dashboard struct {
+		Panels []struct{ Targets []struct{ Expr string } }
+	}
+	testenv.Must(t, json.Unmarshal([]byte(read(t, "dashboard.json")), &dashboard))
+	rules := read(t, "alerts.yaml")
+	for i, panel := range dashboard.Panels {
+		for j, target := range panel.Targets {
+			rules += fmt.Sprintf("      - record: panel%d_%d\n        expr: %s\n", i, j, strings.ReplaceAll(target.Expr, "$__rate_interval", "1m"))
+		}
+	}
+	if out := testenv.Run(t, "promtool", "check", "rules", write(t, t.TempDir(), "rules.yaml", rules)); len(dashboard.Panels) == 0 || !strings.Contains(out, "SUCCESS") {
+		t.Error(out)
+	}
+
+	scraped := scrape(t)
+	lint := exec.CommandContext(t.Context(), testenv.Program(t, "promtool"), "check", "metrics")
+	lint.Stdin = strings.NewReader(scraped)
+	if out, _ := lint.CombinedOutput(); strings.Contains(string(out), "waymark_") || strings.Contains(string(out), "error") {
+		t.Errorf("%s", out)
+	}
+	for _, expr := range regexp.MustCompile(`expr: .*`).FindAllString(rules, -1) {
+		for _, name := range regexp.MustCompile(`(waymark|process)_\w+`).FindAllString(expr, -1) {
+			series := strings.Join(regexp.MustCompile(`(?m)^`+name+`[{ ].*`).FindAllString(scraped, -1), "\n")
+			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|(icing|snapp|slow_path)_(bad_\w+|full))\b`).FindAllString(expr, -1) {
+				if !strings.Contains(series, word) {
+					t.Errorf("%s: %s has no %s", expr, name, word)
+				}
+			}
+			if series == "" {
+				t.Errorf("%s: there is no %s", expr, name)
+			}
+		}
+	}
+}
+
+func TestAlertsFire(t *testing.T) {
+	testenv.Run(t, "promtool", "test", "rules", "testdata/alerts_test.yaml")
+}
+
+func TestUnitIsSoundAndHardened(t *testing.T) {
+	unit := write(t, t.TempDir(), "waymark.service", strings.ReplaceAll(read(t, "waymark.service"), "/usr/local/bin/waymark", "/bin/true"))
+	out, err := exec.CommandContext(t.Context(), testenv.Program(t, "systemd-analyze"), "verify", unit).CombinedOutput()
+	if err != nil || strings.Contains(string(out), "waymark.service") {
+		t.Errorf("%v: %s", err, out)
+	}
+	testenv.Run(t, "systemd-analyze", "security", "--offline=true", "--threshold=35", unit) // of 100
+}

@@ -1,0 +1,103 @@
+package configs_test
+
+import (
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/pcapfile"
+	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/internal/traffic"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
+)
+
+var addr = netip.MustParseAddr("192.0.2.1")
+
+// dissect returns a line of fields for each frame.
+func dissect(t *testing.T, frames [][]byte, fields ...string) []string {
+	file := filepath.Join(t.TempDir(), "in.pcap")
+	testenv.Must(t, pcapfile.WriteFile(t.Context(), file, slices.Values(frames)))
+	args := []string{"-X", "lua_script:waymark.lua", "-r", file, "-T", "fields", "-E", "separator=/s"}
+	for _, field := range fields {
+		args = append(args, "-e", field)
+	}
+	return strings.Split(strings.TrimSuffix(testenv.Run(t, "tshark", args...), "\n"), "\n")
+}
+
+func inIPv4(protocol wire.IPProtocol, payload []byte) []byte {
+	ip := append(make([]byte, wire.IPv4HeaderLen), payload...)
+	(&wire.IPv4Header{Src: addr, Dst: addr, TTL: 9, Protocol: protocol}).Put(ip)
+	return wire.AppendEthernet(nil, wire.MAC{2}, wire.MAC{4}, wire.EtherTypeIPv4, ip)
+}
+
+func inUDP(to uint16, payload []byte) []byte {
+	udp := append(make([]byte, wire.UDPHeaderLen), payload...)
+	wire.PutUDP(udp, 50000, to)
+	return udp
+}
+
+func onLink(icing []byte) []byte {
+	return wire.AppendEthernet(nil, wire.MAC{2}, wire.MAC{4}, wire.EtherTypeICING, icing)
+}
+
+func icingPacket() (wire.ICING, realm.Path) {
+	var hops []traffic.Hop
+	for i := range byte(3) {
+		hops = append(hops, traffic.Hop{Realm: traffic.NewRealm(crypto.RealmKeyFromSeed([32]byte{i}), crypto.Key{1}), Vnode: realm.Vnode(i) << 30})
+	}
+	flow := traffic.NewICINGFlow(hops...)
+	return flow.Packet(2, []byte("hello")), flow.Path
+}
+
+func snappPacket(t *testing.T) []byte {
+	p, err := wire.AppendSNAPP(nil, wire.SNAPPUse, wire.ProtocolUDP, []wire.Segment{0x01abcdef, 0xfe000001}, inUDP(9, []byte("hello")))
+	testenv.Must(t, err)
+	wire.SNAPP(p).SetPointer(1)
+	wire.SNAPP(p).SetS(0x01abcdef)
+	return p
+}
+
+func TestDissectorReadsEveryField(t *testing.T) {
+	p, path := icingPacket()
+	want := fmt.Sprintf("1 3 2 1 59 5 %s,%s,%s 0,1073741824,2147483648 %x,%x %x,%x",
+		path[0].Realm, path[1].Realm, path[2].Realm, []byte(p[3:15]), []byte(p[19:31]), []byte(p[15:19]), []byte(p[31:35]))
+	got := dissect(t, [][]byte{append(onLink(p), "padding"...), inIPv4(wire.ProtocolUDP, inUDP(wire.ICINGPort, p))}, "icing.version",
+		"icing.path_length", "icing.index", "icing.counter", "icing.protocol", "icing.payload_length", "icing.realm", "icing.vnode", "icing.va", "icing.vb")
+	if !slices.Equal(got, []string{want, want}) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+
+	got = dissect(t, [][]byte{inIPv4(wire.ProtocolSNAPP, snappPacket(t))},
+		"snapp.version", "snapp.type", "snapp.pointer", "snapp.count", "snapp.s", "snapp.segment", "snapp.neighbor", "udp.dstport", "_ws.col.Info")
+	if want := "1 1 1 2 0x01abcdef 0x01abcdef,0xfe000001 1,254 9 USE, pointer 1 of 2"; !strings.HasPrefix(got[0], want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
+	var frames [][]byte
+	var faults []error
+	spoil := func(whole []byte, frame func([]byte) []byte, parse func([]byte) error) {
+		for i := 1; i <= len(whole); i++ {
+			frames, faults = append(frames, frame(whole[:i])), append(faults, parse(whole[:i]))
+		}
+		for bit := range 8 * 4 {
+			p := slices.Clone(whole)
+			p[bit/8] ^= 1 << (bit % 8)
+			frames, faults = append(frames, frame(p)), append(faults, parse(p))
+		}
+	}
+	icing, _ := icingPacket()
+	spoil(icing, onLink, func(p []byte) error { _, err := wire.ParseICING(p); return err })
+	spoil(snappPacket(t), func(p []byte) []byte { return inIPv4(wire.ProtocolSNAPP, p) }, func(p []byte) error { _, err := wire.ParseSNAPP(p); return err })
+	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "_ws.lua.error") {
+		if !strings.HasSuffix(line, " ") || (strings.TrimSpace(line) != "") != (faults[i] != nil) {
+			t.Errorf("%x: got %q, and the forwarder %v", frames[i], line, faults[i])
+		}
+	}
+}

@@ -1,0 +1,20 @@
+rule_files: [../alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'waymark_ready{instance="sound"}', values: 1x30}
+      - {series: 'waymark_port_up{instance="sound", port="wan"}', values: 1x30}
+      - {series: 'waymark_certificate_expiry_timestamp_seconds{instance="sound"}', values: 0x30}
+      - {series: 'waymark_dropped_packets_total{instance="sound", port="wan", reason="snapp_bad_authenticator"}', values: 0+60x30}
+      - {series: 'waymark_ready{instance="gone"}', values: 1x5}
+      - {series: 'waymark_worker_stuck{instance="stuck", worker="0"}', values: 1x30}
+      - {series: 'waymark_certificate_expiry_timestamp_seconds{instance="old"}', values: 86400x30}
+      - {series: 'waymark_dropped_packets_total{instance="attacked", port="wan", reason="snapp_bad_authenticator"}', values: 0+60000x30}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="WaymarkDown", instance="gone"}', value: 1}
+          - {labels: '{alertname="WaymarkWorkerStuck", instance="stuck"}', value: 1}
+          - {labels: '{alertname="WaymarkCertificateExpiring", instance="old"}', value: 1}
+          - {labels: '{alertname="WaymarkSNAPPGuessing", instance="attacked"}', value: 1}

@@ -1,0 +1,121 @@
+-- Wireshark's view of Waymark's headers, as docs/wire-formats.md has them. It checks no proofs.
+-- Copy it to ~/.local/lib/wireshark/plugins, or run `tshark -X lua_script:waymark.lua`.
+
+local ICING_ETHERTYPE, ICING_UDP_PORT, SNAPP_IP_PROTOCOL = 0x88b5, 34997, 253
+
+local ip_protocols, udp_ports = DissectorTable.get("ip.proto"), DissectorTable.get("udp.port")
+
+-- Declares a protocol. Its function reads a header, and returns what is wrong with it, or else nil, the
+-- length of the header, a summary, and the IP protocol and length of the payload.
+local function declare(name, title, fields, read)
+  local proto = Proto(name, title)
+  local malformed = ProtoExpert.new(name .. ".malformed", "Malformed", expert.group.MALFORMED, expert.severity.ERROR)
+  proto.fields, proto.experts = fields, {malformed}
+  function proto.dissector(tvb, pinfo, root)
+    local tree = root:add(proto, tvb())
+    pinfo.cols.protocol = name:upper()
+    local fault, length, summary, protocol, payload = read(tvb, tree, proto.prefs)
+    if fault then
+      pinfo.cols.info = "[" .. fault .. "]"
+      tree:add_proto_expert_info(malformed, fault)
+      return tvb:len()
+    end
+    tree:set_len(length):append_text(", " .. summary)
+    pinfo.cols.info = summary .. " "
+    pinfo.cols.info:fence()
+    payload = math.min(payload, tvb:len() - length) -- the capture may have only its start
+    if payload > 0 then
+      local inner = protocol ~= SNAPP_IP_PROTOCOL and ip_protocols:get_dissector(protocol) or Dissector.get("data")
+      pcall(inner.call, inner, tvb(length, payload):tvb(), pinfo, root) -- which reports its own faults
+    end
+    return length + payload
+  end
+  return proto
+end
+
+local CUT = "the header is cut short"
+
+local icing = {
+  version = ProtoField.uint8("icing.version", "Version"),
+  length = ProtoField.uint8("icing.path_length", "Path length"),
+  index = ProtoField.uint8("icing.index", "Path index"),
+  counter = ProtoField.uint64("icing.counter", "Counter"),
+  protocol = ProtoField.uint8("icing.protocol", "Protocol"),
+  payload = ProtoField.uint16("icing.payload_length", "Payload length"),
+  realm = ProtoField.bytes("icing.realm", "Realm"),
+  vnode = ProtoField.uint32("icing.vnode", "Vnode"),
+  va = ProtoField.bytes("icing.va", "Va (provenance)"),
+  vb = ProtoField.bytes("icing.vb", "Vb (consent)"),
+}
+
+local icing_proto = declare("icing", "ICING", icing, function(tvb, tree)
+  if tvb:len() < 3 then return CUT end
+  tree:add(icing.version, tvb(0, 1))
+  if tvb(0, 1):uint() ~= 1 then return "the version is unknown" end
+  tree:add(icing.length, tvb(1, 1))
+  tree:add(icing.index, tvb(2, 1))
+  local hops, index = tvb(1, 1):uint(), tvb(2, 1):uint()
+  if hops < 2 or hops > 64 then return "a path has 2 to 64 realms" end
+  local hashed = 3 + 16 * (hops - 1)
+  local path = hashed + 10
+  local length = path + 36 * hops
+  if tvb:len() < length then return CUT end
+  tree:add(icing.counter, tvb(hashed, 7))
+  tree:add(icing.protocol, tvb(hashed + 7, 1))
+  tree:add(icing.payload, tvb(hashed + 8, 2))
+
+  local function short_name(i) return tvb(path + 36 * i, 4):bytes():tohex(true) end
+  for i = 0, hops - 1 do
+    local at = path + 36 * i
+    local hop = tree:add(tvb(at, 36), ("Hop %d: %s, vnode %.0f%s"):format(i, short_name(i), tvb(at + 32, 4):uint(), i == index and " (next)" or ""))
+    hop:add(icing.realm, tvb(at, 32))
+    hop:add(icing.vnode, tvb(at + 32, 4))
+    if i > 0 then
+      hop:add(icing.va, tvb(3 + 16 * (i - 1), 12))
+      hop:add(icing.vb, tvb(15 + 16 * (i - 1), 4))
+    end
+  end
+  local payload = tvb(hashed + 8, 2):uint()
+  if index < 1 or index >= hops then return "the index is outside the path" end
+  if length + payload > tvb:reported_len() then return "the payload is cut short" end
+  return nil, length, ("%s > %s, hop %d of %d"):format(short_name(0), short_name(hops - 1), index, hops - 1), tvb(hashed + 7, 1):uint(), payload
+end)
+
+local snapp_types = {[0] = "SETUP", [1] = "USE"}
+local snapp = {
+  version = ProtoField.uint8("snapp.version", "Version", base.DEC, nil, 0xf0),
+  type = ProtoField.uint8("snapp.type", "Type", base.DEC, snapp_types, 0x0f),
+  protocol = ProtoField.uint8("snapp.protocol", "Protocol"),
+  pointer = ProtoField.uint8("snapp.pointer", "Pointer"),
+  count = ProtoField.uint8("snapp.count", "Segments"),
+  s = ProtoField.uint32("snapp.s", "S", base.HEX),
+  segment = ProtoField.uint32("snapp.segment", "Segment", base.HEX),
+  neighbor = ProtoField.uint16("snapp.neighbor", "Neighbor ID"),
+}
+
+local snapp_proto = declare("snapp", "SNAPP", snapp, function(tvb, tree, prefs)
+  if tvb:len() < 8 then return CUT end
+  tree:add(snapp.version, tvb(0, 1))
+  if tvb(0, 1):bitfield(0, 4) ~= 1 then return "the version is unknown" end
+  tree:add(snapp.type, tvb(0, 1))
+  tree:add(snapp.protocol, tvb(1, 1))
+  tree:add(snapp.pointer, tvb(2, 1))
+  tree:add(snapp.count, tvb(3, 1))
+  tree:add(snapp.s, tvb(4, 4))
+  local kind, pointer, count = snapp_types[tvb(0, 1):bitfield(4, 4)], tvb(2, 1):uint(), tvb(3, 1):uint()
+  local length, bits = 8 + 4 * count, math.max(2, math.min(prefs.neighbor_bits, 16))
+  if tvb:len() < length then return CUT end
+  for i = 0, count - 1 do
+    local range = tvb(8 + 4 * i, 4)
+    local segment = tree:add(snapp.segment, range):append_text(i == pointer and " (next)" or "")
+    segment:add(snapp.neighbor, range, range:bitfield(0, bits)):set_generated()
+  end
+  if not kind then return "the type is unknown" end
+  if pointer > count then return "the pointer is outside the path" end
+  return nil, length, ("%s, pointer %d of %d"):format(kind, pointer, count), tvb(1, 1):uint(), tvb:len() - length
+end)
+snapp_proto.prefs.neighbor_bits = Pref.uint("Neighbor bits", 8, "The routers' snapp.neighbor_bits, which packets do not carry")
+
+DissectorTable.get("ethertype"):add(ICING_ETHERTYPE, icing_proto)
+udp_ports:add(ICING_UDP_PORT, icing_proto) -- "Decode As" takes any other
+ip_protocols:add(SNAPP_IP_PROTOCOL, snapp_proto)

@@ -1,0 +1,54 @@
+package control_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"io"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/waymark-net/waymark/control"
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/internal/testenv"
+)
+
+func TestVersion1StoreAndBackupOpenWhole(t *testing.T) {
+	backup, err := os.ReadFile("testdata/v1/backup.jsonl")
+	testenv.Must(t, err)
+	for name, restore := range map[string]func(control.Source) error{
+		"store": func(s control.Source) error {
+			zipped, err := os.ReadFile("testdata/v1/waymark.db.gz")
+			testenv.Must(t, err)
+			r, err := gzip.NewReader(bytes.NewReader(zipped))
+			testenv.Must(t, err)
+			store, err := io.ReadAll(r)
+			testenv.Must(t, err)
+			return os.WriteFile(filepath.Join(filepath.Dir(s.File), "waymark.db"), store, 0o600)
+		},
+		"backup": func(s control.Source) error {
+			_, err := control.ImportStore(s, bytes.NewReader(backup), "backup")
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := t.TempDir()
+			source := control.Source{File: filepath.Join(dir, "waymark.yaml")}
+			testenv.Must(t, os.CopyFS(dir, os.DirFS("testdata/v1")))
+			testenv.Must(t, restore(source))
+			f := start(t, source)
+			route, err := f.GetRoute(t.Context(), &apiv1.GetRouteRequest{Address: "10.2.0.1"}) // the file's was deleted
+			if testenv.Must(t, err); len(route.GetRoute().GetNextHops()) != 2 || f.status(t).GetTables().GetPaths() != 1 {
+				t.Errorf("got %v, and %v", route, f.status(t))
+			}
+			testenv.Refused(t, f.apply(t, "- put_neighbor: {name: c, address: 192.0.2.4, snapp_id: 9}"), `9 meant neighbor "gone"`)
+
+			// Any entry whose digest is now worked out in another way would have been overruled, and gone.
+			var again bytes.Buffer
+			_, err = control.ExportStore(t.Context(), source, &again)
+			if testenv.Must(t, err); !bytes.Equal(again.Bytes(), backup) {
+				t.Errorf("it has become\n%s", &again)
+			}
+		})
+	}
+}
