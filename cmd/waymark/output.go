@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -39,14 +40,15 @@ func (o *output) result(value any, text func()) error {
 
 // table prints rows in columns. An empty cell is a dash.
 func (o *output) table(rows ...[]string) {
-	w := tabwriter.NewWriter(o, 0, 0, 2, ' ', 0)
+	buffered := bufio.NewWriter(o) // for each cell and its padding is a write of its own
+	w := tabwriter.NewWriter(buffered, 0, 0, 2, ' ', 0)
 	for _, cells := range rows {
 		for i := range cells {
 			cells[i] = cmp.Or(cells[i], "-")
 		}
 		_, _ = io.WriteString(w, strings.Join(cells, "\t")+"\n") // Flush reports any failure
 	}
-	o.err = cmp.Or(o.err, w.Flush())
+	o.err = cmp.Or(o.err, w.Flush(), buffered.Flush())
 }
 
 func row(cells ...any) []string {

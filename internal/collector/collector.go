@@ -12,10 +12,11 @@ import (
 	"sync"
 )
 
-// slack is how much garbage may gather beyond what the runtime would allow.
+// slack is how much garbage may gather beside any heap. A large one gets a quarter of its size more, for
+// it takes longer to collect. To let it double would cost hundreds of megabytes as a full table loads.
 const slack = 64 << 20
 
-// Defer has the process collect only once its heap has doubled, and grown by 64 MiB more. It does
+// Defer has the process collect only once its heap has grown by a quarter, and by 64 MiB more. It does
 // nothing if GOGC or GOMEMLIMIT is set, and cannot be undone.
 func Defer() { once.Do(start) }
 
@@ -43,6 +44,6 @@ func setLimit(struct{}) {
 	for _, heap := range samples[2:] {
 		besides -= heap.Value.Uint64()
 	}
-	debug.SetMemoryLimit(int64(besides + 2*live + slack))
+	debug.SetMemoryLimit(int64(besides + live + live/4 + slack))
 	runtime.AddCleanup(new(*byte), setLimit, struct{}{})
 }

@@ -31,9 +31,9 @@ func TestCollectionsAreRareAndTheLimitFollowsTheHeap(t *testing.T) {
 		t.Error("no collection for a lot of garbage")
 	}
 	collectionsDuring(100, func(b []byte) { live = append(live, b) })
-	testenv.Await(t, "the limit has room for twice the live heap", func() bool {
+	testenv.Await(t, "the limit has room for the live heap to grow", func() bool {
 		runtime.GC()
-		return debug.SetMemoryLimit(-1) > 200<<20+slack
+		return debug.SetMemoryLimit(-1) > 125<<20+slack
 	})
 	runtime.KeepAlive(live)
 }

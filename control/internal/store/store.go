@@ -91,10 +91,17 @@ func OpenToRead(path string) (s *Store, err error) {
 }
 
 func open(path string, readOnly bool) (*bolt.DB, error) {
-	// The list of free pages is worked out at each start. A stored one could be damaged unnoticed.
-	db, err := bolt.Open(path, 0o600, &bolt.Options{ReadOnly: readOnly, Timeout: time.Millisecond, NoFreelistSync: true, FreelistType: bolt.FreelistMapType})
+	db, err := bolt.Open(path, 0o600, &bolt.Options{
+		ReadOnly: readOnly, Timeout: time.Millisecond,
+		// The list of free pages is worked out at each start. A stored one could be damaged unnoticed.
+		NoFreelistSync: true, FreelistType: bolt.FreelistMapType,
+		// To enlarge the mapping, a write would wait for every reader, and copy all that it has put so far.
+		InitialMmapSize: 1 << 29,
+	})
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		err = ErrInUse
+		return nil, ErrInUse
+	} else if err == nil {
+		db.AllocSize = 64 << 10 // which the file grows by, beyond what a write needs
 	}
 	return db, err
 }
@@ -165,7 +172,8 @@ func (s *Store) Each(prefix string, visit func(Record) error) error {
 	})
 }
 
-// Write makes all the changes or none. The last record of a key counts. It reorders records.
+// Write makes all the changes or none. The last record of a key counts. It uses records up, so
+// that a large write can free them as it goes.
 func (s *Store) Write(records []Record) error {
 	if len(records) == 0 {
 		return nil
@@ -184,6 +192,7 @@ func (s *Store) Write(records []Record) error {
 			} else {
 				err = bucket.Put(key, records[i].Value)
 			}
+			records[i] = Record{}
 		}
 		return errors.Join(err, about.Put([]byte(sumKey), total[:]))
 	}))
