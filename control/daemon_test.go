@@ -179,7 +179,7 @@ func TestMetricsAreTrueAndDocumented(t *testing.T) {
 	testenv.Await(t, "the capture shows in the metrics", func() bool { return strings.Contains(f.scrape(t), want) })
 
 	names := regexp.MustCompile(`waymark_\w+`)
-	manual, err := os.ReadFile("../docs/control.md")
+	manual, err := os.ReadFile("../docs/monitoring.md")
 	testenv.Must(t, err)
 	scraped := f.scrape(t)
 	for _, name := range names.FindAllString(scraped, -1) {
