@@ -50,7 +50,7 @@ func openSnapshot(ctx context.Context, socket string) (*store.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer os.Remove(r.GetPath()) //nolint:errcheck // If it stays, the next one replaces it.
+	defer os.Remove(r.GetPath()) // if it stays, the next one replaces it
 	return store.OpenToRead(r.GetPath())
 }
 

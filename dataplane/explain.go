@@ -126,7 +126,7 @@ func (e *explanation) checks() []check {
 func (e *explanation) icingChecks() []check {
 	vnode := func() string {
 		v := e.icing.Path().Vnode(e.icing.Index())
-		if rule := e.View.ICING.Rules.Of(v); rule != nil {
+		if rule := e.ICING.Rules.Of(v); rule != nil {
 			return fmt.Sprintf("vnode %d is open under the rule for %s, and not revoked", v, rule.Prefix)
 		}
 		return fmt.Sprintf("vnode %d is open", v)
@@ -158,7 +158,7 @@ func (e *explanation) snappChecks() []check {
 			check{"segment", refusing(drop.SNAPPNoID, drop.SNAPPPathTooLong), saying("a segment for the next hop was signed")})
 	}
 	id := func() string {
-		return fmt.Sprintf("its segment names neighbor ID %d", e.snapp.Segment(e.snapp.Pointer()).NeighborID(e.View.SNAPP.NeighborBits))
+		return fmt.Sprintf("its segment names neighbor ID %d", e.snapp.Segment(e.snapp.Pointer()).NeighborID(e.SNAPP.NeighborBits))
 	}
 	return append(checks,
 		check{"segment", refusing(drop.SNAPPPathEnded), id},

@@ -62,10 +62,7 @@ func follow[Page packetPage](ctx context.Context, pages func(func(Page, error) b
 	if missed > 0 {
 		warn(fmt.Sprintf("%d packets came too fast to be followed", missed))
 	}
-	if ctx.Err() != nil {
-		return count, nil
-	}
-	return count, err
+	return count, unlessInterrupted(ctx, err)
 }
 
 func (c *ctl) trace() *cobra.Command {

@@ -55,6 +55,16 @@ func interruptible(cmd *cobra.Command) context.Context {
 	return ctx
 }
 
+// unlessInterrupted is for a command whose usual end is that the user interrupts it.
+func unlessInterrupted(ctx context.Context, err error) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	default:
+		return err
+	}
+}
+
 // arguments accepts from least to most arguments, and otherwise shows how the command is used.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {

@@ -37,10 +37,7 @@ func newTop(out *output) *cobra.Command {
 				before, err = after, out.result(rates, func() { show(out, &rates, after.Status) })
 			}
 		}
-		if ctx.Err() != nil {
-			return nil
-		}
-		return err
+		return unlessInterrupted(ctx, err)
 	})
 	c.addFlags(cmd)
 	cmd.Flags().DurationVarP(&interval, "interval", "i", time.Second, "the time between readings")
