@@ -74,7 +74,7 @@ func (e *exam) checkBinding() {
 func (e *exam) checkCard(card string) {
 	const bind = "run `modprobe vfio-pci` and `dpdk-devbind.py --bind=vfio-pci %s`"
 	driver, fix := e.driver(card), fmt.Sprintf(bind, card)
-	for _, dir := range e.glob(pciDevices + card + "/net/*") {
+	for _, dir := range append(e.glob(pciDevices+card+"/net/*"), e.glob(pciDevices+card+"/virtio*/net/*")...) {
 		fix += fmt.Sprintf("; Linux then loses %s, so do not be logged in by it", path.Base(dir))
 	}
 	switch {

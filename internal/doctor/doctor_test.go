@@ -55,6 +55,7 @@ func TestEachFaultIsFoundAloneWithItsFix(t *testing.T) {
 		{files{"sys/kernel/mm" + pages: "100"}, "failure hugepages", "dpdk-hugepages.py --setup 1G"},
 		{files{"sys/kernel/iommu_groups/7/type": ""}, "failure iommu", "intel_iommu=on"},
 		{files{card + "uevent": "DRIVER=ice", card + "net/eth0/mtu": "1500"}, "failure binding", "--bind=vfio-pci 0000:03:00.0`; Linux then loses eth0"},
+		{files{card + "uevent": "DRIVER=virtio-pci", card + "virtio1/net/ens3/mtu": "1500"}, "failure binding", "Linux then loses ens3"},
 		{
 			files{card + "iommu_group/devices/0000:03:00.1/class": "0", "sys/bus/pci/devices/0000:03:00.1/uevent": "DRIVER=ice"},
 			"failure binding", "--bind=vfio-pci 0000:03:00.1",
