@@ -3,7 +3,7 @@ package dataplane
 import (
 	"errors"
 	"fmt"
-	"hash/maphash"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,6 +11,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
+	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/link"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
@@ -60,7 +61,7 @@ func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 	c := t.config
 	f := &Forwarder{
 		config: c, interfaces: c.interfaces, started: time.Now(), pool: pool, closed: make(chan struct{}),
-		tunnel: link.Tunnel{Port: c.UDPPort, Seed: maphash.MakeSeed()}, router: ipv4.NewRouter(),
+		tunnel: link.Tunnel{Port: c.UDPPort, Hash: keyed.New()}, router: ipv4.NewRouter(),
 		slowPath: slowpath.Start(c.SlowPathGoroutines), resolver: arp.NewResolver(c.interfaces, c.ARPLifetime),
 		monitor: monitor{ports: ports, health: make([]PortHealth, len(ports)), silence: make([]time.Duration, c.Workers)},
 	}
@@ -97,6 +98,7 @@ func (f *Forwarder) wire(ports []port.Port) {
 		f.links = append(f.links, link.Port{
 			ID: lookup.PortID(i), MAC: ports[i].Info().MAC, MTU: c.MTU, Promiscuous: c.Promiscuous,
 			Interfaces: f.interfaces, Tunnel: &f.tunnel,
+			Address: f.interfaces.Source(f.interfaces.All[i], netip.Addr{}),
 		})
 	}
 	for id := range f.config.Workers {

@@ -64,10 +64,14 @@ type IPv4Header struct {
 
 // Put writes the header over the start of packet, whose whole length it takes as the total length.
 func (h *IPv4Header) Put(packet []byte) {
-	*(*[12]byte)(packet) = [12]byte{0: 0x45, 6: dontFragment, 8: h.TTL, 9: byte(h.Protocol)}
-	*(*[4]byte)(packet[12:]) = h.Src.As4()
-	*(*[4]byte)(packet[16:]) = h.Dst.As4()
-	IPv4(packet).Seal()
+	// The checksum is of the words at hand. To read back what was just written would stall the CPU.
+	be := binary.BigEndian
+	start, rest := 0x4500<<16|uint32(uint16(len(packet))), uint32(h.TTL)<<24|uint32(h.Protocol)<<16
+	src, dst := be.Uint32(new(h.Src.As4())[:]), be.Uint32(new(h.Dst.As4())[:])
+	sum := fold(uint64(start) + dontFragment<<8 + uint64(rest) + uint64(src) + uint64(dst))
+	be.PutUint64(packet, uint64(start)<<32|dontFragment<<8)
+	be.PutUint64(packet[8:], uint64(rest|uint32(^sum))<<32|uint64(src))
+	be.PutUint32(packet[16:], dst)
 }
 
 // HeaderLen returns the length of the header, with its options.
@@ -139,6 +143,11 @@ func (p IPv4) headerSum() uint16 {
 	for i := IPv4HeaderLen; i < p.HeaderLen(); i += 4 {
 		sum += uint64(binary.LittleEndian.Uint32(p[i:]))
 	}
+	return fold(sum)
+}
+
+// fold reduces a sum of up to 15 words of 32 bits to their ones' complement sum.
+func fold(sum uint64) uint16 {
 	sum = sum&0xffff + sum>>16
 	sum = sum&0xffff + sum>>16
 	return uint16(sum + sum>>16)

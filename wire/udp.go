@@ -13,7 +13,7 @@ func ParseUDP(b []byte) (UDP, error) {
 	if len(b) < UDPHeaderLen {
 		return nil, ErrTruncated
 	}
-	switch n := int(binary.BigEndian.Uint16(b[4:6])); {
+	switch n := UDP(b).Len(); {
 	case n < UDPHeaderLen:
 		return nil, ErrLength
 	case n > len(b):
@@ -33,6 +33,9 @@ func (d UDP) SrcPort() uint16 { return binary.BigEndian.Uint16(d[0:2]) }
 
 // DstPort returns the destination port.
 func (d UDP) DstPort() uint16 { return binary.BigEndian.Uint16(d[2:4]) }
+
+// Len returns the length that the header gives the datagram.
+func (d UDP) Len() int { return int(binary.BigEndian.Uint16(d[4:6])) }
 
 // Payload returns what follows the header.
 func (d UDP) Payload() []byte { return d[UDPHeaderLen:] }

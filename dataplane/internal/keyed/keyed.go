@@ -36,7 +36,7 @@ func (h *Hash) Name(n *realm.Name) uint64 {
 }
 
 // Outline hashes the vnodes of a path, and the end of each name. That tells real paths apart, but
-// anyone can invent paths that collide. It is only for tables that invented paths cannot enter.
+// anyone can invent paths that collide. It is only for where invented paths can do no harm.
 func (h *Hash) Outline(path wire.Path) uint64 {
 	const hopLen = realm.NameSize + 4
 	sum := h.secret[0]

@@ -49,23 +49,29 @@ func (f *Port) unwrapUsual(a *stage.Arrivals, i, n int) int {
 		if (binary.LittleEndian.Uint64(head)^own)&mask != 0 {
 			break
 		}
-		protocol := stage.ICING
+		protocol, sender := stage.ICING, lookup.LinkSender(lookup.InterfaceID(f.ID), head.Src())
 		if head.Type() != wire.EtherTypeICING {
 			ip := wire.IPv4(head[wire.EthernetLen:])
 			total := ip.TotalLen()
 			if head.Type() != wire.EtherTypeIPv4 || total < wire.IPv4HeaderLen || total > length || !wire.IsPlainIPv4((*[wire.IPv4HeaderLen]byte)(ip)) {
 				break
 			}
-			if protocol, length = stage.SNAPP, total; ip.Protocol() != wire.ProtocolSNAPP {
-				if protocol = stage.IPv4; wire.UDP(ip[wire.IPv4HeaderLen:]).DstPort() == f.Tunnel.Port {
-					break
-				}
+			switch udp := wire.UDP(ip[wire.IPv4HeaderLen:]); {
+			case ip.Protocol() == wire.ProtocolSNAPP:
+				protocol, length = stage.SNAPP, total
+			case udp.DstPort() != f.Tunnel.Port:
+				protocol, length = stage.IPv4, total
+			case ip.Protocol() == wire.ProtocolUDP && !ip.IsFragment() && ip.Dst() == f.Address &&
+				total >= tunnelLen && udp.Len() == total-wire.IPv4HeaderLen:
+				at, length, sender = at+tunnelLen, total-tunnelLen, lookup.UDPSender(lookup.InterfaceID(f.ID), ip.Src())
+			default:
+				return i
 			}
 		}
 		p := &a.Packets[i]
 		p.Reset(frame, f.ID)
 		p.Offset, p.Len = uint16(at+wire.EthernetLen), uint16(length)
-		p.Protocol, p.Sender = protocol, lookup.LinkSender(lookup.InterfaceID(f.ID), head.Src())
+		p.Protocol, p.Sender = protocol, sender
 		a.Sorted[protocol].Add(p)
 		a.Tally.Add(protocol, frame.Len)
 	}

@@ -21,9 +21,14 @@ func TestPredictionAgreesWithTheWholeRules(t *testing.T) {
 	own, next := wire.MAC{2, 1, 2, 3, 4, 5}, new(lookup.OnLink(only, addr, wire.MAC{2, 9, 8, 7, 6, 5}))
 	interfaces, tunnel := lookup.NewInterfaces([]*lookup.Interface{only}), &Tunnel{Port: wire.ICINGPort}
 	for range 20_000 {
-		f := &Port{MAC: own, MTU: port.MinMTU, Promiscuous: random.IntN(4) == 0, Interfaces: interfaces, Tunnel: tunnel}
+		f := &Port{MAC: own, MTU: port.MinMTU, Promiscuous: random.IntN(4) == 0, Interfaces: interfaces, Tunnel: tunnel, Address: addr}
 		ip := random.Bytes(wire.IPv4HeaderLen + random.IntN(60))
-		(&wire.IPv4Header{Src: addr, Dst: addr, Protocol: []wire.IPProtocol{wire.ProtocolSNAPP, wire.ProtocolUDP}[random.IntN(2)]}).Put(ip)
+		protocol := []wire.IPProtocol{wire.ProtocolSNAPP, wire.ProtocolUDP, wire.ProtocolTCP}[random.IntN(3)]
+		(&wire.IPv4Header{Src: addr.Next(), Dst: []netip.Addr{addr, addr.Prev()}[random.IntN(2)], Protocol: protocol}).Put(ip)
+		if random.IntN(8) == 0 {
+			wire.IPv4(ip).SetFragment(0, true)
+			wire.IPv4(ip).Seal()
+		}
 		if len(ip) >= tunnelLen && random.IntN(2) == 0 {
 			wire.PutUDP(ip[wire.IPv4HeaderLen:], 1, tunnel.Port)
 		}

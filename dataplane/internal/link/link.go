@@ -3,6 +3,8 @@
 package link
 
 import (
+	"net/netip"
+
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
@@ -18,6 +20,8 @@ type Port struct {
 	Promiscuous bool
 	Interfaces  *lookup.Interfaces
 	Tunnel      *Tunnel
+	// Address is the one of the forwarder's own that ICING in UDP is expected for, if it has any.
+	Address netip.Addr
 }
 
 // unwrap sets the protocol and sender of a received frame, and narrows it to the packet within. It

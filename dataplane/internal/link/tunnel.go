@@ -1,10 +1,9 @@
 package link
 
 import (
-	"hash/maphash"
-
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
+	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
@@ -21,11 +20,12 @@ const (
 // A Tunnel carries ICING in UDP, between neighbors that share no link.
 type Tunnel struct {
 	Port uint16 // where it arrives
-	Seed maphash.Seed
+	Hash keyed.Hash
 }
 
-// PathHash returns a hash that all packets of a path share.
-func (t *Tunnel) PathHash(p wire.ICING) uint64 { return maphash.Bytes(t.Seed, p.Path()) }
+// PathHash returns a hash that all packets of a path share. It only spreads load, so paths that are
+// made to collide achieve no more than one path would.
+func (t *Tunnel) PathHash(p wire.ICING) uint64 { return t.Hash.Outline(p.Path()) }
 
 // ends reports whether a packet is for the tunnel's port on one of the forwarder's addresses.
 func (t *Tunnel) ends(own *lookup.Interfaces, ip wire.IPv4) bool {
