@@ -51,10 +51,16 @@ func Parse(name, text string) (Value, error) {
 	return Value{root.Content[0], &document{name, 2*len(text) + 1_000_000}}, nil
 }
 
-var (
-	tabIndent = regexp.MustCompile(`(?m)^ *\t`)
-	bareStar  = regexp.MustCompile(`(?m)[\[,:-] *\* *([\],]|$)`)
-)
+// hints are for the mistakes that the parser's own words do not name.
+var hints = []struct {
+	sign *regexp.Regexp
+	text string
+}{
+	{regexp.MustCompile(`(?m)^ *\t`), "YAML is indented with spaces, and this file has tabs"},
+	{regexp.MustCompile(`(?m)[\[,:-] *\* *([\],]|$)`), `in YAML, * needs quotes: "*"`},
+	{regexp.MustCompile(`(?m)(^ *|[:-])\x{a0}`), "this file has no-break spaces, as text from a web page does, where YAML needs plain ones"},
+	{regexp.MustCompile("(?m)^```"), "take out the lines of ```, which are Markdown"},
+}
 
 func explain(name, text string, err error) error {
 	where, problem := name, err.Error()
@@ -63,11 +69,10 @@ func explain(name, text string, err error) error {
 			where += ":" + m[1]
 		}
 	}
-	switch {
-	case tabIndent.MatchString(text):
-		problem += " (YAML is indented with spaces, and this file has tabs)"
-	case bareStar.MatchString(text):
-		problem += ` (in YAML, * needs quotes: "*")`
+	for _, hint := range hints {
+		if hint.sign.MatchString(text) {
+			problem += " (" + hint.text + ")"
+		}
 	}
 	return fmt.Errorf("%s: %s", where, problem)
 }

@@ -77,6 +77,8 @@ func TestErrorsNameTheLineAndTheSetting(t *testing.T) {
 		"workers: {count: 2, cores: 1}":           "workers.count: it is 2",
 		"log: {level: a}\nlog: {level: b}":        "w.yaml:4: log is set twice",
 		"log:\n\tlevel: a":                        "this file has tabs",
+		"log:\u00a0\n  level: a":                  "no-break spaces",
+		"```":                                     "which are Markdown",
 		"log: {level: \xe9}":                      "w.yaml:3: this is not UTF-8",
 		"  - {name: WAN, device: net_null1}":      `w.yaml:3: port "WAN": name: an earlier port has it too`,
 		"  - {name: b, device: x, mtu: 20000}":    `w.yaml:3: port "b": mtu: "20000" is not a whole number from 68 to 9216`,

@@ -81,14 +81,14 @@ func ParseBackup(name, text string) (records []store.Record, err error) {
 		decoder := json.NewDecoder(strings.NewReader(row))
 		decoder.DisallowUnknownFields()
 		switch bad := decoder.Decode(&l) != nil || decoder.More(); {
-		case !started && l.Format == backupFormat && l.Version != backupVersion:
+		case !started && l.Format == backupFormat && l.Version > backupVersion:
 			err = fmt.Errorf("its format is version %d, and this Waymark reads version %d", l.Version, backupVersion)
-		case !started && (bad || l.Format != backupFormat):
-			err = errors.New("this is not a backup from `waymark store export`")
+		case !started && (bad || l.Format != backupFormat || l.Version != backupVersion):
+			err = fmt.Errorf("this is not a backup from `waymark store export`, which starts with {\"format\":%q,\"version\":%d}", backupFormat, backupVersion)
 		case !started:
 			started = true
 		case bad || ended:
-			err = errors.New("this is not a line of the backup")
+			err = errors.New("this is not a line of the backup, each of which is one JSON object")
 		case l.End:
 			ended = true
 		default:

@@ -98,7 +98,7 @@ func restoreKeys(s *store.Store, empty *dataplane.Tables) (*dataplane.Tables, ke
 func (k *keyring) restore(d *dataplane.Draft, r store.Record) error {
 	var record keyRecord
 	if json.Unmarshal(r.Value, &record) != nil || record.Current == nil { // the error could quote a secret
-		return errors.New("it is not the record of a key")
+		return errors.New("it is not the record of a key, which has a current secret, and times such as 2026-01-31T12:00:00Z")
 	}
 	if entry.Key(r.Key) == recordOfKey(apiv1.KeyKind_KEY_KIND_REALM) {
 		seed, err := record.Current.secret(ed25519.SeedSize)
