@@ -19,7 +19,7 @@ ports:
   - name: lan
     driver: afpacket
     interface: eth2 # if it is not the name
-    mtu: 9000
+    mtu: 9000 # Linux's must be as large
     addresses: 198.51.100.1/24
     vlans:
       - {id: 100, addresses: 10.100.0.1/16} # named lan.100

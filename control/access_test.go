@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	healthv1 "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/emptypb"
 
@@ -94,6 +95,9 @@ func TestAReadOnlyClientCanOnlyRead(t *testing.T) {
 		}
 	}
 	testenv.Refused(t, viewer.apply(t, "- delete_route: 198.18.0.0/15"), "Apply needs the role admin")
+	if _, err := viewer.GetRoute(t.Context(), &apiv1.GetRouteRequest{Address: strings.Repeat("1", 5000)}); status.Code(err) != codes.ResourceExhausted {
+		t.Errorf("a long request got %.100v", err)
+	}
 	if contains(t, f.log.String(), `msg="refused a call" by="viewer at `); viewer.status(t).GetTables().GetRoutes() != 1 {
 		t.Error("the route is gone")
 	}
@@ -105,11 +109,16 @@ func TestCertificatesAreReadAgainWhenTheyChange(t *testing.T) {
 	testenv.Must(t, os.WriteFile(own.file("server.pem"), []byte("half written"), 0o600))
 	old, err := f.dial(t, former)
 	testenv.Must(t, err)
-	old.status(t)
+	watch, err := healthv1.NewHealthClient(old.Conn()).Watch(t.Context(), &healthv1.HealthCheckRequest{})
+	testenv.Must(t, err)
+	testenv.Must(t, watch.RecvMsg(new(healthv1.HealthCheckResponse)))
 
 	fresh := next.identity(t, "admin", next)
 	testenv.Must(t, os.Rename(next.file("server.pem"), own.file("server.pem")), os.Rename(next.file(certs.CAFile), own.file(certs.CAFile)))
 	_, err = f.dial(t, fresh)
 	testenv.Must(t, err)
 	testenv.Refused(t, old.apply(t, "[]"), "no longer valid")
+	if testenv.Must(t, f.daemon.Close()); watch.RecvMsg(new(healthv1.HealthCheckResponse)) == nil {
+		t.Error("a call that had begun went on getting replies")
+	}
 }

@@ -9,6 +9,9 @@ import (
 	"log/slog"
 	"os"
 	"strings"
+	"syscall"
+
+	"google.golang.org/grpc/status"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
@@ -25,13 +28,17 @@ const maxBackup = 1 << 30
 // ExportStore writes a backup of the store of a configuration, whether or not its forwarder is running,
 // and returns how many records it has. The backup holds keys, so this needs access to the store's file.
 func ExportStore(ctx context.Context, s Source, w io.Writer) (records int, err error) {
-	c, err := config.LoadSettings(s.File, s.Overrides)
+	c, err := config.Locate(s.File, s.Overrides)
 	if err != nil {
 		return 0, err
 	}
 	from, err := store.OpenToRead(c.Store)
 	if errors.Is(err, store.ErrInUse) {
 		from, err = openSnapshot(ctx, c.Socket)
+	} else if errors.Is(err, fs.ErrNotExist) { // a forwarder may still have it open
+		if rescued, snapshotErr := openSnapshot(ctx, c.Socket); snapshotErr == nil {
+			from, err = rescued, nil
+		}
 	}
 	if err != nil {
 		return 0, err
@@ -48,7 +55,7 @@ func openSnapshot(ctx context.Context, socket string) (*store.Store, error) {
 	defer api.Close()
 	r, err := api.SnapshotStore(ctx, &apiv1.SnapshotStoreRequest{})
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("the forwarder cannot copy its store: %s", status.Convert(err).Message())
 	}
 	defer os.Remove(r.GetPath()) // if it stays, the next one replaces it
 	return store.OpenToRead(r.GetPath())
@@ -87,10 +94,12 @@ func ImportStore(s Source, r io.Reader, name string) (result Import, err error) 
 	result.Records = len(records)
 	return result, atomicfile.Build(c.Store, result.replace, func(draft string) error {
 		err := result.fill(draft, records, c.File())
-		if err != nil {
-			err = errors.New(strings.ReplaceAll(err.Error(), "the store "+draft, name))
+		if errno, ok := errors.AsType[syscall.Errno](err); ok {
+			return fmt.Errorf("cannot write a new store beside %s: %w", c.Store, errno)
+		} else if err != nil {
+			return errors.New(strings.ReplaceAll(err.Error(), "the store "+draft, name))
 		}
-		return err
+		return nil
 	})
 }
 
@@ -111,16 +120,21 @@ func (i *Import) fill(path string, records []store.Record, file state.File) erro
 	return nil
 }
 
-// replace keeps the former store under another name. At no moment is there no store.
+// replace keeps the former store under a name that is free. At no moment is there no store.
 func (i *Import) replace(draft, path string) error {
-	former := path + ".replaced"
-	if err := os.Remove(former); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+	for number := 1; ; number++ {
+		former := fmt.Sprintf("%s.replaced.%d", path, number)
+		switch err := os.Link(path, former); {
+		case errors.Is(err, fs.ErrExist):
+			continue
+		case err == nil:
+			i.Replaced = former
+		case !errors.Is(err, fs.ErrNotExist):
+			return err
+		}
+		return os.Rename(draft, path)
 	}
-	if err := os.Link(path, former); err == nil {
-		i.Replaced = former
-	} else if !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return os.Rename(draft, path)
 }
+
+// IsBackup reports whether a file starts as [ExportStore] writes one.
+func IsBackup(r io.Reader) bool { return state.IsBackup(r) }

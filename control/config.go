@@ -3,14 +3,18 @@
 package control
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"os"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/config"
 	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/control/internal/store"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port/dpdk"
 	"github.com/waymark-net/waymark/internal/pcapfile"
@@ -31,7 +35,8 @@ type Summary struct {
 	Warnings []string
 }
 
-// Check reads a configuration and the files that it names, and changes nothing. It does not open the store.
+// Check reads a configuration and the files that it names, and changes nothing. It leaves out a store that
+// is in use.
 func Check(s Source) (Summary, error) {
 	c, err := config.Load(s.File, s.Overrides, nil)
 	if err != nil {
@@ -44,11 +49,22 @@ func Check(s Source) (Summary, error) {
 	}
 	if c.ControlAddress != "" {
 		if _, err := c.TLS.Load(); err != nil {
-			return Summary{}, fmt.Errorf("%s: control.listen: %w", s.File, err)
+			return Summary{}, fmt.Errorf("%s: the certificates for control.listen: %w", s.File, err)
 		}
 	}
 	if c.Ports[0].Driver == config.DriverDPDK && !dpdk.Available {
 		c.Warnings = append(c.Warnings, "the ports need DPDK, which this build of Waymark lacks")
+	}
+	switch records, err := store.OpenToRead(c.Store); {
+	case errors.Is(err, fs.ErrNotExist):
+	case errors.Is(err, store.ErrInUse), errors.Is(err, fs.ErrPermission):
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%v, so it was not checked", err))
+	case err != nil:
+		return Summary{}, err
+	default:
+		if err := state.Check(records, c.File()); err != nil {
+			return Summary{}, err
+		}
 	}
 	return Summary{c.Tables, c.Warnings}, nil
 }
@@ -71,19 +87,14 @@ func checkCapture(path string) error {
 	return nil
 }
 
-// Socket returns where the forwarder of a configuration listens. It needs no access to the keys.
+// Socket returns where the forwarder of a configuration listens. It needs no access to the keys, and
+// passes over mistakes in other settings.
 func Socket(s Source) (string, error) {
-	c, err := config.LoadSettings(s.File, s.Overrides)
+	c, err := config.Locate(s.File, s.Overrides)
 	if err != nil {
 		return "", err
 	}
 	return c.Socket, nil
-}
-
-// IsOwnFile reports whether a path leads to a configuration, or to its store.
-func IsOwnFile(s Source, path string) bool {
-	c, err := config.LoadSettings(s.File, s.Overrides)
-	return config.SameFile(path, s.File) || err == nil && config.SameFile(path, c.Store)
 }
 
 // A Batch is the changes in a file.

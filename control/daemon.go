@@ -113,7 +113,7 @@ func (d *Daemon) listenAll() (l listeners, err error) {
 	}
 	if d.config.ControlAddress != "" {
 		if l.certificates, err = access.NewKeeper(d.config.TLS, d.log); err != nil {
-			return l, fmt.Errorf("control.listen: %w", err)
+			return l, fmt.Errorf("the certificates for control.listen: %w", err)
 		}
 	}
 	if l.tls, err = d.listen("control.listen", listenTCP, d.config.ControlAddress); err != nil {
@@ -183,7 +183,11 @@ func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 }
 
 func (d *Daemon) followKernel() (err error) {
-	if d.follower, err = kernel.Follow(d.config.KernelTable, d.state, d.log); err != nil {
+	ports := kernel.Ports{}
+	for _, p := range d.config.Ports {
+		ports[p.LinuxInterface()] = p.Name
+	}
+	if d.follower, err = kernel.Follow(d.config.KernelTable, ports, d.state, d.log); err != nil {
 		return fmt.Errorf("ipv4.kernel_table: %w", err)
 	}
 	d.onClose(d.follower.Close)
@@ -193,6 +197,7 @@ func (d *Daemon) followKernel() (err error) {
 func (d *Daemon) startServers(l listeners, pool port.Pool, ports []port.Port) {
 	backend := server.Backend{
 		Forwarder: d.forwarder, State: d.state, Ports: ports, Health: d.health, Reload: d.reload, Gate: access.NewGate(l.certificates, d.log), Log: d.log,
+		Socket: d.config.Socket,
 	}
 	if l.web != nil {
 		backend.MetricsAddress = l.web.Addr().String()

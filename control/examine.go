@@ -29,8 +29,8 @@ func Examine(s Source) ([]Finding, error) {
 		}
 	}
 	for _, p := range c.Ports {
-		if name := p.Linux + dpdk.LinuxInterface(p.DPDK.Device); name != "" {
-			needs.Interfaces = append(needs.Interfaces, name)
+		if name := p.LinuxInterface(); name != "" {
+			needs.Interfaces = append(needs.Interfaces, doctor.Interface{Name: name, MTU: p.MTU})
 		} else if dpdk.IsPCI(p.DPDK.Device) {
 			needs.Cards = append(needs.Cards, dpdk.DeviceName(p.DPDK.Device))
 		}

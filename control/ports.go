@@ -13,6 +13,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/port/capture"
 	"github.com/waymark-net/waymark/dataplane/port/dpdk"
 	"github.com/waymark-net/waymark/dataplane/port/memory"
+	"github.com/waymark-net/waymark/internal/pcapfile"
 )
 
 // An opener opens the ports of one driver.
@@ -90,6 +91,9 @@ func (d *Daemon) startCapture() (port.Pool, opener) {
 			in, d.undo = f, append(d.undo, f.Close)
 		}
 		if c.Write != "" {
+			if err := pcapfile.MayReplace(c.Write); err != nil {
+				return nil, err
+			}
 			f, err := os.Create(c.Write)
 			if err != nil {
 				return nil, err

@@ -2,9 +2,11 @@ package control_test
 
 import (
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/waymark-net/waymark/control"
 	"github.com/waymark-net/waymark/internal/testenv"
 )
 
@@ -38,4 +40,20 @@ func TestABadReloadLeavesTheOldConfigInForce(t *testing.T) {
 	}
 	contains(t, f.scrape(t)+f.get(t, "/debug/pprof/goroutine?debug=1")+f.get(t, "/debug/pprof/profile?seconds=0.01"),
 		"waymark_config_reload_failed 0", "(*worker).loop", "200 \x1f\x8b")
+}
+
+func TestRenamingAPortIsNoEditOfItsRoutes(t *testing.T) {
+	source := control.Source{File: filepath.Join(t.TempDir(), "w.yaml")}
+	for _, name := range []string{"wan", "uplink"} {
+		testenv.Must(t, os.WriteFile(source.File, []byte(`{control: {socket: w.sock}, metrics: {listen: off}, routes: [{prefix: default, gateway: 192.0.2.2}],
+  ports: [{name: `+name+`, driver: capture, mac: "02:00:00:00:00:01", addresses: 192.0.2.1/24}]}`), 0o600))
+		f := start(t, source)
+		if name == "wan" {
+			testenv.Must(t, f.apply(t, "- delete_route: default"))
+		}
+		if f.status(t).GetTables().GetRoutes() != 0 {
+			t.Errorf("on %s, the route is back", name)
+		}
+		testenv.Must(t, f.daemon.Close())
+	}
 }

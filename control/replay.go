@@ -14,6 +14,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/port/capture"
 	"github.com/waymark-net/waymark/dataplane/port/memory"
 	"github.com/waymark-net/waymark/internal/atomicfile"
+	"github.com/waymark-net/waymark/internal/pcapfile"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -39,6 +40,9 @@ func Replay(ctx context.Context, s Source, in, out string) (ReplayResult, error)
 	}
 	if config.SameFile(in, out) {
 		return ReplayResult{}, fmt.Errorf("%s is both the input and the output", out)
+	}
+	if err := pcapfile.MayReplace(out); err != nil {
+		return ReplayResult{}, err
 	}
 	input, err := os.Open(in)
 	if err != nil {

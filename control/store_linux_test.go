@@ -3,6 +3,7 @@ package control_test
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -45,6 +46,9 @@ func TestAFullDiskRefusesChangesAndLosesNone(t *testing.T) {
 	}
 	if testenv.Refused(t, err, "no space left on device; nothing was changed"); status.Code(err) != codes.ResourceExhausted {
 		t.Errorf("got %v", err)
+	}
+	if records, err := control.ExportStore(t.Context(), source, io.Discard); err != nil || records < int(routes) {
+		t.Errorf("a backup of %d routes has %d records: %v", routes, records, err)
 	}
 	inForce := f.status(t).GetTables().GetRoutes()
 	testenv.Must(t, f.daemon.Close())

@@ -136,3 +136,18 @@ func TestFloodTowardASilentNextHopLeavesOtherRoutesUntouched(t *testing.T) {
 		t.Errorf("dropped %v", dropped)
 	}
 }
+
+func TestSweepOfASilentSubnetLeavesRoomForGateways(t *testing.T) {
+	n := startIPv4(t, dataplane.Config{})
+	n.edit(t, func(d *dataplane.Draft) {
+		testenv.Must(t, d.PutRoute(routeByGateway(dstNet, gatewayAddr)),
+			d.PutRoute(dataplane.Route{Prefix: everywhere, NextHops: []dataplane.NextHop{{Port: "in"}}}))
+	})
+	for host := range 1500 {
+		n.send(t, 0, udpTo(netip.AddrFrom4([4]byte{100, 64, byte(host >> 8), byte(host)})).frame())
+	}
+	const count = 20
+	n.send(t, 0, slices.Repeat([][]byte{udpTo(dst).frame()}, count)...)
+	n.answerARP(t, gatewayAddr, gatewayMAC)
+	n.awaitFrames(t, n.out, wire.EtherTypeIPv4, count)
+}

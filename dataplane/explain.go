@@ -22,6 +22,7 @@ type course struct {
 	out       *lookup.Interface
 	fragments int
 	answer    string
+	answering bool // its buffer now holds that answer
 }
 
 // goesTo notes the next hop that the packet's stage chose, and no later form of it.
@@ -67,7 +68,9 @@ func (s *Sighting) Steps() (steps []Step) {
 			steps = append(steps, Step{c.name, true, words})
 		}
 	}
-	if e.answer != "" {
+	if why := s.AnswerReason; why != drop.NoVerdict {
+		steps = append(steps, Step{"answer", false, fmt.Sprintf("%s could not be sent back, for %s: %s", e.answer, why, why.Description())})
+	} else if e.answer != "" {
 		steps = append(steps, Step{"answer", true, "sent back: " + e.answer})
 	}
 	return steps

@@ -23,15 +23,20 @@ type Filter struct {
 	// Realm is any on an ICING packet's path.
 	Realm *realm.Name
 
-	// Dropped keeps only such packets, and Reasons only those that were dropped for one of them.
+	// Dropped keeps only such packets, and Reasons only those that were dropped for one of them. Both
+	// also keep a packet whose answer was dropped.
 	Dropped bool
 	Reasons []drop.Reason
 }
 
 func (f *Filter) check(c *Config) error {
+	var ports []string
+	for _, p := range c.Ports {
+		ports = append(ports, p.Name)
+	}
 	switch {
-	case f.Port != "" && !slices.ContainsFunc(c.Ports, func(p PortConfig) bool { return p.Name == f.Port }):
-		return notFound("port: there is no port %.80q; a VLAN is seen on its port", f.Port)
+	case f.Port != "" && !slices.Contains(ports, f.Port):
+		return notFound("port: there is no port %.80q; the ports are %q, and a VLAN is seen on its port", f.Port, ports)
 	case f.Protocol != "" && !slices.Contains(Protocols(), f.Protocol):
 		return fmt.Errorf("protocol: %.80q is none of %q", f.Protocol, Protocols())
 	case f.Leaving && (f.Dropped || len(f.Reasons) > 0):
@@ -56,10 +61,8 @@ func (f *Filter) admits(port string, protocol Protocol, frame []byte, leaving bo
 }
 
 func (f *Filter) keeps(s *Sighting) bool {
-	if len(f.Reasons) > 0 {
-		return s.Fate == Dropped && slices.Contains(f.Reasons, s.Reason)
-	}
-	return s.Fate == Dropped || !f.Dropped
+	wanted := func(why drop.Reason) bool { return len(f.Reasons) == 0 || slices.Contains(f.Reasons, why) }
+	return !f.Dropped && len(f.Reasons) == 0 || s.Fate == Dropped && wanted(s.Reason) || s.AnswerReason != drop.NoVerdict && wanted(s.AnswerReason)
 }
 
 // headers are those of a frame that are well formed.

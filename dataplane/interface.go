@@ -173,7 +173,7 @@ func (t *Tables) interfaceFor(name string, addr netip.Addr) (found *lookup.Inter
 		if subnet, ok := t.connected.Lookup(addr); ok {
 			return subnet.Hops[0].Via.Interface, nil
 		}
-		return nil, fmt.Errorf("port: it is needed, as %s is in the subnet of none", addr)
+		return nil, fmt.Errorf("%s is in the subnet of no port; if it is on the link of one all the same, name that port", addr)
 	}
 	if i := slices.IndexFunc(all, func(f *lookup.Interface) bool { return f.Name == name }); i >= 0 {
 		return all[i], nil
@@ -186,6 +186,14 @@ func (t *Tables) interfaceFor(name string, addr netip.Addr) (found *lookup.Inter
 		names = append(names, f.Name)
 	}
 	return nil, notFound("port: there is no port %.80q; the ports are %q", name, names)
+}
+
+// PortFor returns the port or VLAN whose subnet holds an address, or "".
+func (t *Tables) PortFor(addr netip.Addr) string {
+	if f, err := t.interfaceFor("", addr); err == nil {
+		return f.Name
+	}
+	return ""
 }
 
 // checkPeer reports whether a field can hold the address of another station.

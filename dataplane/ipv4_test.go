@@ -130,6 +130,10 @@ func TestPingIsAnsweredOnEveryAddress(t *testing.T) {
 			t.Errorf("%s answered %x", own, ip)
 		}
 	}
+	back, _ := n.answers(t, udpTo(inAddr).with(asICMP(8, nil)).with(func(d *datagram) { d.TOS = 46<<2 | 1 }).frame())
+	if ip, _ := parseICMP(t, back); ip[1] != 46<<2 {
+		t.Errorf("the answer's class of service is %#x", ip[1])
+	}
 	n.drops(t, drop.BadChecksum, udpTo(inAddr).with(asICMP(8, nil)).with(func(d *datagram) { d.payload[7]++ }).frame())
 	n.drops(t, drop.Fragment, udpTo(inAddr).with(asICMP(8, nil)).with(func(d *datagram) { d.Flags = layers.IPv4MoreFragments }).frame())
 }
@@ -201,7 +205,9 @@ func TestMartiansAndErrorsDrawNoAnswer(t *testing.T) {
 }
 
 func TestOneSendersFloodLeavesErrorsForOthers(t *testing.T) {
-	n := startIPv4(t, dataplane.Config{ICMPRate: new(1)})
+	ports := twoPorts(1500)
+	ports[1].MTU = 576
+	n := startIPv4(t, dataplane.Config{ICMPRate: new(1), Ports: ports})
 	flood := slices.Repeat([][]byte{udpTo(dst).with(withTTL(1)).frame()}, 500)
 	if back, _ := n.answers(t, flood...); len(back) < 10 || len(back) > 30 {
 		t.Errorf("%d packets drew %d errors", len(flood), len(back))
@@ -209,6 +215,10 @@ func TestOneSendersFloodLeavesErrorsForOthers(t *testing.T) {
 	others := [][]byte{udpTo(dst).with(withTTL(1)).with(from("10.1.0.2")).frame(), udpTo(dst).with(withTTL(1)).with(from("10.1.0.3")).frame()}
 	if back, _ := n.answers(t, others...); len(back) == 0 { // one of them may share the flood's hash
 		t.Error("other senders got no error")
+	}
+	large := udpTo(dst).with(func(d *datagram) { d.Flags, d.payload = layers.IPv4DontFragment, make([]byte, 1000) })
+	if back, _ := n.answers(t, large.frame()); len(back) != 1 {
+		t.Error("the sender was not told the MTU")
 	}
 }
 

@@ -43,6 +43,8 @@ type Sighting struct {
 
 	Fate   Fate
 	Reason drop.Reason // of one that was dropped
+	// AnswerReason is why the forwarder's answer to it was dropped, and zero if none was.
+	AnswerReason drop.Reason
 
 	course course
 }
@@ -132,13 +134,20 @@ func (t *Tap) sight(worker int, id lookup.PortID, frame *port.Packet, p stage.Pr
 	}
 }
 
+// conclude gives a packet its fate. One that is answered is followed on, as its answer takes its buffer.
 func (t *Tap) conclude(handle uintptr, fate Fate, why drop.Reason) {
 	s := t.following[handle]
-	if s == nil {
+	switch {
+	case s == nil:
 		return
+	case s.course.answering:
+		s.AnswerReason = why
+	default:
+		if s.Fate, s.Reason, s.course.answering = fate, why, s.course.answer != ""; s.course.answering {
+			return
+		}
 	}
-	delete(t.following, handle)
-	if s.Fate, s.Reason = fate, why; t.filter.keeps(s) {
+	if delete(t.following, handle); t.filter.keeps(s) {
 		t.done <- s
 	} else {
 		t.free <- s
@@ -175,7 +184,7 @@ func (s *tapSet) note(handle uintptr, add func(*course)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, t := range s.taps {
-		if seen := t.following[handle]; seen != nil {
+		if seen := t.following[handle]; seen != nil && !seen.course.answering {
 			add(&seen.course)
 		}
 	}

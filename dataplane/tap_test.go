@@ -134,3 +134,16 @@ func TestTapsAreBoundedAndHoldNothingUp(t *testing.T) {
 		t.Errorf("forwarded %d; the tap has %d, and missed %d", len(out), unread.Waiting(), unread.Missed())
 	}
 }
+
+func TestAnAnswerThatIsDroppedShowsWithItsQuestion(t *testing.T) {
+	n := startIPv4(t, dataplane.Config{})
+	for _, filter := range []dataplane.Filter{{Dropped: true, Protocol: dataplane.IPv4}, {Reasons: []drop.Reason{drop.NoRoute}}} {
+		tap, ping := n.tap(t, filter), udpTo(inAddr).with(asICMP(8, nil))
+		n.answers(t, ping.frame())
+		n.answers(t, ping.with(from("100.64.0.1")).frame())
+		s := sighting(t, tap)
+		if steps := s.Steps(); s.Fate != dataplane.Delivered || s.AnswerReason != drop.NoRoute || steps[len(steps)-1].Passed || tap.Waiting() > 0 {
+			t.Errorf("%s: the steps are %v", s.Summary(), steps)
+		}
+	}
+}

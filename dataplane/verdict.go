@@ -96,7 +96,11 @@ func (w *worker) reject(p *stage.Packet, at lookup.PortID, why drop.Reason, mtu 
 	if mayDrawICMP(p.Protocol, why) {
 		complaint, due = ipv4.ComplaintAbout(w.interfaces, p.Bytes(), why, mtu)
 	}
-	if !due || !w.mayAnswer(p) || !w.icmp.Allow(wire.IPv4(p.Bytes()).Src(), w.now()) {
+	limiter := w.icmp
+	if why == drop.TooBig { // without which connections hang, so no flood of other errors may crowd it out
+		limiter = w.icmpTooBig
+	}
+	if !due || !w.mayAnswer(p) || !limiter.Allow(wire.IPv4(p.Bytes()).Src(), w.now()) {
 		w.drop(p, at, why)
 		return
 	}
@@ -110,6 +114,7 @@ func (w *worker) reject(p *stage.Packet, at lookup.PortID, why drop.Reason, mtu 
 	if complaint.Replace(p, from) {
 		w.originate(p)
 	} else {
+		w.taps.Load().conclude(p.Handle, Dropped, drop.NoBuffer)
 		w.spend(p)
 	}
 }

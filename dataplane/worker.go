@@ -36,6 +36,7 @@ type worker struct {
 	screens bool
 
 	icmp        *ipv4.Limiter
+	icmpTooBig  *ipv4.Limiter
 	awaitingARP *arp.Queue
 	asks        bool // it sends the resolver's requests
 	// called is set by the monitor, and cleared by a worker that is not stuck.
@@ -65,7 +66,8 @@ func newWorker(f *Forwarder, id int) *worker {
 		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets, f.config.KeyCache),
 		snapp:     snapp.New(f.router),
 		screens:   slices.ContainsFunc(f.interfaces.All, func(f *lookup.Interface) bool { return f.Refuses != 0 }),
-		icmp:      ipv4.NewLimiter(*f.config.ICMPRate), awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
+		icmp:      ipv4.NewLimiter(*f.config.ICMPRate), icmpTooBig: ipv4.NewLimiter(*f.config.ICMPRate),
+		awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
 		fragments: make([]port.Packet, f.config.fragmentRoom()),
 	}
 	if f.config.Workers > 1 {

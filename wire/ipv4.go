@@ -77,6 +77,12 @@ func (h *IPv4Header) Put(packet []byte) {
 // HeaderLen returns the length of the header, with its options.
 func (p IPv4) HeaderLen() int { return int(p[0]&0x0f) * 4 }
 
+// DSCP returns the six bits of the packet's class of service.
+func (p IPv4) DSCP() uint8 { return p[1] >> 2 }
+
+// SetDSCP writes them, and leaves those of ECN.
+func (p IPv4) SetDSCP(dscp uint8) { p[1] = dscp<<2 | p[1]&3 }
+
 // TotalLen returns the length that the header gives the packet.
 func (p IPv4) TotalLen() int { return int(binary.BigEndian.Uint16(p[2:4])) }
 

@@ -27,7 +27,7 @@ certificate and its key. With no names, it makes server.pem for this machine, ad
 	flags.StringArrayVar(&servers, "server", nil, "a forwarder, by all the `hosts` that clients reach it at; the first names its file")
 	flags.StringSliceVar(&admins, "admin", nil, "the `names` of clients that may do anything")
 	flags.StringSliceVar(&readers, "read-only", nil, "the `names` of clients that may only read")
-	flags.BoolVar(&order.Renew, "renew", false, "replace certificates that are there")
+	flags.BoolVar(&order.Renew, "renew", false, "replace the certificates that are named, or with no names, renew all that are there")
 	lifetime := flags.String("valid-for", "365d", "the `time` until they expire")
 	require(cmd, "out")
 	cmd.RunE = func(*cobra.Command, []string) (err error) {
@@ -35,6 +35,11 @@ certificate and its key. With no names, it makes server.pem for this machine, ad
 			return fmt.Errorf("--valid-for: %w", err)
 		}
 		order.Subjects = certs.Subjects(servers, admins, readers)
+		if order.Renew && len(servers)+len(admins)+len(readers) == 0 {
+			if order.Subjects, err = certs.Existing(order.Dir); err != nil {
+				return err
+			}
+		}
 		issued, err := certs.Issue(order)
 		rows := [][]string{row("KIND", "FILE", "EXPIRES")}
 		for _, c := range issued {

@@ -26,7 +26,7 @@ type checkResult struct {
 func newCheck(out *output) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check --config FILE",
-		Short: "Validate a config and its key files, touching nothing",
+		Short: "Validate a config, its key files and its store, touching nothing",
 		Args:  arguments(0, 0),
 	}
 	source := configFlags(cmd)

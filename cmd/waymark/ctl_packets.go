@@ -94,10 +94,13 @@ func (c *ctl) printSteps(p *apiv1.Packet) {
 }
 
 func fateOf(p *apiv1.Packet) string {
-	if p.GetReason() != "" {
-		return "dropped: " + p.GetReason()
+	switch {
+	case p.GetReason() == "":
+		return enumName(p.GetFate())
+	case p.GetFate() == apiv1.Fate_FATE_DELIVERED:
+		return "delivered, but its answer was dropped: " + p.GetReason()
 	}
-	return enumName(p.GetFate())
+	return "dropped: " + p.GetReason()
 }
 
 func (c *ctl) capture() *cobra.Command {
@@ -114,6 +117,9 @@ func (c *ctl) capture() *cobra.Command {
 			file := &captureFile{name: args[0], stdout: c.output}
 			if file.name == "-" && (c.json || isTerminal()) {
 				return errors.New("a capture is neither text nor JSON; name a file, or pipe it to `wireshark -k -i -`")
+			}
+			if err := pcapfile.MayReplace(file.name); err != nil && file.name != "-" {
+				return err
 			}
 			count, err := follow(ctx, client.Pages(api.Capture(ctx, request)), file.write)
 			if err = cmp.Or(err, file.close()); err != nil || file.name == "-" {

@@ -72,7 +72,7 @@ func (w *way) route(hops []string) (*apiv1.Route, error) {
 	for i, text := range hops {
 		hop := client.NextHop(text)
 		if hop.Port = w.port; len(w.weights) > 0 {
-			hop.Weight = uint32(min(w.weights[i], dataplane.MaxWeight+1))
+			hop.Weight = new(uint32(min(w.weights[i], dataplane.MaxWeight+1)))
 		}
 		route.NextHops = append(route.NextHops, hop)
 	}

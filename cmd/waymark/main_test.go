@@ -8,6 +8,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/dataplane/port/dpdk"
 	"github.com/waymark-net/waymark/internal/testenv"
@@ -30,9 +31,13 @@ func TestScripts(t *testing.T) {
 				ts.Setenv(args[0], regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))[1])
 			},
 			"await-socket": func(ts *testscript.TestScript, _ bool, args []string) {
-				testenv.Await(t, "the forwarder listens", func() bool {
+				testenv.Await(t, "the forwarder answers", func() bool { // it listens before its ports are open
 					c, err := client.Dial(t.Context(), ts.MkAbs(args[0]))
-					return err == nil && c.Close() == nil
+					if err == nil {
+						defer c.Close()
+						_, err = c.GetStatus(t.Context(), &apiv1.GetStatusRequest{})
+					}
+					return err == nil
 				})
 			},
 		},

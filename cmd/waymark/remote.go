@@ -48,10 +48,12 @@ func (r *remote) dial(ctx context.Context) (api *client.Client, err error) {
 	}
 	address, cert := cmp.Or(r.address, os.Getenv("WAYMARK_ADDRESS")), cmp.Or(r.cert, os.Getenv("WAYMARK_CERT"))
 	switch {
+	case r.cert != "" && (r.socket != "" || address == ""):
+		return nil, errors.New("--cert needs --address; the socket takes no certificate")
 	case r.socket != "" || address == "":
 		return client.Dial(ctx, cmp.Or(r.socket, os.Getenv("WAYMARK_CONTROL_SOCKET"), client.DefaultSocket()))
 	case cert == "":
-		return nil, errors.New("--address needs --cert; `waymark certs` makes certificates")
+		return nil, errors.New("--address is that of the forwarder's API, and needs --cert, which `waymark certs` makes; a neighbor's own is --ip")
 	}
 	ca := cmp.Or(r.ca, os.Getenv("WAYMARK_CA"), filepath.Join(filepath.Dir(cert), certs.CAFile))
 	config, err := client.LoadTLS(cert, cmp.Or(r.key, os.Getenv("WAYMARK_KEY")), ca)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -31,8 +30,8 @@ func newExport(out *output) *cobra.Command {
 		if args[0] == "-" {
 			return export(out)
 		}
-		if control.IsOwnFile(*source, args[0]) {
-			return errors.New(args[0] + " is the config or the store itself")
+		if err := atomicfile.MayReplace(args[0], "a backup", control.IsBackup); err != nil {
+			return err
 		}
 		if err := atomicfile.Write(args[0], 0o600, export); err != nil {
 			return err

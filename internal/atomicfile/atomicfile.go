@@ -4,6 +4,7 @@ package atomicfile
 import (
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -24,6 +25,23 @@ func Write(path string, mode fs.FileMode, fill func(io.Writer) error) error {
 		path = target
 	}
 	return write(path, mode, fill, os.Rename)
+}
+
+// MayReplace fails if path is a file that holds anything but its kind, which isKind tells. That keeps a slip
+// of the hand from costing a config, a key or a store.
+func MayReplace(path, kind string, isKind func(io.Reader) bool) error {
+	if info, _ := os.Stat(path); info == nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return nil
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	if !isKind(f) {
+		return fmt.Errorf("%s is there already, and is not %s, so it will not be replaced", path, kind)
+	}
+	return nil
 }
 
 // Create writes data to a new file. It fails with [fs.ErrExist] rather than replace one.

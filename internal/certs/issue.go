@@ -179,6 +179,26 @@ func sign(t *x509.Certificate, ca *tls.Certificate) (cert, key []byte, err error
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), errors.Join(certErr, err)
 }
 
+// Existing returns the subjects that have a certificate in a directory, as they are in it.
+func Existing(dir string) (subjects []Subject, err error) {
+	files, err := os.ReadDir(dir)
+	for _, f := range files {
+		name, isPEM := strings.CutSuffix(f.Name(), ".pem")
+		path := filepath.Join(dir, f.Name())
+		if pair, _ := readPair(path, path); isPEM && pair.Leaf != nil && pair.Leaf.Subject.CommonName == name {
+			s := Subject{Name: name, Role: RoleOf(pair.Leaf), Hosts: pair.Leaf.DNSNames}
+			for _, ip := range pair.Leaf.IPAddresses {
+				s.Hosts = append(s.Hosts, ip.String())
+			}
+			subjects = append(subjects, s)
+		}
+	}
+	if err == nil && len(subjects) == 0 {
+		err = fmt.Errorf("%s has no certificate to renew", dir)
+	}
+	return subjects, err
+}
+
 // Subjects returns those of some servers, each a list of hosts with commas between, and some clients.
 // If there are none, it returns a server on this machine, and a client of each role.
 func Subjects(servers, admins, readers []string) (subjects []Subject) {

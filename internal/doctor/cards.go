@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -52,11 +53,15 @@ func (e *exam) checkBinding() {
 	for _, card := range e.Cards {
 		e.checkCard(card)
 	}
-	for _, name := range e.Interfaces {
-		switch state := e.read("sys/class/net/" + name + "/operstate"); state {
-		case "":
+	for _, f := range e.Interfaces {
+		name := f.Name
+		mtu, _ := strconv.Atoi(e.read("sys/class/net/" + name + "/mtu"))
+		switch state := e.read("sys/class/net/" + name + "/operstate"); {
+		case state == "":
 			e.fail("binding", "Linux has no interface "+name, "choose one that `ip link` lists")
-		case "up", "unknown":
+		case mtu < f.MTU:
+			e.fail("binding", fmt.Sprintf("%s has an MTU of %d, below its port's", name, mtu), fmt.Sprintf("run `ip link set %s mtu %d`", name, f.MTU))
+		case state == "up", state == "unknown":
 			e.pass("binding", "%s is up", name)
 		default:
 			e.warn("binding", name+" is "+state, fmt.Sprintf("run `ip link set %s up`, and check its cable", name))

@@ -35,12 +35,18 @@ type Needs struct {
 	// Cards are the addresses of PCI devices.
 	Cards []string
 	// Interfaces are those of Linux that ports are on.
-	Interfaces []string
+	Interfaces []Interface
 	Cores      []int
 	// HugepagesMB is zero if there is no need for any.
 	HugepagesMB int
 	// LacksDPDK means that the ports need DPDK, and the build has none.
 	LacksDPDK bool
+}
+
+// An Interface is one of Linux's, and the MTU of the port on it.
+type Interface struct {
+	Name string
+	MTU  int
 }
 
 type exam struct {

@@ -84,3 +84,12 @@ func TestASurveyFindsTheCardsAndFailsNothing(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+func TestAnInterfaceMustCarryItsPortsMTU(t *testing.T) {
+	root := machine(map[string]string{"sys/class/net/eth1/operstate": "up", "sys/class/net/eth1/mtu": "1500"})
+	for mtu, want := range map[int]string{1500: "binding ok eth1 is up", 9000: "ip link set eth1 mtu 9000"} {
+		if got := fmt.Sprint(doctor.Examine(root, doctor.Needs{Interfaces: []doctor.Interface{{Name: "eth1", MTU: mtu}}})); !strings.Contains(got, want) {
+			t.Errorf("want %s in %s", want, got)
+		}
+	}
+}

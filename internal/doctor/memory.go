@@ -44,8 +44,8 @@ func (e *exam) checkNUMA() {
 	for _, card := range e.Cards {
 		e.checkPlacement(card, pciDevices+card)
 	}
-	for _, name := range e.Interfaces {
-		e.checkPlacement(name, "sys/class/net/"+name+"/device")
+	for _, f := range e.Interfaces {
+		e.checkPlacement(f.Name, "sys/class/net/"+f.Name+"/device")
 	}
 	if len(e.findings) == before {
 		e.pass("numa", "no port belongs to one node")

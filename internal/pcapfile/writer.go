@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"iter"
 	"path/filepath"
@@ -45,6 +46,14 @@ func (w *Writer) Write(t time.Time, frame []byte) error {
 
 // Flush writes out what is buffered.
 func (w *Writer) Flush() error { return w.flush() }
+
+// MayReplace fails if path is a file, and not a capture.
+func MayReplace(path string) error {
+	return atomicfile.MayReplace(path, "a capture", func(r io.Reader) bool {
+		_, err := NewReader(r)
+		return !errors.Is(err, ErrNotCapture)
+	})
+}
 
 // WriteFile writes frames to a capture, a microsecond apart. The file appears whole, or not at
 // all if there is an error or ctx ends.

@@ -70,7 +70,8 @@ type ForwarderServiceClient interface {
 	Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error)
 	// Reads the config file again, as SIGHUP does. If that fails, the old one stays in force.
 	Reload(ctx context.Context, in *ReloadRequest, opts ...grpc.CallOption) (*ReloadResponse, error)
-	// Writes a copy of the store beside it. The copy holds keys, so it is not sent.
+	// Writes a copy of the store beside it, or if that disk is full, beside the socket. The copy holds keys,
+	// so it is not sent.
 	SnapshotStore(ctx context.Context, in *SnapshotStoreRequest, opts ...grpc.CallOption) (*SnapshotStoreResponse, error)
 }
 
@@ -356,7 +357,8 @@ type ForwarderServiceServer interface {
 	Capture(*CaptureRequest, grpc.ServerStreamingServer[CaptureResponse]) error
 	// Reads the config file again, as SIGHUP does. If that fails, the old one stays in force.
 	Reload(context.Context, *ReloadRequest) (*ReloadResponse, error)
-	// Writes a copy of the store beside it. The copy holds keys, so it is not sent.
+	// Writes a copy of the store beside it, or if that disk is full, beside the socket. The copy holds keys,
+	// so it is not sent.
 	SnapshotStore(context.Context, *SnapshotStoreRequest) (*SnapshotStoreResponse, error)
 	mustEmbedUnimplementedForwarderServiceServer()
 }

@@ -141,8 +141,9 @@ type PacketFilter struct {
 	Destination string `protobuf:"bytes,4,opt,name=destination,proto3" json:"destination,omitempty"`
 	Host        string `protobuf:"bytes,5,opt,name=host,proto3" json:"host,omitempty"`
 	// Any realm on an ICING packet's path.
-	Realm   string `protobuf:"bytes,6,opt,name=realm,proto3" json:"realm,omitempty"`
-	Dropped bool   `protobuf:"varint,7,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Realm string `protobuf:"bytes,6,opt,name=realm,proto3" json:"realm,omitempty"`
+	// This and the next also keep a packet whose answer was dropped.
+	Dropped bool `protobuf:"varint,7,opt,name=dropped,proto3" json:"dropped,omitempty"`
 	// Keeps only the packets that were dropped for one of these.
 	Reasons       []string `protobuf:"bytes,8,rep,name=reasons,proto3" json:"reasons,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -247,7 +248,7 @@ type Packet struct {
 	// Of the whole frame.
 	Length uint32 `protobuf:"varint,6,opt,name=length,proto3" json:"length,omitempty"`
 	Fate   Fate   `protobuf:"varint,7,opt,name=fate,proto3,enum=waymark.v1.Fate" json:"fate,omitempty"`
-	// Why it was dropped.
+	// Why it was dropped, or if it was delivered, why its answer was.
 	Reason string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
 	// Only in a trace: its headers in a line, and the checks that it came to.
 	Summary string  `protobuf:"bytes,9,opt,name=summary,proto3" json:"summary,omitempty"`

@@ -424,8 +424,8 @@ type NextHop struct {
 	Gateway  string                 `protobuf:"bytes,2,opt,name=gateway,proto3" json:"gateway,omitempty"`
 	// It may be left out for a gateway within one of the forwarder's subnets.
 	Port string `protobuf:"bytes,3,opt,name=port,proto3" json:"port,omitempty"`
-	// Up to 65,535. Zero means 1.
-	Weight        uint32 `protobuf:"varint,4,opt,name=weight,proto3" json:"weight,omitempty"`
+	// From 1 to 65,535. Unset means 1.
+	Weight        *uint32 `protobuf:"varint,4,opt,name=weight,proto3,oneof" json:"weight,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -482,8 +482,8 @@ func (x *NextHop) GetPort() string {
 }
 
 func (x *NextHop) GetWeight() uint32 {
-	if x != nil {
-		return x.Weight
+	if x != nil && x.Weight != nil {
+		return *x.Weight
 	}
 	return 0
 }
@@ -904,12 +904,13 @@ const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\x04port\x18\x04 \x01(\tR\x04port\x120\n" +
 	"\tnext_hops\x18\x05 \x03(\v2\x13.waymark.v1.NextHopR\bnextHops\x12-\n" +
 	"\arefusal\x18\x06 \x01(\x0e2\x13.waymark.v1.RefusalR\arefusal\x12/\n" +
-	"\x06origin\x18\a \x01(\x0e2\x17.waymark.v1.RouteOriginR\x06origin\"k\n" +
+	"\x06origin\x18\a \x01(\x0e2\x17.waymark.v1.RouteOriginR\x06origin\"{\n" +
 	"\aNextHop\x12\x1a\n" +
 	"\bneighbor\x18\x01 \x01(\tR\bneighbor\x12\x18\n" +
 	"\agateway\x18\x02 \x01(\tR\agateway\x12\x12\n" +
-	"\x04port\x18\x03 \x01(\tR\x04port\x12\x16\n" +
-	"\x06weight\x18\x04 \x01(\rR\x06weight\"O\n" +
+	"\x04port\x18\x03 \x01(\tR\x04port\x12\x1b\n" +
+	"\x06weight\x18\x04 \x01(\rH\x00R\x06weight\x88\x01\x01B\t\n" +
+	"\a_weight\"O\n" +
 	"\bRouteSet\x12\x1a\n" +
 	"\bprefixes\x18\x01 \x03(\tR\bprefixes\x12'\n" +
 	"\x05route\x18\x02 \x01(\v2\x11.waymark.v1.RouteR\x05route\"&\n" +
@@ -995,6 +996,7 @@ func file_waymark_v1_tables_proto_init() {
 		return
 	}
 	file_waymark_v1_tables_proto_msgTypes[0].OneofWrappers = []any{}
+	file_waymark_v1_tables_proto_msgTypes[3].OneofWrappers = []any{}
 	file_waymark_v1_tables_proto_msgTypes[9].OneofWrappers = []any{
 		(*Revocation_Vnode)(nil),
 		(*Revocation_Realm)(nil),

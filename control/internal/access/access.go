@@ -31,19 +31,23 @@ type Gate struct {
 	credentials.TransportCredentials // for the methods that only clients use
 
 	keeper  *Keeper
+	readers *handover
 	log     *slog.Logger
 	quietTo atomic.Int64 // the time until which failed handshakes are not logged
 }
 
 // NewGate returns a gate. Without a keeper, it admits only the Unix socket.
 func NewGate(keeper *Keeper, log *slog.Logger) *Gate {
-	return &Gate{TransportCredentials: insecure.NewCredentials(), keeper: keeper, log: log}
+	return &Gate{TransportCredentials: insecure.NewCredentials(), keeper: keeper, readers: newHandover(), log: log}
 }
+
+// Readers returns the listener to which the gate diverts all connections but those of admins.
+func (g *Gate) Readers() net.Listener { return g.readers }
 
 // Options returns what puts the gate before a server. A call is judged by its headers, so that a
 // refused one is never read.
 func (g *Gate) Options() []grpc.ServerOption {
-	return []grpc.ServerOption{grpc.Creds(g), grpc.InTapHandle(g.admit), grpc.ConnectionTimeout(10 * time.Second)}
+	return []grpc.ServerOption{grpc.Creds(g), grpc.InTapHandle(g.admit), grpc.StreamInterceptor(g.escort), grpc.ConnectionTimeout(10 * time.Second)}
 }
 
 // A caller is who is at the other end of a connection.
@@ -66,8 +70,11 @@ func callerOf(ctx context.Context) (c caller) {
 
 // ServerHandshake implements [credentials.TransportCredentials].
 func (g *Gate) ServerHandshake(conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	if local, ok := conn.(*net.UnixConn); ok {
-		return conn, caller{name: localName(local)}, nil
+	switch conn := conn.(type) {
+	case *net.UnixConn:
+		return conn, caller{name: localName(conn)}, nil
+	case *handedConn:
+		return conn, conn.caller, nil
 	}
 	if g.keeper == nil {
 		return nil, nil, errors.New("there are no certificates")
@@ -81,7 +88,12 @@ func (g *Gate) ServerHandshake(conn net.Conn) (net.Conn, credentials.AuthInfo, e
 		return nil, nil, err
 	}
 	chain := secure.ConnectionState().PeerCertificates
-	return secure, caller{fmt.Sprintf("%.64s at %s", chain[0].Subject.CommonName, conn.RemoteAddr()), chain}, nil
+	c := caller{fmt.Sprintf("%.64s at %s", chain[0].Subject.CommonName, conn.RemoteAddr()), chain}
+	if certs.RoleOf(chain[0]) != certs.Admin {
+		g.readers.hand(&handedConn{secure, c})
+		return nil, nil, credentials.ErrConnDispatched
+	}
+	return secure, c, nil
 }
 
 func (g *Gate) admit(ctx context.Context, call *tap.Info) (context.Context, error) {
@@ -91,6 +103,23 @@ func (g *Gate) admit(ctx context.Context, call *tap.Info) (context.Context, erro
 		return nil, err
 	}
 	return ctx, nil
+}
+
+// escort judges a call again before each of its replies, for a capture can last an hour.
+func (g *Gate) escort(service any, stream grpc.ServerStream, call *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	return handle(service, escorted{stream, func() error { return g.judge(callerOf(stream.Context()), call.FullMethod) }})
+}
+
+type escorted struct {
+	grpc.ServerStream
+	judge func() error
+}
+
+func (e escorted) SendMsg(m any) error {
+	if err := e.judge(); err != nil {
+		return err
+	}
+	return e.ServerStream.SendMsg(m)
 }
 
 // judge checks the certificate again, because a connection can outlast it or its CA.

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"path/filepath"
 	"reflect"
+	"slices"
+	"strings"
 
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
@@ -67,7 +69,13 @@ func (f *file) resolve(path string) string {
 // Load reads a configuration, and the key files that it names. Each of overrides is "NAME=VALUE".
 // Adapt, if not nil, may change the settings before the tables are made.
 func Load(path string, overrides []string, adapt func(*Config)) (*Config, error) {
-	c, err := LoadSettings(path, overrides)
+	c, err := parse(path)
+	if err == nil {
+		err = c.file.index(c.names())
+	}
+	if err == nil {
+		err = c.readSettings(c.settings(), overrides)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -80,8 +88,28 @@ func Load(path string, overrides []string, adapt func(*Config)) (*Config, error)
 	return c, c.readTables()
 }
 
-// LoadSettings reads only the settings: no ports, keys or tables.
-func LoadSettings(path string, overrides []string) (*Config, error) {
+// Locate reads only where the socket and the store are. So a forwarder can still be reached while the
+// rest of its file is wrong.
+func Locate(path string, overrides []string) (*Config, error) {
+	c, err := parse(path)
+	if err != nil {
+		return nil, err
+	}
+	settings := slices.DeleteFunc(c.settings(), func(s setting) bool { return s.path != &c.Socket && s.path != &c.Store })
+	c.file.values = map[string]yamldoc.Value{}
+	for _, s := range settings {
+		section, key, _ := strings.Cut(s.name, ".")
+		// If a mistake may hide the socket, its default could lead to another forwarder.
+		if c.file.values[s.name] = c.file.root.Peek(section).Peek(key); s.path == &c.Socket && !c.file.values[s.name].IsSet() {
+			if err := c.file.index(c.names()); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return c, c.readSettings(settings, overrides)
+}
+
+func parse(path string) (*Config, error) {
 	if path == "" {
 		return nil, errors.New("no config file is named")
 	}
@@ -90,10 +118,8 @@ func LoadSettings(path string, overrides []string) (*Config, error) {
 		return nil, err
 	}
 	c := &Config{file: file{path: path}, texts: map[string]string{}}
-	if c.file.root, err = yamldoc.Parse(path, text); err != nil {
-		return nil, err
-	}
-	return c, c.readSettings(overrides)
+	c.file.root, err = yamldoc.Parse(path, text)
+	return c, err
 }
 
 // File returns what the configuration says of the state.

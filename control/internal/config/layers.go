@@ -19,16 +19,8 @@ const (
 
 // readSettings layers the sources of settings with viper. It gets the file as literal text that is
 // already checked, because on its own it would ignore unknown names, and lose lines and letter case.
-func (c *Config) readSettings(overrides []string) error {
-	settings := c.settings()
-	names := make([]string, len(settings))
-	for i, s := range settings {
-		names[i] = s.name
-	}
-	if err := c.file.index(slices.Concat([]string{"version", "ports"}, tableNames(), names)); err != nil {
-		return err
-	}
-
+func (c *Config) readSettings(settings []setting, overrides []string) error {
+	names := c.settingNames()
 	v := viper.NewWithOptions(viper.EnvKeyReplacer(strings.NewReplacer(".", "_")))
 	v.SetEnvPrefix(envPrefix)
 	v.AutomaticEnv()
@@ -57,6 +49,18 @@ func (c *Config) readSettings(overrides []string) error {
 		return c.blame("control.listen", errors.New("TCP needs mutual TLS, so set control.cert and control.ca; `waymark certs` makes them"))
 	}
 	return nil
+}
+
+func (c *Config) settingNames() (names []string) {
+	for _, s := range c.settings() {
+		names = append(names, s.name)
+	}
+	return names
+}
+
+// names returns all that a file can have.
+func (c *Config) names() []string {
+	return slices.Concat([]string{"version", "ports"}, tableNames(), c.settingNames())
 }
 
 func (c *Config) readSetting(v *viper.Viper, s setting, overridden bool) error {

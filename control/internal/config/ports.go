@@ -39,6 +39,9 @@ type Port struct {
 	spread *bool
 }
 
+// LinuxInterface returns the interface that the port is on, with either driver, or "".
+func (p *Port) LinuxInterface() string { return cmp.Or(p.Linux, dpdk.LinuxInterface(p.DPDK.Device)) }
+
 func (c *Config) readPorts() error {
 	items, err := c.file.values["ports"].List()
 	if err == nil && (len(items) == 0 || len(items) > dataplane.MaxPorts) {

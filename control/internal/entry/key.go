@@ -74,7 +74,7 @@ func All(t *dataplane.Tables) iter.Seq2[Key, *apiv1.Change] {
 			more = more && yield(neighborKey(n.Name), &apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: Neighbor(n)}})
 		}
 		for r := range t.Routes() {
-			more = more && (r.Origin != dataplane.Static || yield(routeKey(r.Prefix), &apiv1.Change{Change: &apiv1.Change_PutRoute{PutRoute: Route(r)}}))
+			more = more && (r.Origin != dataplane.Static || yield(routeKey(r.Prefix), &apiv1.Change{Change: &apiv1.Change_PutRoute{PutRoute: Route(asWritten(t, r))}}))
 		}
 		for r := range t.VnodeRules() {
 			more = more && yield(ruleKey(r.Prefix), &apiv1.Change{Change: &apiv1.Change_PutVnodeRule{PutVnodeRule: VnodeRule(r)}})
@@ -86,4 +86,15 @@ func All(t *dataplane.Tables) iter.Seq2[Key, *apiv1.Change] {
 			more = more && yield(revocationKey(r), &apiv1.Change{Change: &apiv1.Change_PutRevocation{PutRevocation: Revocation(r)}})
 		}
 	}
+}
+
+// asWritten leaves out the ports that follow from gateways, so that a route stays the same entry when its
+// port is renamed, or its gateway's subnet moves.
+func asWritten(t *dataplane.Tables, r dataplane.Route) dataplane.Route {
+	for i, h := range r.NextHops {
+		if h.Gateway.IsValid() && h.Port == t.PortFor(h.Gateway) {
+			r.NextHops[i].Port = ""
+		}
+	}
+	return r
 }

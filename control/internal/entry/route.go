@@ -65,6 +65,9 @@ func parseRoute(m *apiv1.Route) (route dataplane.Route, err error) {
 	r := &fieldReader{}
 	route.Refusal = dataplane.Refusal(m.GetRefusal())
 	for _, h := range hops {
+		if h != nil && h.Weight != nil && h.GetWeight() == 0 {
+			return route, errors.New("weight: it must be 1 or more; to drain a next hop, leave it out")
+		}
 		route.NextHops = append(route.NextHops, dataplane.NextHop{
 			Neighbor: h.GetNeighbor(), Gateway: optional(r, "gateway", h.GetGateway(), ParseAddress), Port: h.GetPort(), Weight: int(h.GetWeight()),
 		})
@@ -76,7 +79,7 @@ func parseRoute(m *apiv1.Route) (route dataplane.Route, err error) {
 func Route(r dataplane.Route) *apiv1.Route {
 	m := &apiv1.Route{Prefix: r.Prefix.String(), Refusal: apiv1.Refusal(r.Refusal), Origin: apiv1.RouteOrigin(r.Origin) + 1}
 	for _, h := range r.NextHops {
-		m.NextHops = append(m.NextHops, &apiv1.NextHop{Neighbor: h.Neighbor, Gateway: Address(h.Gateway), Port: h.Port, Weight: uint32(h.Weight)})
+		m.NextHops = append(m.NextHops, &apiv1.NextHop{Neighbor: h.Neighbor, Gateway: Address(h.Gateway), Port: h.Port, Weight: new(uint32(h.Weight))})
 	}
 	if hops := m.GetNextHops(); len(hops) == 1 {
 		m.Neighbor, m.Gateway, m.Port, m.NextHops = hops[0].GetNeighbor(), hops[0].GetGateway(), hops[0].GetPort(), nil

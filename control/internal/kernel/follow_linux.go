@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -26,6 +28,7 @@ var errStale = errors.New("the table must be read again")
 // A Follower keeps a target's kernel routes equal to a table.
 type Follower struct {
 	table   Table
+	ports   Ports
 	target  Target
 	log     *slog.Logger
 	status  atomic.Pointer[Status]
@@ -34,8 +37,8 @@ type Follower struct {
 }
 
 // Follow starts a follower.
-func Follow(table Table, target Target, log *slog.Logger) (*Follower, error) {
-	f := &Follower{table: table, target: target, log: log, stopped: make(chan struct{})}
+func Follow(table Table, ports Ports, target Target, log *slog.Logger) (*Follower, error) {
+	f := &Follower{table: table, ports: ports, target: target, log: log, stopped: make(chan struct{})}
 	f.status.Store(new(Status))
 	probe, err := netlink.NewHandle(unix.NETLINK_ROUTE)
 	if err != nil {
@@ -77,7 +80,7 @@ func (f *Follower) run(ctx context.Context) {
 }
 
 // follow reads the table, and then takes its changes for as long as none can have been missed. It
-// listens first, so a change may come both ways, which does no harm.
+// listens first, so a change may come both ways.
 func (f *Follower) follow(ctx context.Context) error {
 	listening, stop := context.WithCancel(ctx)
 	defer stop()
@@ -90,7 +93,9 @@ func (f *Follower) follow(ctx context.Context) error {
 		if err = f.target.EditKernelRoutes(m.flush); err != nil {
 			break
 		}
-		f.report(m)
+		if f.report(m); m.isBloated() {
+			return errStale
+		}
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
@@ -115,7 +120,9 @@ func (f *Follower) listen(ctx context.Context) (changes chan netlink.RouteUpdate
 	}
 	context.AfterFunc(ctx, others.Close)
 	go func() {
-		_, _, _ = others.Receive() // an error means as much as a message
+		for messages, _, err := others.Receive(); err == nil && !slices.ContainsFunc(messages, mayRemoveRoutes); {
+			messages, _, err = others.Receive()
+		}
 		stale <- struct{}{}
 	}()
 
@@ -142,12 +149,15 @@ func (f *Follower) listen(ctx context.Context) (changes chan netlink.RouteUpdate
 	return changes, stale, nil
 }
 
+// mayRemoveRoutes is false for a next-hop object that is made or changed, whose routes Linux does report.
+func mayRemoveRoutes(m syscall.NetlinkMessage) bool { return m.Header.Type != unix.RTM_NEWNEXTHOP }
+
 func (f *Follower) read(ctx context.Context) (*mirror, error) {
 	links, err := netlink.LinkList()
 	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) { // which is heard of in any case
 		return nil, err
 	}
-	m := newMirror(f.target.Tables(), links)
+	m := newMirror(f.target.Tables(), links, f.ports)
 	err = netlink.RouteListFilteredIter(unix.AF_INET, &netlink.Route{Table: int(f.table)}, netlink.RT_FILTER_TABLE, func(r netlink.Route) bool {
 		m.change(netlink.RouteUpdate{Type: unix.RTM_NEWROUTE, NlFlags: unix.NLM_F_APPEND, Route: r})
 		return ctx.Err() == nil

@@ -11,7 +11,9 @@ import (
 type Follower struct{}
 
 // Follow fails on this system.
-func Follow(Table, Target, *slog.Logger) (*Follower, error) { return nil, errors.New("it needs Linux") }
+func Follow(Table, Ports, Target, *slog.Logger) (*Follower, error) {
+	return nil, errors.New("it needs Linux")
+}
 
 // Status is never called on this system.
 func (*Follower) Status() Status { return Status{} }

@@ -23,3 +23,6 @@ type Status struct {
 	// Skipped counts the prefixes whose routes the forwarder cannot use.
 	Skipped int
 }
+
+// Ports has the names of the ports that are on Linux's interfaces, by the name of the interface.
+type Ports map[string]string

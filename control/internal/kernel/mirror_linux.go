@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -18,10 +19,11 @@ import (
 // memory and no time in the collector, the first is a few bytes without pointers.
 type mirror struct {
 	tables *dataplane.Tables
-	names  map[int]string // of Linux's interfaces
+	names  map[int]string // of Linux's interfaces, or of the ports that are on them
 
 	first  map[prefixKey]candidate
 	others map[prefixKey][]candidate
+	routes int // in both
 	ways   []way
 	wayIDs map[string]uint32
 
@@ -48,13 +50,13 @@ type way struct {
 	err error
 }
 
-func newMirror(t *dataplane.Tables, links []netlink.Link) *mirror {
+func newMirror(t *dataplane.Tables, links []netlink.Link, ports Ports) *mirror {
 	m := &mirror{
 		tables: t, names: map[int]string{}, first: map[prefixKey]candidate{}, others: map[prefixKey][]candidate{},
 		wayIDs: map[string]uint32{}, fresh: true, skipped: map[prefixKey]bool{},
 	}
 	for _, l := range links {
-		m.names[l.Attrs().Index] = l.Attrs().Name
+		m.names[l.Attrs().Index] = cmp.Or(ports[l.Attrs().Name], l.Attrs().Name)
 	}
 	return m
 }
@@ -74,7 +76,9 @@ func (m *mirror) change(u netlink.RouteUpdate) {
 	if first, ok := m.first[key]; ok {
 		list = append(append(list, first), m.others[key]...)
 	}
-	if list = edit(list, c, u.Type, u.NlFlags); len(list) == 0 {
+	m.routes -= len(list)
+	list = edit(list, c, u.Type, u.NlFlags)
+	if m.routes += len(list); len(list) == 0 {
 		delete(m.first, key)
 	} else {
 		m.first[key] = list[0]
@@ -87,21 +91,29 @@ func (m *mirror) change(u netlink.RouteUpdate) {
 	}
 }
 
-// edit does to the routes of a prefix what Linux has done.
+// edit does to the routes of a prefix what Linux has done. The list may be newer than the change, if that
+// came while the table was read, so it takes from the change all that this says of the routes of its metric.
 func edit(list []candidate, c candidate, kind, flags uint16) []candidate {
-	if kind == unix.RTM_DELROUTE {
-		return slices.DeleteFunc(list, func(other candidate) bool { return other == c })
-	}
-	if slices.Contains(list, c) {
-		return list
-	}
+	same := func(other candidate) bool { return other == c }
 	at := 0
-	for at < len(list) && (list[at].metric < c.metric || list[at].metric == c.metric && flags&unix.NLM_F_APPEND != 0) {
+	for at < len(list) && list[at].metric < c.metric {
 		at++
 	}
-	if flags&unix.NLM_F_REPLACE != 0 && at < len(list) && list[at].metric == c.metric {
-		list[at] = c
+	end := at
+	for end < len(list) && list[end].metric == c.metric {
+		end++
+	}
+	switch {
+	case kind == unix.RTM_DELROUTE:
+		return slices.DeleteFunc(list, same)
+	case flags&unix.NLM_F_EXCL != 0: // it is the only one
+		return slices.Replace(list, at, end, c)
+	case slices.ContainsFunc(list, same):
 		return list
+	case flags&unix.NLM_F_REPLACE != 0:
+		return slices.Replace(list, at, min(at+1, end), c)
+	case flags&unix.NLM_F_APPEND != 0:
+		at = end
 	}
 	return slices.Insert(list, at, c)
 }
@@ -111,7 +123,8 @@ func (m *mirror) wayOf(r *netlink.Route) uint32 {
 	if len(hops) == 0 {
 		hops = []*netlink.NexthopInfo{{LinkIndex: r.LinkIndex, Gw: r.Gw, Flags: r.Flags, Via: r.Via, Encap: r.Encap}}
 	}
-	name := []byte{byte(r.Type)}
+	// Linux keeps routes apart that differ only in who made them, or in what is of no use here.
+	name := append([]byte{byte(r.Type), byte(r.Protocol), byte(r.Scope), byte(r.MTU >> 8), byte(r.MTU), byte(len(r.Src))}, r.Src...)
 	for _, h := range hops {
 		name = append(name, byte(h.LinkIndex>>16), byte(h.LinkIndex>>8), byte(h.LinkIndex), byte(h.Hops), byte(len(h.Gw)))
 		if name = append(name, h.Gw...); !isPlain(h) {
@@ -164,10 +177,13 @@ func (m *mirror) nextHop(gateway net.IP, device string) (hop dataplane.NextHop, 
 		return hop, nil
 	}
 	if hop.Port = device; m.tables.CheckNextHop(hop) != nil {
-		return hop, fmt.Errorf("its gateway is in no port's subnet, and no port is named %q", device)
+		return hop, fmt.Errorf("it has no gateway in a port's subnet, and no port is on %q or has that name", device)
 	}
 	return hop, nil
 }
+
+// isBloated reports whether most of the ways are of routes that have gone.
+func (m *mirror) isBloated() bool { return len(m.ways) > backlog+2*m.routes }
 
 // flush gives a draft what it lacks.
 func (m *mirror) flush(d *dataplane.Draft) {

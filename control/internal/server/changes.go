@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"syscall"
 
@@ -80,7 +81,7 @@ func (s *service) Reload(ctx context.Context, _ *apiv1.ReloadRequest) (*apiv1.Re
 }
 
 func (s *service) SnapshotStore(ctx context.Context, _ *apiv1.SnapshotStoreRequest) (*apiv1.SnapshotStoreResponse, error) {
-	path, err := s.State.Snapshot()
+	path, err := s.State.Snapshot(filepath.Dir(s.Socket))
 	if err != nil {
 		return nil, status.Error(codes.Internal, err.Error())
 	}

@@ -4,6 +4,8 @@ package server
 import (
 	"context"
 	"log/slog"
+	"net"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -21,7 +23,11 @@ import (
 )
 
 const (
-	maxStreams = 256 // at once, on each connection
+	// Calls at once, on each connection.
+	maxStreams, maxReaderStreams = 256, 32
+	// maxReaderRequest keeps those who may only read from filling the memory with requests.
+	maxReaderRequest = 4 << 10
+
 	// farewell is how long calls get to finish at shutdown. A health watch never would.
 	farewell = 250 * time.Millisecond
 )
@@ -37,14 +43,15 @@ type Backend struct {
 	Gate   *access.Gate
 	Log    *slog.Logger
 
-	ControlAddress, MetricsAddress string
+	Socket, ControlAddress, MetricsAddress string
 }
 
-// A Server serves the API, health and reflection.
+// A Server serves the API, health and reflection. gRPC has its limits for a whole server, so there is
+// one for admins, which hands all other connections to one for readers.
 type Server struct {
-	*grpc.Server
-	health *grpchealth.Server
-	stop   context.CancelFunc
+	admins, readers *grpc.Server
+	health          *grpchealth.Server
+	stop            context.CancelFunc
 }
 
 type service struct {
@@ -56,15 +63,23 @@ type service struct {
 
 // New returns a server that is ready to Serve.
 func New(b Backend) *Server {
-	options := append(b.Gate.Options(), grpc.MaxRecvMsgSize(client.MaxMessageSize), grpc.MaxConcurrentStreams(maxStreams), grpc.MaxHeaderListSize(16<<10))
 	stopping, stop := context.WithCancel(context.Background())
-	s := &Server{grpc.NewServer(options...), grpchealth.NewServer(), stop}
-	apiv1.RegisterForwarderServiceServer(s, &service{Backend: b, started: time.Now(), stopping: stopping})
-	healthv1.RegisterHealthServer(s, s.health)
-	reflection.Register(s)
+	s, api := &Server{health: grpchealth.NewServer(), stop: stop}, &service{Backend: b, started: time.Now(), stopping: stopping}
+	limitedTo := func(request int, streams uint32) *grpc.Server {
+		g := grpc.NewServer(append(b.Gate.Options(), grpc.MaxRecvMsgSize(request), grpc.MaxConcurrentStreams(streams), grpc.MaxHeaderListSize(16<<10))...)
+		apiv1.RegisterForwarderServiceServer(g, api)
+		healthv1.RegisterHealthServer(g, s.health)
+		reflection.Register(g)
+		return g
+	}
+	s.admins, s.readers = limitedTo(client.MaxMessageSize, maxStreams), limitedTo(maxReaderRequest, maxReaderStreams)
+	go func() { _ = s.readers.Serve(b.Gate.Readers()) }() // it fails only by being stopped
 	s.SetHealth(new(b.Health()))
 	return s
 }
+
+// Serve answers on a listener until Close.
+func (s *Server) Serve(l net.Listener) error { return s.admins.Serve(l) }
 
 // SetHealth makes the server as a whole serving if the forwarder is live, and the API's service if it
 // is ready.
@@ -82,6 +97,13 @@ func (s *Server) SetHealth(r *health.Report) {
 func (s *Server) Close() {
 	s.health.Shutdown()
 	s.stop()
+	var stopping sync.WaitGroup
+	stopping.Go(func() { shutDown(s.admins) })
+	stopping.Go(func() { shutDown(s.readers) })
+	stopping.Wait()
+}
+
+func shutDown(s *grpc.Server) {
 	finished := make(chan struct{})
 	go func() {
 		s.GracefulStop()

@@ -124,6 +124,8 @@ func describePacket(s *dataplane.Sighting) *apiv1.Packet {
 	switch {
 	case s.Leaving:
 		p.Direction = apiv1.Direction_DIRECTION_OUT
+	case s.Fate == dataplane.Delivered && s.AnswerReason != drop.NoVerdict:
+		p.Fate, p.Reason = apiv1.Fate_FATE_DELIVERED, s.AnswerReason.String()
 	case s.Fate == dataplane.Delivered:
 		p.Fate = apiv1.Fate_FATE_DELIVERED
 	case s.Fate == dataplane.Dropped:

@@ -70,6 +70,12 @@ func lineOf(r store.Record) (l line, err error) {
 	return l, err
 }
 
+// IsBackup reports whether a file starts with the heading of a backup.
+func IsBackup(r io.Reader) bool {
+	var l line
+	return json.NewDecoder(io.LimitReader(r, 1<<10)).Decode(&l) == nil && l.Format == backupFormat
+}
+
 // ParseBackup reads the text that [Export] wrote. No error of it quotes a key.
 func ParseBackup(name, text string) (records []store.Record, err error) {
 	number, started, ended := 0, false, false

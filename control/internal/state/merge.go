@@ -73,18 +73,20 @@ func decodeOverride(value []byte) (o override, err error) {
 }
 
 // Reload merges the store with another config file, of the same forwarder.
-func (s *State) Reload(file File) (*dataplane.Tables, error) {
-	t, err := s.reload(file, file.SNAPP.Grace)
+func (s *State) Reload(file File) (*dataplane.Tables, error) { return s.merge(file, durably) }
+
+func (s *State) merge(file File, how commitment) (*dataplane.Tables, error) {
+	t, err := s.mergeWith(file, how, file.SNAPP.Grace)
 	if errors.Is(err, dataplane.ErrConflict) && s.keyring().isNewSNAPPKey(file) {
 		// A new key file is the way to free neighbor IDs, and the old key must end for that.
-		return s.reload(file, 0)
+		return s.mergeWith(file, how, 0)
 	}
 	return t, err
 }
 
-func (s *State) reload(file File, snappGrace time.Duration) (*dataplane.Tables, error) {
+func (s *State) mergeWith(file File, how commitment, snappGrace time.Duration) (*dataplane.Tables, error) {
 	declared := declare(file.Tables)
-	return s.update(durably, func(u *update) error {
+	return s.update(how, func(u *update) error {
 		u.Clear()
 		u.file = declared
 		if err := u.editKeys().adopt(u.Draft, file, snappGrace); err != nil {

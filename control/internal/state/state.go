@@ -35,7 +35,20 @@ type State struct {
 }
 
 // Open merges a config file with a store, which it closes in the end, or if it fails.
-func Open(records *store.Store, file File, log *slog.Logger) (s *State, err error) {
+func Open(records *store.Store, file File, log *slog.Logger) (*State, error) {
+	return open(records, file, log, durably)
+}
+
+// Check reports whether [Open] would work. It writes nothing, and closes the store.
+func Check(records *store.Store, file File) error {
+	s, err := open(records, file, slog.New(slog.DiscardHandler), notAtAll)
+	if err == nil {
+		s.Close()
+	}
+	return err
+}
+
+func open(records *store.Store, file File, log *slog.Logger, how commitment) (s *State, err error) {
 	s = &State{
 		store: records, log: log, stop: make(chan struct{}), changed: make(chan struct{}, 1),
 		install: func(*dataplane.Tables) error { return nil }, udpPort: file.Tables.Config().UDPPort,
@@ -44,7 +57,7 @@ func Open(records *store.Store, file File, log *slog.Logger) (s *State, err erro
 		s.tables, s.keys, err = restoreKeys(records, s.tables)
 	}
 	if err == nil {
-		_, err = s.Reload(file)
+		_, err = s.merge(file, how)
 	}
 	if err != nil {
 		s.Close()
@@ -89,7 +102,7 @@ func (s *State) Overruled() (warnings []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, key := range s.overruled {
-		warnings = append(warnings, fmt.Sprintf("the config file has changed %s since it was changed over gRPC, and wins", key))
+		warnings = append(warnings, fmt.Sprintf("%s has changed in the config file since that was last read, and wins over the change made over gRPC", key))
 	}
 	return warnings
 }
@@ -135,7 +148,7 @@ func (r *Result) add(verb string, key entry.Key) {
 	}
 }
 
-// Apply makes all of changes or none.
+// Apply makes all of changes or none. It uses them up, so that a large batch is freed before it is stored.
 func (s *State) Apply(changes []*apiv1.Change, dryRun bool) (r Result, err error) {
 	how := durably
 	if dryRun {
@@ -156,7 +169,7 @@ func (s *State) Apply(changes []*apiv1.Change, dryRun bool) (r Result, err error
 			} else if err = u.editKeys().put(u.Draft, key); err == nil {
 				r.add("put", recordOfKey(key.GetKind()))
 			}
-			if err != nil {
+			if changes[i] = nil; err != nil {
 				return &ChangeError{i, fmt.Errorf("%s: %w", subject, err)}
 			}
 		}
@@ -181,12 +194,18 @@ func (s *State) EditKernelRoutes(edit func(*dataplane.Draft)) error {
 	return err
 }
 
-// Snapshot writes a copy of the store beside it, and returns its name.
-func (s *State) Snapshot() (path string, err error) {
-	if path, err = filepath.Abs(s.store.Path() + ".snapshot"); err != nil {
-		return "", err
+// Snapshot writes a copy of the store beside it, or if that disk is full, in a spare directory. It
+// returns the name of the copy.
+func (s *State) Snapshot(spare string) (path string, err error) {
+	for _, dir := range []string{filepath.Dir(s.store.Path()), spare} {
+		if path, err = filepath.Abs(filepath.Join(dir, filepath.Base(s.store.Path())+".snapshot")); err == nil {
+			err = s.store.Snapshot(path)
+		}
+		if err == nil {
+			break
+		}
 	}
-	return path, s.store.Snapshot(path)
+	return path, err
 }
 
 // keepTime retires and rotates keys as their times come. A key is retired even if the disk is full, as

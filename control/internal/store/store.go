@@ -46,6 +46,7 @@ type Record struct {
 type Store struct {
 	db   *bolt.DB
 	path string
+	seen *lastSeen // nil unless it is open for writing
 }
 
 // Open opens a store for writing. If there is no file, it makes an empty one, and says so.
@@ -61,6 +62,9 @@ func Open(path string) (s *Store, created bool, err error) {
 	}
 	if err = s.Close(); err == nil {
 		err = os.Chmod(path, 0o600)
+	}
+	if err == nil {
+		s.seen, err = see(path)
 	}
 	if err == nil {
 		s.db, err = open(path, false)
@@ -153,6 +157,9 @@ func (s *Store) Close() error { return s.db.Close() }
 
 // Get returns the value of a key, or nil.
 func (s *Store) Get(key string) (value []byte, err error) {
+	if err := s.seen.check(); err != nil {
+		return nil, s.about(err)
+	}
 	return value, s.about(s.db.View(func(tx *bolt.Tx) error {
 		value = slices.Clone(tx.Bucket([]byte(recordBucket)).Get([]byte(key)))
 		return nil
@@ -161,6 +168,9 @@ func (s *Store) Get(key string) (value []byte, err error) {
 
 // Each calls visit, in order of key, for the records whose keys have a prefix. It may not keep a value.
 func (s *Store) Each(prefix string, visit func(Record) error) error {
+	if err := s.seen.check(); err != nil {
+		return s.about(err)
+	}
 	return s.db.View(func(tx *bolt.Tx) error {
 		c := tx.Bucket([]byte(recordBucket)).Cursor()
 		for key, value := c.Seek([]byte(prefix)); key != nil && bytes.HasPrefix(key, []byte(prefix)); key, value = c.Next() {
@@ -177,6 +187,9 @@ func (s *Store) Each(prefix string, visit func(Record) error) error {
 func (s *Store) Write(records []Record) error {
 	if len(records) == 0 {
 		return nil
+	}
+	if err := s.seen.check(); err != nil {
+		return s.about(err)
 	}
 	// Out of order, each key would move all that the transaction has put after it.
 	slices.SortStableFunc(records, func(a, b Record) int { return strings.Compare(a.Key, b.Key) })
@@ -198,8 +211,11 @@ func (s *Store) Write(records []Record) error {
 	}))
 }
 
-// Snapshot writes a copy of the store to a file.
+// Snapshot writes a copy of the store to a file, even if its own has been deleted.
 func (s *Store) Snapshot(path string) error {
+	if err := s.seen.check(); errors.Is(err, ErrDamaged) {
+		return s.about(err)
+	}
 	return atomicfile.Write(path, 0o600, func(w io.Writer) error {
 		return s.db.View(func(tx *bolt.Tx) error {
 			_, err := tx.WriteTo(w)

@@ -92,6 +92,20 @@ func TestDamageIsRefusedUnlessItTouchedNothing(t *testing.T) {
 	}
 }
 
+func TestHarmToAnOpenStoreIsNoticed(t *testing.T) {
+	for words, harm := range map[string]func(string) error{
+		"has been deleted": os.Remove, "cut short while in use": func(path string) error { return os.Truncate(path, 100) },
+	} {
+		path, _ := filled(t)
+		s, _, err := Open(path)
+		testenv.Must(t, err, harm(path))
+		_, err = s.Get("route/5")
+		testenv.Refused(t, err, words)
+		testenv.Refused(t, s.Write([]Record{{"route/x", []byte{1}}}), words)
+		testenv.Must(t, s.Close())
+	}
+}
+
 func TestALaterFormatIsNamed(t *testing.T) {
 	path, _ := filled(t)
 	db, err := open(path, false)

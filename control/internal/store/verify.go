@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
+	"path/filepath"
+	"sync/atomic"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -55,4 +58,41 @@ func addsUp(records *bolt.Bucket, want []byte) bool {
 		total.toggle(key, value)
 	}
 	return bytes.Equal(total[:], want)
+}
+
+// lastSeen is for noticing what others do to the file of an open store. Writes to one that is deleted
+// would be lost in silence, and to read the mapping of one that is cut short would end the process.
+type lastSeen struct {
+	path string
+	file fs.FileInfo
+	size atomic.Int64
+}
+
+func see(path string) (l *lastSeen, err error) {
+	l = new(lastSeen)
+	if l.path, err = filepath.Abs(path); err == nil {
+		l.file, err = os.Stat(path)
+	}
+	if err == nil {
+		l.size.Store(l.file.Size())
+	}
+	return l, err
+}
+
+func (l *lastSeen) check() error {
+	if l == nil {
+		return nil
+	}
+	least := l.size.Load()
+	now, err := os.Stat(l.path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist), err == nil && !os.SameFile(now, l.file):
+		return errors.New("its file has been deleted or replaced; save it with `waymark store export` before the forwarder stops")
+	case err != nil:
+		return err
+	case now.Size() < least:
+		return damaged("it was cut short while in use")
+	}
+	l.size.CompareAndSwap(least, now.Size())
+	return nil
 }

@@ -56,7 +56,10 @@ func TestAnEntryInUseIsRenewedAndAnUnusedOneForgotten(t *testing.T) {
 		expect(t, "requests to one that is silent", r.after(2*time.Second), []wire.MAC{wire.Broadcast(), wire.Broadcast()})
 		expect(t, "its address while it is asked", r.stations.Peek(station(1)).MAC, mac)
 		r.after(time.Second)
-		expect(t, "it has failed", r.stations.Peek(station(1)).Failed, true)
+		for range 20 {
+			expect(t, "it has failed, for as long as it is in use", r.stations.Use(station(1)).Failed, true)
+			r.after(retry / 2)
+		}
 		r.after(2 * time.Second)
 		expect(t, "entries in the end", r.Len(), 0)
 	})

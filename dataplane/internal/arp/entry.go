@@ -25,8 +25,8 @@ const (
 type rank uint8
 
 const (
-	host    rank = iota // while it answers and is in use
-	gateway             // while it is in use, so that routes can avoid a silent one
+	host    rank = iota // while it is in use
+	gateway             // and a lifetime more, so that routes can avoid a silent one
 	pinned              // always, for it is a named neighbor
 	fixed               // always, and the operator has given its MAC address
 )
@@ -79,7 +79,8 @@ func (r *Resolver) age(e *entry, now time.Time) {
 		e.used = now
 	}
 	switch {
-	case e.Failed && e.rank == host, unused && e.IsResolved() && e.asked == 0, unused && e.Failed && now.Sub(e.used) > r.lifetime:
+	// A failure is remembered while packets ask. The station may be a gateway that spoke before it was needed.
+	case unused && e.IsResolved() && e.asked == 0, unused && e.Failed && (e.rank == host || now.Sub(e.used) > r.lifetime):
 		r.forget(e)
 	case e.asked == tries && !e.Failed:
 		r.set(e, wire.MAC{}, true)

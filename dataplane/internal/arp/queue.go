@@ -23,6 +23,7 @@ type Queue struct {
 	waiters  []waiter
 	hash     keyed.Hash
 	shares   [1024]int16 // how many wait for the stations of each hash
+	hosts    []int16     // how many wait for stations other than gateways, by interface
 
 	version  uint64 // of the cache, when it was last looked at
 	lookedAt time.Duration
@@ -31,12 +32,13 @@ type Queue struct {
 type waiter struct {
 	packet  stage.Packet
 	station lookup.Station
+	host    int16 // 1 unless the station is a gateway
 	since   time.Duration
 }
 
 // NewQueue returns an empty queue.
 func (r *Resolver) NewQueue() *Queue {
-	return &Queue{resolver: r, waiters: make([]waiter, 0, QueueSize), hash: keyed.New()}
+	return &Queue{resolver: r, waiters: make([]waiter, 0, QueueSize), hash: keyed.New(), hosts: make([]int16, len(r.interfaces.All))}
 }
 
 // Len returns how many packets wait.
@@ -45,16 +47,20 @@ func (q *Queue) Len() int { return len(q.waiters) }
 // Resolve gives a new verdict to a packet whose next hop has no MAC address: one that has, or to wait,
 // or to be dropped. Times are on any one clock.
 func (q *Queue) Resolve(p *stage.Packet, now time.Duration) {
-	station := stationOf(p)
-	share := q.share(station)
+	w, free := waiter{packet: *p, station: stationOf(p), since: now}, int16(QueueSize-len(q.waiters))
+	if !p.Next.Address.IsValid() {
+		w.host = 1
+	}
+	share, hosts := q.share(w.station), &q.hosts[w.station.Interface()]
 	switch {
-	case q.settle(p, station, *share == 0):
-	// A station gets only as many places as stay free, so a flood toward one leaves room for others.
-	case int(*share) >= QueueSize-len(q.waiters):
+	case q.settle(p, w.station, *share == 0):
+	// A station gets only as many places as stay free, and the hosts of one link three times that. So
+	// neither a flood toward one station nor a sweep of a subnet leaves the others without room.
+	case *share >= free, w.host > 0 && *hosts >= 3*free:
 		p.Next, p.Reason = nil, drop.ARPQueueFull
 	default:
-		*share++
-		q.waiters = append(q.waiters, waiter{*p, station, now})
+		*share, *hosts = *share+1, *hosts+w.host
+		q.waiters = append(q.waiters, w)
 		p.Next, p.Held = nil, true
 	}
 }
@@ -104,6 +110,7 @@ func (q *Queue) Release(packets []stage.Packet, now time.Duration) (n int) {
 			continue
 		}
 		*q.share(w.station)--
+		q.hosts[w.station.Interface()] -= w.host
 		packets[n] = w.packet
 		n++
 	}

@@ -17,6 +17,8 @@ const (
 	maxErrorLen   = 576 // RFC 1812 §4.3.2.3
 	ownTTL        = 64
 
+	internetworkControl = 6 << 3 // the precedence of errors (RFC 1812 §4.3.2.5)
+
 	typeEchoReply        = 0
 	typeUnreachable      = 3
 	typeEchoRequest      = 8
@@ -87,7 +89,7 @@ func (c Complaint) Replace(p *stage.Packet, from netip.Addr) bool {
 		return false
 	}
 	binary.BigEndian.PutUint64(p.Bytes()[wire.IPv4HeaderLen:], uint64(c.kind)<<56|uint64(c.code)<<48|uint64(c.detail))
-	sealICMP(p, from, to)
+	sealICMP(p, from, to, internetworkControl)
 	return true
 }
 
@@ -108,16 +110,17 @@ func AnswerEcho(p *stage.Packet) (fault drop.Reason) {
 	default:
 		message[0] = typeEchoReply
 		p.Narrow(len(ip.Options()), wire.IPv4HeaderLen+len(message))
-		sealICMP(p, ip.Dst(), ip.Src())
+		sealICMP(p, ip.Dst(), ip.Src(), ip.DSCP())
 		return drop.NoVerdict
 	}
 }
 
 // sealICMP writes the IPv4 header before a message, and both checksums.
-func sealICMP(p *stage.Packet, from, to netip.Addr) {
+func sealICMP(p *stage.Packet, from, to netip.Addr, dscp uint8) {
 	ip, header := wire.IPv4(p.Bytes()), wire.IPv4Header{Src: from, Dst: to, TTL: ownTTL, Protocol: wire.ProtocolICMP}
 	header.Put(ip)
 	ip.SetFragment(0, false) // for nobody here would hear that it was too big
+	ip.SetDSCP(dscp)
 	ip.SetID(uint16(rand.Uint32()))
 	ip.Seal()
 	message := ip.Payload()

@@ -67,6 +67,37 @@ func TestMergedSegmentsBecomeThoseOfAWire(t *testing.T) {
 	}
 }
 
+// inTunnel has gopacket put a frame in VXLAN.
+func inTunnel(index int, frame []byte) []byte {
+	return segmentOf(mergedUDP, index, 0, append([]byte{8, 0, 0, 0, 0, 0, 1, 0}, frame...), false)
+}
+
+func describeTunnel(size int) *offload {
+	o := describe(mergedTCP, size, tcpChecksum)
+	binary.NativeEndian.PutUint16(o[6:], 2*transportAt+wire.UDPHeaderLen+8)
+	return o
+}
+
+func TestSegmentsInATunnelAreCutWithIt(t *testing.T) {
+	const size = 1001
+	payload := proptest.NewSource(1).Bytes(2 * size)
+	packets := takeAll(newArrival(inTunnel(0, segmentOf(mergedTCP, 0, 0, payload, true)), describeTunnel(size), false))
+	for i, piece := range slices.Collect(slices.Chunk(payload, size)) {
+		if want := inTunnel(i, segmentOf(mergedTCP, i, i*size, piece, i == 1)); len(packets) != 2 || !bytes.Equal(packets[i].Bytes(), want) {
+			t.Fatalf("segment %d of %d starts %.110x, want %.110x", i, len(packets), packets[i].Bytes(), want)
+		}
+	}
+}
+
+func TestSCTPGetsItsCRC(t *testing.T) {
+	frame := make([]byte, transportAt+32)
+	want := slices.Clone(frame)
+	copy(want[transportAt+sctpChecksum:], "\xaa\x36\x91\x8a") // of 32 zeros, from RFC 3720 §B.4
+	if got := takeAll(newArrival(frame, describe(0, 0, sctpChecksum), false))[0].Bytes(); !bytes.Equal(got, want) {
+		t.Errorf("got %x, want %x", got, want)
+	}
+}
+
 func TestWhatCannotBeCutToSizeIsMarked(t *testing.T) {
 	frame := segmentOf(mergedTCP, 0, 0, make([]byte, 4000), true)
 	for _, o := range []*offload{describe(mergedTCP, 3000, tcpChecksum), describe(mergedUDP, 1000, udpChecksum), describe(mergedTCP, 0, tcpChecksum)} {
@@ -79,6 +110,7 @@ func TestWhatCannotBeCutToSizeIsMarked(t *testing.T) {
 func FuzzOffload(f *testing.F) {
 	f.Add(segmentOf(mergedTCP, 0, 0, make([]byte, 100), true), describe(mergedTCP, 30, tcpChecksum)[:])
 	f.Add(segmentOf(mergedUDP, 0, 0, make([]byte, 100), true), describe(0, 0, udpChecksum)[:])
+	f.Add(inTunnel(0, segmentOf(mergedTCP, 0, 0, make([]byte, 100), true)), describeTunnel(30)[:])
 	f.Fuzz(func(t *testing.T, frame, header []byte) {
 		var o offload
 		copy(o[:], header)

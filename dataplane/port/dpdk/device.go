@@ -72,7 +72,8 @@ func (d *device) attach(c *Config) error {
 	}
 	pci := IsPCI(c.Device)
 	if !pci && withString(c.Device, func(s *C.char) C.int { return C.rte_dev_probe(s) }) < 0 {
-		return errors.New("DPDK cannot make it; check its name and arguments, and that its driver (a librte-net package) is installed")
+		return errors.New("DPDK cannot make it; check its name and arguments, and that its driver (a librte-net package) is installed; " +
+			"a Linux interface needs `driver: afpacket`")
 	}
 	if withString(DeviceName(c.Device), func(s *C.char) C.int { return C.rte_eth_dev_get_port_by_name(s, &d.id) }) == 0 {
 		return nil

@@ -119,6 +119,7 @@ func TestRingsCarryJumboFramesAndAStallCostsNoBuffers(t *testing.T) {
 	}
 }
 
+// As a virtual device, this one is on NUMA node -1, like the cards of many virtual machines.
 func TestEachWorkerPollsItsOwnQueue(t *testing.T) {
 	in, _ := setup(t, 100)
 	device := "net_pcap1,rx_pcap=" + capture(t, in, in, in) + ",rx_pcap=" + capture(t, in, in)
