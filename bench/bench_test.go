@@ -33,7 +33,7 @@ func TestMixedTrafficHasItsSharesAndNoTwoPacketsAlike(t *testing.T) {
 	_, frames := generate(t, s)
 	sizes, paths, packets := map[int]int{}, map[string]bool{}, map[string]bool{}
 	for _, frame := range frames {
-		p, _ := unframe(frame)
+		p := unframe(frame).icing
 		sizes[len(frame)]++
 		paths[string(p.Path())], packets[string(frame)] = true, true
 	}
@@ -43,7 +43,7 @@ func TestMixedTrafficHasItsSharesAndNoTwoPacketsAlike(t *testing.T) {
 }
 
 func TestRunCountsOnlyValidPackets(t *testing.T) {
-	for _, s := range []Scenario{small(ICING), small(SNAPP)} {
+	for _, s := range []Scenario{small(ICING), small(SNAPP), small(IPv4)} {
 		s.Forged = 0.25
 		r, err := (&Rig{Length: 100 * time.Millisecond}).Run(t.Context(), s)
 		testenv.Must(t, err)
@@ -171,7 +171,7 @@ func TestStampSurvivesItsWrap(t *testing.T) {
 }
 
 func FuzzStampAndForge(f *testing.F) {
-	for _, s := range []Scenario{{Protocol: ICING, Hops: 3}, {Protocol: ICING, UDP: true}, {Protocol: SNAPP}} {
+	for _, s := range []Scenario{{Protocol: ICING, Hops: 3}, {Protocol: ICING, UDP: true}, {Protocol: SNAPP}, {Protocol: IPv4}} {
 		s.Packets = 1
 		s, _ = s.complete()
 		w, err := newWorkload(f.Context(), s)

@@ -40,38 +40,53 @@ func readFrames(capture string) (frames [][]byte, err error) {
 	return nil, fmt.Errorf("%s: %w", capture, err)
 }
 
-// unframe returns the packet of one protocol or the other in a frame, in place, or neither.
-func unframe(frame wire.Ethernet) (icing wire.ICING, snapp wire.SNAPP) {
+// A content is the packet in a frame, in place. It has one of these, or none.
+type content struct {
+	icing wire.ICING
+	snapp wire.SNAPP
+	udp   wire.UDP // that is not ICING
+}
+
+func unframe(frame wire.Ethernet) (c content) {
 	if len(frame) < wire.EthernetLen {
-		return nil, nil
+		return c
 	}
 	if frame.Type() == wire.EtherTypeICING {
-		icing, _ = wire.ParseICING(frame.Payload())
-		return icing, nil
+		c.icing, _ = wire.ParseICING(frame.Payload())
+		return c
 	}
 	ip, err := wire.ParseIPv4(frame.Payload())
 	switch {
 	case frame.Type() != wire.EtherTypeIPv4 || err != nil:
 	case ip.Protocol() == wire.ProtocolSNAPP:
-		snapp, _ = wire.ParseSNAPP(ip.Payload())
+		c.snapp, _ = wire.ParseSNAPP(ip.Payload())
 	case ip.Protocol() == wire.ProtocolUDP:
-		if udp, err := wire.ParseUDP(ip.Payload()); err == nil {
-			icing, _ = wire.ParseICING(udp.Payload())
+		if udp, err := wire.ParseUDP(ip.Payload()); err == nil && udp.DstPort() == wire.ICINGPort {
+			c.icing, _ = wire.ParseICING(udp.Payload())
+		} else {
+			c.udp = udp
 		}
 	}
-	return icing, snapp
+	return c
 }
 
 // forge spoils a valid frame so that it costs the forwarder as much as a forgery can. In ICING, all
 // vnodes become random, and so do all realms but the two without which policy would drop the packet
-// before any cryptography. In SNAPP, the authenticator is guessed wrong.
-func forge(frame []byte, random *rand.Rand) {
-	icing, snapp := unframe(frame)
-	if snapp != nil {
-		at := snapp.Pointer()
-		snapp.SetSegment(at, snapp.Segment(at)^wire.Segment(1+random.IntN(1<<16-1)))
-		return
+// before any cryptography. In SNAPP, the authenticator is guessed wrong. Plain IPv4 has only its checksum.
+func forge(frame wire.Ethernet, random *rand.Rand) {
+	switch c := unframe(frame); {
+	case c.icing != nil:
+		forgePath(c.icing, random)
+	case c.snapp != nil:
+		at := c.snapp.Pointer()
+		c.snapp.SetSegment(at, c.snapp.Segment(at)^wire.Segment(1+random.IntN(1<<16-1)))
+	default:
+		ip := wire.IPv4(frame.Payload())
+		ip.SetID(ip.ID() ^ 1)
 	}
+}
+
+func forgePath(icing wire.ICING, random *rand.Rand) {
 	hops := icing.Path().Hops()
 	for i := range hops {
 		if hops[i].Vnode = realm.Vnode(random.Uint32()); i != icing.Index() && i != icing.Index()+1 {

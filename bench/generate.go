@@ -117,10 +117,10 @@ func (w *workload) writeConfig(to io.Writer, out Output) error {
 		MAC: ownMAC(), Upstream: upstreamMAC(), Address: ownAddress(), UpstreamAddress: upstreamAddress(),
 		Files: files{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile},
 	}
-	address := upstreamAddress()
+	next := upstreamAddress()
 	for i := range data.NextHops {
-		address = address.Next()
-		if data.NextHops[i].Address = address; i < len(w.nextRealms) {
+		next = next.Next()
+		if data.NextHops[i].Address = next; i < len(w.nextRealms) {
 			data.NextHops[i].Realm = w.nextRealms[i].String()
 		}
 	}

@@ -30,7 +30,7 @@ func startForwarder(t *testing.T, dir string, pool port.Pool, p port.Port) {
 
 func TestGeneratorAccountsForEveryPacket(t *testing.T) {
 	first, last := Scenario{Protocol: ICING, Hops: 3, Index: new(1)}, Scenario{Protocol: ICING, Hops: 3, Index: new(2)}
-	for _, s := range []Scenario{first, last, {Protocol: ICING, UDP: true, IMIX: true}, {Protocol: SNAPP}} {
+	for _, s := range []Scenario{first, last, {Protocol: ICING, UDP: true, IMIX: true}, {Protocol: SNAPP}, {Protocol: IPv4}} {
 		s.Packets, s.Flows = 24, 4
 		dir, _ := generate(t, s)
 		g, pool, p := linked(t, dir)

@@ -35,7 +35,7 @@ func plainReference(s Scenario) entrant {
 			for start := time.Now(); r.Seconds <= length.Seconds() && ctx.Err() == nil; r.Seconds = time.Since(start).Seconds() {
 				for _, frame := range frames {
 					buffer = append(buffer[:0], frame...)
-					packet, _ := unframe(buffer)
+					packet := unframe(buffer).icing
 					if err := realm.Receive(packet); err != nil {
 						return r, fmt.Errorf("the reference dropped valid traffic: %w", err)
 					}

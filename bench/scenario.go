@@ -21,7 +21,11 @@ type Protocol string
 const (
 	ICING Protocol = "icing"
 	SNAPP Protocol = "snapp"
+	IPv4  Protocol = "ipv4" // UDP, which is only routed
 )
+
+// Protocols returns them all.
+func Protocols() []Protocol { return []Protocol{ICING, SNAPP, IPv4} }
 
 // Defaults and limits of a [Scenario].
 const (
@@ -37,12 +41,12 @@ const (
 // in random order, and each packet has a random payload. Zero means the default.
 type Scenario struct {
 	Protocol Protocol
-	// Size is that of each frame, without its checksum: 395 for ICING and 80 for SNAPP by default.
+	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for SNAPP and 60 for IPv4.
 	Size int
 	// IMIX mixes frames of the default size, 590 and 1514 bytes, 7 to 4 to 1, in place of one Size.
 	IMIX    bool
 	Packets int
-	// Flows counts ICING paths, each with its own sender and vnodes, or SNAPP address pairs.
+	// Flows counts ICING paths, each with its own sender and vnodes, or address pairs.
 	Flows int
 	// Hops counts the realms of a path, or the segments of an embedding.
 	Hops int
@@ -61,7 +65,7 @@ type Scenario struct {
 
 func (s Scenario) String() string {
 	s, _ = s.complete()
-	return fmt.Sprintf("%s, %d B", strings.ToUpper(string(s.Protocol)), s.Size)
+	return fmt.Sprintf("%s, %d B", strings.Replace(strings.ToUpper(string(s.Protocol)), "IPV", "IPv", 1), s.Size)
 }
 
 // complete returns s with its defaults filled in, if it is possible.
@@ -73,14 +77,16 @@ func (s Scenario) complete() (Scenario, error) {
 	switch s.Protocol {
 	case ICING:
 		firstIndex, maxHops = 1, realm.MaxPathLen
-	case SNAPP:
+	case SNAPP, IPv4:
 		firstIndex, maxHops = 0, wire.SNAPPMaxSegments-1 // the TTL allows no more
 	default:
-		return s, fmt.Errorf("there is no scenario %q; choose from %s and %s", s.Protocol, ICING, SNAPP)
+		return s, fmt.Errorf("there is no scenario %q; choose from %q", s.Protocol, Protocols())
 	}
 	switch {
 	case s.UDP && s.Protocol != ICING:
 		return s, errors.New("only ICING can travel in UDP")
+	case s.Protocol == IPv4 && (s.Hops != DefaultHops || *s.Index != s.Hops/2):
+		return s, errors.New("plain IPv4 has no hops and no index")
 	case s.IMIX && s.Size != 0:
 		return s, errors.New("choose either one size or a mix")
 	case s.IMIX:
@@ -94,7 +100,7 @@ func (s Scenario) complete() (Scenario, error) {
 		checkShare(s.Forged),
 		within("hops", s.Hops, firstIndex+1, maxHops), within("index", *s.Index, firstIndex, s.Hops-1),
 		within("packets", s.Packets, 1, MaxPackets), within("flows", s.Flows, 1, MaxFlows),
-		within(fmt.Sprintf("with the headers of %d hops, size", s.Hops), s.Size, s.headerLen(), MaxSize))
+		within("with its headers, size", s.Size, s.headerLen(), MaxSize))
 	s.Flows = min(s.Flows, s.Packets)
 	return s, err
 }
@@ -120,6 +126,8 @@ func (s Scenario) headerLen() int {
 	switch {
 	case s.Protocol == SNAPP:
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.SNAPPHeaderLen(s.Hops)
+	case s.Protocol == IPv4:
+		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen
 	case s.UDP:
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen + wire.ICINGHeaderLen(s.Hops)
 	}
@@ -127,10 +135,7 @@ func (s Scenario) headerLen() int {
 }
 
 func (s Scenario) usualSize() int {
-	if s.Protocol == SNAPP {
-		return s.headerLen() + 10
-	}
-	return s.headerLen() + 20
+	return s.headerLen() + map[Protocol]int{ICING: 20, SNAPP: 10, IPv4: 18}[s.Protocol]
 }
 
 // imix returns the sizes of twelve frames.

@@ -38,7 +38,8 @@ func (s stamp) since(earlier stamp) uint32 {
 // protects the payload, that is the Vb of another realm.
 func stampOffset(frame []byte) (int, error) {
 	var rest []byte // from the stamp on
-	switch icing, snapp := unframe(frame); {
+	c := unframe(frame)
+	switch icing, snapp := c.icing, c.snapp; {
 	case icing != nil && icing.PathLen() > 2:
 		other := 1
 		if icing.Index() == other {
@@ -48,12 +49,15 @@ func stampOffset(frame []byte) (int, error) {
 		rest = icing[leadLen+other*len(wire.Verifier{})-stampLen:]
 	case icing != nil:
 		return 0, errors.New("a path of two realms has no room for a time stamp")
+	case c.udp != nil:
+		rest = c.udp.Payload()
 	case snapp == nil || snapp.Type() != wire.SNAPPUse || snapp.Pointer() == snapp.Count():
-		return 0, errors.New("it is neither ICING nor SNAPP USE on its way")
-	case len(snapp.Payload()) < stampLen:
-		return 0, errors.New("a payload of under four bytes has no room for a time stamp")
+		return 0, errors.New("it is not ICING, UDP, or SNAPP USE on its way")
 	default:
 		rest = snapp.Payload()
+	}
+	if len(rest) < stampLen {
+		return 0, errors.New("a payload of under four bytes has no room for a time stamp")
 	}
 	return cap(frame) - cap(rest), nil
 }

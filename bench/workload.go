@@ -54,10 +54,13 @@ func newWorkload(ctx context.Context, s Scenario) (*workload, error) {
 	w := &workload{Scenario: s, source: rand.NewChaCha8(seed)}
 	w.random = rand.New(w.source)
 	w.own, w.snappKey = w.newRealm(), w.newKey()
-	if s.Protocol == ICING {
+	switch s.Protocol {
+	case ICING:
 		w.addICINGFlows(ctx)
-	} else {
+	case SNAPP:
 		w.addSNAPPFlows()
+	case IPv4:
+		w.addIPv4Flows()
 	}
 	return w, ctx.Err()
 }
@@ -100,11 +103,15 @@ func (w *workload) frameICING(packet []byte, flow int) []byte {
 	if !w.UDP {
 		return wire.AppendEthernet(nil, ownMAC(), upstreamMAC(), wire.EtherTypeICING, packet)
 	}
+	return frameUDP(upstreamAddress(), ownAddress(), flow, wire.ICINGPort, packet)
+}
+
+func frameUDP(src, dst netip.Addr, flow int, dstPort uint16, payload []byte) []byte {
 	const firstPort, ports = 49152, 1 << 14
-	ip := append(make([]byte, wire.IPv4HeaderLen+wire.UDPHeaderLen), packet...)
-	header := wire.IPv4Header{Src: upstreamAddress(), Dst: ownAddress(), TTL: 64, Protocol: wire.ProtocolUDP}
+	ip := append(make([]byte, wire.IPv4HeaderLen+wire.UDPHeaderLen), payload...)
+	header := wire.IPv4Header{Src: src, Dst: dst, TTL: 64, Protocol: wire.ProtocolUDP}
 	header.Put(ip)
-	wire.PutUDP(ip[wire.IPv4HeaderLen:], uint16(firstPort+flow%ports), wire.ICINGPort)
+	wire.PutUDP(ip[wire.IPv4HeaderLen:], uint16(firstPort+flow%ports), dstPort)
 	return frameIPv4(ip)
 }
 
@@ -115,7 +122,7 @@ func frameIPv4(ip []byte) []byte {
 // invent turns a frame into what anyone can make who knows the key of vnode 0: one that passes Vb, with
 // realms that nobody has heard of.
 func (w *workload) invent(frame []byte) {
-	packet, _ := unframe(frame)
+	packet := unframe(frame).icing
 	hops, index := packet.Path().Hops(), packet.Index()
 	hops[index].Vnode = 0
 	for i := range hops {
@@ -130,14 +137,23 @@ func (w *workload) invent(frame []byte) {
 	reference.Send(packet, slices.Repeat([]crypto.Key{w.own.PoC(w.own.Master, packet.Path(), index)}, others), make([]crypto.Key, others))
 }
 
+// address returns one of the first or the second half of 198.18.0.0/15, which RFC 2544 sets aside for benchmarks.
+func address(half byte, n int) netip.Addr {
+	return netip.AddrFrom4([4]byte{198, 18 + half, byte(n >> 8), byte(n)})
+}
+
+func (w *workload) addIPv4Flows() {
+	const discardPort = 9
+	for i := range w.Flows {
+		src, dst := address(0, i), address(1, w.random.IntN(1<<14)<<2|i>>16)
+		w.flows = append(w.flows, func(payload []byte) []byte { return frameUDP(src, dst, i, discardPort, payload) })
+	}
+}
+
 func (w *workload) addSNAPPFlows() {
 	routers := make([]*reference.Router, w.Hops)
 	for i := range routers {
 		routers[i] = traffic.NewRouter(w.newKey(), dataplane.DefaultNeighborBits, 1)
-	}
-	// RFC 2544 sets 198.18.0.0/15 aside for benchmarks.
-	address := func(half byte, n int) netip.Addr {
-		return netip.AddrFrom4([4]byte{198, 18 + half, byte(n >> 8), byte(n)})
 	}
 	for i := range w.Flows {
 		routers[*w.Index] = traffic.NewRouter(w.snappKey, dataplane.DefaultNeighborBits, wire.NeighborID(w.random.IntN(nextHops)))

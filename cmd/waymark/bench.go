@@ -19,7 +19,7 @@ import (
 
 func newBench(out *output) *cobra.Command {
 	commands := []*cobra.Command{newBenchTargets(out), newBenchLatency(out), newBenchSweep(out)}
-	for _, protocol := range []bench.Protocol{bench.ICING, bench.SNAPP} {
+	for _, protocol := range bench.Protocols() {
 		commands = append(commands, newBenchScenario(out, protocol))
 	}
 	// By itself, the command is a sweep.
@@ -34,7 +34,7 @@ By itself, this is "bench sweep".`
   waymark bench --out plots    # the ICING paper's grid`
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
-			return fmt.Errorf("there is no benchmark %q; choose from icing, snapp, sweep, targets and latency", args[0])
+			return fmt.Errorf("there is no benchmark %q; choose from icing, snapp, ipv4, sweep, targets and latency", args[0])
 		}
 		return nil
 	}

@@ -11,13 +11,13 @@ import (
 
 func newBenchLatency(out *output) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "latency [icing|snapp]",
+		Use:   "latency [icing|snapp|ipv4]",
 		Short: "Measure how long packets stay in one worker",
 		Long: `Measure how long packets stay in one worker: on a key miss, at low and at high load, and while it is
 scraped, changed and made to collect garbage. Packets fall due on a schedule and their delays count
 from then, so every stall shows. To measure from another machine, see "waymark load".`,
 		Args:      arguments(0, 1),
-		ValidArgs: []string{string(bench.ICING), string(bench.SNAPP)},
+		ValidArgs: scenarioNames(),
 	}
 	scenario := scenarioFlags(cmd)
 	onRig(cmd, 3, 0, func(ctx context.Context, rig *bench.Rig, args []string) error {

@@ -11,12 +11,12 @@ import (
 
 func newGen(out *output) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "gen icing|snapp --out DIR",
+		Use:   "gen icing|snapp|ipv4 --out DIR",
 		Short: "Write valid test traffic, and the config and keys of a forwarder that accepts it",
 		Example: `  waymark gen icing --size 1514 --out /tmp/icing
   waymark replay --config /tmp/icing/waymark.yaml /tmp/icing/traffic.pcap /tmp/out.pcap`,
 		Args:      arguments(1, 1),
-		ValidArgs: []string{string(bench.ICING), string(bench.SNAPP)},
+		ValidArgs: scenarioNames(),
 	}
 	scenario := scenarioFlags(cmd)
 	var to bench.Output
@@ -46,13 +46,20 @@ func newGen(out *output) *cobra.Command {
 	return cmd
 }
 
+func scenarioNames() (names []string) {
+	for _, p := range bench.Protocols() {
+		names = append(names, string(p))
+	}
+	return names
+}
+
 // scenarioFlags adds the flags that describe traffic, and returns their reader.
 func scenarioFlags(cmd *cobra.Command) func(name string) (bench.Scenario, error) {
 	var s bench.Scenario
 	flags := cmd.Flags()
-	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for snapp)")
+	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for snapp, 60 for ipv4)")
 	flags.IntVar(&s.Packets, "packets", bench.DefaultPackets, "how many different packets")
-	flags.IntVar(&s.Flows, "flows", bench.DefaultFlows, "how many ICING paths or SNAPP flows")
+	flags.IntVar(&s.Flows, "flows", bench.DefaultFlows, "how many ICING paths or pairs of addresses")
 	flags.IntVar(&s.Hops, "hops", bench.DefaultHops, "realms in each path, or segments in each embedding")
 	index := flags.Int("index", 0, "the forwarder's place among the hops, from 0 (default the middle)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "make the same keys and packets each time (default random)")
