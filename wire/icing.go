@@ -117,5 +117,8 @@ func (p ICING) Path() Path {
 	return Path(p[end-hopLen*p.PathLen() : end])
 }
 
+// Header returns all that comes before the payload.
+func (p ICING) Header() []byte { return p[:ICINGHeaderLen(p.PathLen())] }
+
 // Payload returns what follows the header.
 func (p ICING) Payload() []byte { return p[ICINGHeaderLen(p.PathLen()):] }

@@ -52,6 +52,8 @@ const (
 	ICINGBadConsent
 	ICINGBadName
 	ICINGBadProvenance
+	ICINGBadTrailer
+	ICINGHopLimit
 
 	SNAPPBadStart
 	SNAPPPathEnded
@@ -106,7 +108,7 @@ var reasons = [count]struct{ name, description string }{
 	ARPUnanswered:  {"arp_unanswered", "The next hop does not answer ARP requests."},
 	ARPQueueFull:   {"arp_queue_full", "The next hop's MAC address is being asked for, and too many packets wait for it."},
 
-	ICINGWrongRealm:      {"icing_wrong_realm", "The path names another realm at the path index."},
+	ICINGWrongRealm:      {"icing_wrong_realm", "The path names another realm at the path index, or, from an inside neighbor, at the hop that the packet is crossing."},
 	ICINGUnknownNeighbor: {"icing_unknown_neighbor", "The packet did not come from a configured neighbor."},
 	ICINGUnknownVnode:    {"icing_unknown_vnode", "No rule covers the packet's vnode in this realm."},
 	ICINGRevoked:         {"icing_revoked", "The vnode, the path or a realm on it is revoked."},
@@ -116,6 +118,8 @@ var reasons = [count]struct{ name, description string }{
 	ICINGBadConsent:      {"icing_bad_consent", "Vb is wrong: the proof of consent is forged or expired, or the path or payload was altered."},
 	ICINGBadName:         {"icing_bad_name", "A realm name on the path is not a usable public key."},
 	ICINGBadProvenance:   {"icing_bad_provenance", "Va is wrong: the packet skipped an earlier realm, or its sender is not who it claims."},
+	ICINGBadTrailer:      {"icing_bad_trailer", "The packet has an inside neighbor's address, but its trailer is missing or was not made with this realm's key."},
+	ICINGHopLimit:        {"icing_hop_limit", "The packet has crossed 32 links within this realm, whose forwarders probably send it in a loop."},
 
 	SNAPPBadStart:         {"snapp_bad_start", "A host sent a pointer other than 0, or S is not 0 at the start of the path."},
 	SNAPPPathEnded:        {"snapp_path_ended", "A USE packet has no segment left for this router."},
