@@ -126,29 +126,6 @@ func (e *explanation) checks() []check {
 		check{"transmit", slices.Collect(drop.All()), e.departure})
 }
 
-func (e *explanation) icingChecks() []check {
-	vnode := func() string {
-		v := e.icing.Path().Vnode(e.icing.Index())
-		if rule := e.ICING.Rules.Of(v); rule != nil {
-			return fmt.Sprintf("vnode %d is open under the rule for %s, and not revoked", v, rule.Prefix)
-		}
-		return fmt.Sprintf("vnode %d is open", v)
-	}
-	return []check{
-		{"spread", refusing(drop.WorkerFull), e.wait(&e.handedOver, "it was handed to the worker of its path")},
-		{"header", malformations(), saying("it is well formed")},
-		{"realm", refusing(drop.NoKey, drop.ICINGWrongRealm), saying("it is this realm's turn")},
-		{"sender", refusing(drop.ICINGUnknownNeighbor), e.from},
-		{"vnode", refusing(drop.ICINGUnknownVnode, drop.ICINGRevoked), vnode},
-		{"entry", refusing(drop.ICINGEntryDenied), saying("the rule lets that neighbor in")},
-		{"exit", refusing(drop.ICINGNoNextHop, drop.ICINGExitDenied), saying("the rule lets it out toward the next hop")},
-		{"consent", refusing(drop.ICINGBadConsent), saying("Vb shows this realm's consent to the path")},
-		{"keys", refusing(drop.SlowPathFull, drop.ICINGBadName, drop.Shutdown), e.wait(&e.waitedForKeys, "it waited for pairwise keys")},
-		{"provenance", refusing(drop.ICINGBadProvenance), saying("Va shows that it came through each earlier realm")},
-		{"tunnel", refusing(drop.NoRoute, drop.Blackhole, drop.Prohibited), e.tunnel},
-	}
-}
-
 func (e *explanation) snappChecks() []check {
 	checks := []check{
 		{"header", append(malformations(), drop.Fragment), saying("it is well formed")},

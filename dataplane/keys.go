@@ -49,13 +49,14 @@ func (t *Tables) SNAPPKeys() KeyPair { return t.snappKeys }
 // SetRealmKey gives the forwarder its realm, or with nil none. It cannot change realms while it has paths.
 func (d *Draft) SetRealmKey(key *crypto.RealmKey) error {
 	var name realm.Name
+	var inside crypto.Key
 	if key != nil {
-		name = key.Name()
+		name, inside = key.Name(), key.InsideKey()
 	}
 	if len(d.t.paths.m) > 0 && name != d.t.realmKey.Name() {
 		return conflict("paths through the present realm are pushed; delete those first")
 	}
-	d.t.realmKey, d.t.view.ICING.Realm = key, name
+	d.t.realmKey, d.t.view.ICING.Realm, d.t.view.ICING.InsideKey = key, name, inside
 	return nil
 }
 

@@ -32,6 +32,10 @@ type Neighbor struct {
 	// that it leads to; none means all.
 	Realm  *realm.Name
 	Vnodes []realm.Prefix
+	// Inside marks a forwarder or host that holds this realm's key. ICING packets to and from it have a
+	// trailer, and are not verified again. Beyond are the other realms that such a forwarder leads to.
+	Inside bool
+	Beyond []Reach
 
 	// SNAPPID is set for a neighbor that can be a SNAPP next hop.
 	SNAPPID *wire.NeighborID
@@ -40,7 +44,7 @@ type Neighbor struct {
 }
 
 func (n Neighbor) clone() Neighbor {
-	n.Vnodes = slices.Clone(n.Vnodes)
+	n.Vnodes, n.Beyond = slices.Clone(n.Vnodes), slices.Clone(n.Beyond)
 	if n.Realm != nil {
 		n.Realm = new(*n.Realm)
 	}
@@ -142,7 +146,7 @@ func (d *Draft) DeleteNeighbor(name string) error {
 }
 
 func (t *Tables) checkNeighbor(n *Neighbor) error {
-	if err := CheckName(n.Name); err != nil {
+	if err := cmp.Or(CheckName(n.Name), checkBeyond(n)); err != nil {
 		return err
 	}
 	switch {

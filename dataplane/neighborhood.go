@@ -14,12 +14,13 @@ import (
 // has found, so that their packets cost no more than if the operator had given those.
 type neighborhood struct {
 	lookup.Neighborhood
-	exits lookup.Exits
-	byID  []*lookup.Neighbor
+	exits    lookup.Exits
+	defaults []*lookup.Neighbor
+	byID     []*lookup.Neighbor
 }
 
 func (h *neighborhood) enter(v *lookup.View) {
-	v.Neighborhood, v.ICING.Exits, v.SNAPP.ByID = h.Neighborhood, h.exits, h.byID
+	v.Neighborhood, v.ICING.Exits, v.ICING.Defaults, v.SNAPP.ByID = h.Neighborhood, h.exits, h.defaults, h.byID
 }
 
 // stations returns the neighbors that have an address on a link, with their MAC addresses if given.
@@ -40,11 +41,17 @@ func (t *Tables) compileNeighbors(stations *lookup.Stations) *neighborhood {
 			h.add(lookup.Slot(slot), n.placed, stations)
 		}
 	}
+	byName := func(a, b *lookup.Neighbor) int {
+		return cmp.Compare(t.neighbors[a.Slot].Name, t.neighbors[b.Slot].Name)
+	}
+	distance := map[bool]int{true: 1}
 	for _, exits := range h.exits {
 		slices.SortFunc(exits, func(a, b lookup.Exit) int {
-			return cmp.Or(b.Vnodes.Bits()-a.Vnodes.Bits(), cmp.Compare(t.neighbors[a.Neighbor.Slot].Name, t.neighbors[b.Neighbor.Slot].Name))
+			return cmp.Or(b.Vnodes.Bits()-a.Vnodes.Bits(), distance[a.Beyond]-distance[b.Beyond], byName(a.Neighbor, b.Neighbor))
 		})
 	}
+	slices.SortFunc(h.defaults, byName)
+	h.defaults = slices.Compact(h.defaults)
 	return h
 }
 
@@ -62,11 +69,22 @@ func (h *neighborhood) add(slot lookup.Slot, n *placed, stations *lookup.Station
 		*hop = lookup.OnLink(n.on, n.Address, mac)
 	}
 	hop.Slot, hop.Edge, hop.UDP, hop.UDPSource, hop.Plain = slot, n.Edge, n.UDP, n.UDPSource, hop.Plain && !n.UDP.IsValid()
-	h.Neighbors[slot] = hop
+	h.Neighbors[slot], hop.Inside, h.HasInside = hop, n.Inside, h.HasInside || n.Inside
 	if n.SNAPPID != nil {
 		hop.SNAPPID, hop.HasSNAPPID = *n.SNAPPID, true
 		h.byID = append(h.byID, make([]*lookup.Neighbor, max(0, int(hop.SNAPPID)+1-len(h.byID)))...)
 		h.byID[hop.SNAPPID] = hop
+	}
+	h.addExits(n, hop)
+}
+
+func (h *neighborhood) addExits(n *placed, hop *lookup.Neighbor) {
+	for _, r := range n.Beyond {
+		if r.Rest {
+			h.defaults = append(h.defaults, hop)
+		} else {
+			h.exits.Add(lookup.Exit{Realm: r.Realm, Vnodes: r.Vnodes, Neighbor: hop, Beyond: true})
+		}
 	}
 	if n.Realm != nil {
 		blocks := n.Vnodes

@@ -52,6 +52,8 @@ func TestBadChangesAreNamedAndChangeNothing(t *testing.T) {
 		"belongs to neighbor":  neighbor(func(n *dataplane.Neighbor) { *n.SNAPPID = 1 }),
 		"set realm too":        neighbor(func(n *dataplane.Neighbor) { n.Vnodes = []realm.Prefix{{}} }),
 		"Ed25519":              neighbor(func(n *dataplane.Neighbor) { n.Realm = &realm.Name{} }),
+		"set inside too":       neighbor(func(n *dataplane.Neighbor) { n.Beyond = []dataplane.Reach{{Rest: true}} }),
+		"beyond: realm 00":     neighbor(func(n *dataplane.Neighbor) { n.Inside, n.Beyond = true, []dataplane.Reach{{}} }),
 		"routes (1)":           d.DeleteNeighbor(a.Name),
 		"vnode rules (1)":      d.DeleteNeighbor("WAN.1"),
 		`no neighbor "wan.1"`:  d.DeleteNeighbor("wan.1"),

@@ -30,6 +30,15 @@ func sighting(t *testing.T, tap *dataplane.Tap) *dataplane.Sighting {
 	return &s
 }
 
+// stepNames marks a step that failed with "!".
+func stepNames(steps []dataplane.Step) string {
+	var names []string
+	for _, step := range steps {
+		names = append(names, map[bool]string{false: "!"}[step.Passed]+step.Name)
+	}
+	return strings.Join(names, " ")
+}
+
 func TestStepsEndAtTheCheckThatFailed(t *testing.T) {
 	realms, routers := newRealms(proptest.NewSource(1), 4), newRouters(1)
 	n := startIPv4(t, dataplane.Config{}).becomeRealm(t, realms[2]).becomeRouter(t, routers[0])
@@ -59,11 +68,7 @@ func TestStepsEndAtTheCheckThatFailed(t *testing.T) {
 	} {
 		n.answers(t, c.frame)
 		s := sighting(t, tap)
-		var names []string
-		for _, step := range s.Steps() {
-			names = append(names, map[bool]string{false: "!"}[step.Passed]+step.Name)
-		}
-		if strings.Join(names, " ") != c.steps || !strings.Contains(s.Summary(), c.summary) || !strings.Contains(fmt.Sprint(s.Steps()), c.words) || !bytes.Equal(s.Frame, c.frame) {
+		if stepNames(s.Steps()) != c.steps || !strings.Contains(s.Summary(), c.summary) || !strings.Contains(fmt.Sprint(s.Steps()), c.words) || !bytes.Equal(s.Frame, c.frame) {
 			t.Errorf("%s: got %v, want the steps %s", s.Summary(), s.Steps(), c.steps)
 		}
 		sighting(t, tap) // of the frame by which answers knows that it has them all

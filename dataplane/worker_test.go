@@ -60,9 +60,8 @@ func TestStalledPeerCostsNoBuffers(t *testing.T) {
 	})
 }
 
-// startLoop runs a forwarder of m that receives frames over and over.
-func (m *mix) startLoop(t *testing.T, k crypto.Kernel, frames [][]byte) *node {
-	model := m.start(t, dataplane.Config{Kernel: &k})
+// startLoop runs a forwarder like model that receives frames over and over.
+func startLoop(t *testing.T, model *node, frames [][]byte) *node {
 	model.Close()
 	tables := model.Tables()
 	n := &node{pool: memory.NewPool(tables.Buffers(), port.MaxMTU)}
@@ -81,15 +80,15 @@ func (n *node) awaitMore(t *testing.T, packets uint64) {
 
 func TestSteadyStateAllocatesNothing(t *testing.T) {
 	random := proptest.NewSource(1)
-	m := newMix(random)
-	frames := make([][]byte, 200)
-	for i := range frames {
-		frames[i] = m.frame(random)
+	m := insideMix{newMix(random)}
+	var frames [][]byte
+	for range 100 {
+		frames = append(frames, m.mix.frame(random), m.mix.frame(random), m.frame(random))
 	}
 	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate)
 	runtime.MemProfileRate = 1
 	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
-		n := m.startLoop(t, k, frames)
+		n := startLoop(t, m.start(t, dataplane.Config{Kernel: &k}), frames)
 		n.awaitMore(t, 2*uint64(len(frames)))
 		before := allocationsByWorkers()
 		n.awaitMore(t, 10*uint64(len(frames)))
@@ -120,7 +119,7 @@ func allocationsByWorkers() (total int64) {
 func TestChangesApplyWholeUnderLoad(t *testing.T) {
 	m := newMix(proptest.NewSource(1))
 	flow := flowThrough(7, m.realms[1], m.realms[0], m.realms[2])
-	n := m.startLoop(t, crypto.BestKernel(), [][]byte{icingFrame(flow.Packet(1, nil))})
+	n := startLoop(t, m.start(t, dataplane.Config{}), [][]byte{icingFrame(flow.Packet(1, nil))})
 	testenv.Await(t, "the keys are derived", func() bool { return n.Counters().Workers[0].KeyHits > 0 })
 	before := sum(n.total().Dropped)
 

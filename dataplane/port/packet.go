@@ -51,6 +51,16 @@ func (p *Packet) Prepend(n int) bool {
 	return true
 }
 
+// Extend makes the packet end n bytes later, and reports whether the buffer had room. It may move the
+// packet.
+func (p *Packet) Extend(n int) bool {
+	if latest := len(p.Buffer) - int(p.Len) - n; int(p.Offset) > latest && (latest < 0 || !p.moveTo(latest)) {
+		return false
+	}
+	p.Len += uint16(n)
+	return true
+}
+
 func (p *Packet) moveTo(offset int) bool {
 	if offset+int(p.Len) > len(p.Buffer) {
 		return false

@@ -46,7 +46,6 @@ func (s *Stage) admit(view *lookup.View, batch []*item) []*item {
 
 // checkPolicy sets the packet's rule and next hop, or its reason to be dropped.
 func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
-	it.rule = t.Rules.Of(it.vnode())
 	switch {
 	case t.Keys == nil || t.Masters[0] == nil:
 		it.Reason = drop.NoKey
@@ -54,6 +53,16 @@ func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
 		it.Reason = drop.ICINGWrongRealm
 	case from == nil:
 		it.Reason = drop.ICINGUnknownNeighbor
+	default:
+		return it.mayEnter(t, from) && it.chooseExit(t, from)
+	}
+	return false
+}
+
+// mayEnter finds the rule of the packet's vnode, and reports whether that is open to its sender.
+func (it *item) mayEnter(t *lookup.ICING, from *lookup.Neighbor) bool {
+	it.rule = t.Rules.Of(it.vnode())
+	switch {
 	case it.rule == nil:
 		it.Reason = drop.ICINGUnknownVnode
 	case t.Revoked != nil && t.Revoked.Covers(it.path, it.vnode()):
@@ -61,24 +70,37 @@ func (it *item) checkPolicy(t *lookup.ICING, from *lookup.Neighbor) bool {
 	case !it.rule.Enter.Has(from):
 		it.Reason = drop.ICINGEntryDenied
 	default:
-		return it.chooseExit(t)
+		return true
 	}
 	return false
 }
 
 // chooseExit finds the neighbor that leads to the next hop. In the last realm, that is a neighbor
 // within the realm that serves the packet's own vnode.
-func (it *item) chooseExit(t *lookup.ICING) bool {
+//
+// The way to another realm is never back through the forwarder that the packet came from. So two
+// forwarders can each have the other as their default.
+func (it *item) chooseExit(t *lookup.ICING, from *lookup.Neighbor) bool {
 	j := min(it.index+1, it.hops-1)
 	name, vnode, reason := it.path.Realm(j), it.path.Vnode(j), drop.ICINGNoNextHop
 	exits := t.Exits.Toward(name)
 	for i := range exits {
 		exit := &exits[i]
-		if !exit.Realm.Is(name) || !exit.Vnodes.Contains(vnode) {
+		if !exit.Realm.Is(name) || !exit.Vnodes.Contains(vnode) || exit.Beyond && exit.Neighbor == from {
 			continue
 		}
 		if it.rule.Leave.Has(exit.Neighbor) {
 			it.next = exit.Neighbor
+			return true
+		}
+		reason = drop.ICINGExitDenied
+	}
+	for _, next := range t.Defaults {
+		if next == from || t.Realm.Is(name) {
+			continue
+		}
+		if it.rule.Leave.Has(next) {
+			it.next = next
 			return true
 		}
 		reason = drop.ICINGExitDenied

@@ -36,6 +36,7 @@ type Stage struct {
 	consent  consentScratch
 	lookups  keycache.Batch
 	runs     [burstSize]crypto.PRFRun
+	inside   insideScratch
 }
 
 // Counters count packets. Other goroutines may read them.
@@ -94,10 +95,16 @@ func New(k crypto.Kernel, pool *slowpath.Pool, waiting, paths int) *Stage {
 
 // Process gives a verdict to each packet.
 func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
+	if view.HasInside {
+		packets = s.carry(view, packets)
+	}
 	batch := s.screen(view, packets)
 	batch = s.findKeys(view.ICING.Keys, batch)
 	batch = s.checkProvenance(batch)
 	s.learn(view, s.stamp(batch))
+	if view.HasInside {
+		s.seal(&view.ICING, packets)
+	}
 }
 
 // screen takes the steps that need no pairwise key, and keeps the packets that pass.
@@ -125,6 +132,9 @@ func (s *Stage) Resume(view *lookup.View, packets *[burstSize]stage.Packet) int 
 	batch = takeKeys(batch)
 	batch = s.checkProvenance(batch)
 	s.learn(view, s.stamp(batch))
+	if view.HasInside {
+		s.seal(&view.ICING, s.resumed[:n])
+	}
 	return n
 }
 

@@ -22,6 +22,10 @@ type ICING struct {
 	Rules   *Rules
 	Exits   Exits
 	Revoked *Revoked // nil if nothing is
+	// Defaults lead to the other realms that no exit does, in order of preference.
+	Defaults []*Neighbor
+	// InsideKey is that of trailers. It is set if Keys is.
+	InsideKey crypto.Key
 }
 
 // A Master is a master key, ready for use.
@@ -105,6 +109,8 @@ type Exit struct {
 	Realm    realm.Name
 	Vnodes   realm.Prefix
 	Neighbor *Neighbor
+	// Beyond means that the neighbor is not in that realm, but on the way to it.
+	Beyond bool
 }
 
 // Exits are the exits to each realm, longest prefix first. Real names differ in their first eight bytes,

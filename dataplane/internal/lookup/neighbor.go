@@ -12,6 +12,7 @@ type Neighborhood struct {
 	Neighbors []*Neighbor // by slot; a free slot is nil
 	Senders   map[Sender]Slot
 	Addressed map[Station]Slot // those on a link whose IPv4 address is known
+	HasInside bool             // some neighbor is within this realm
 }
 
 // A Slot is a named neighbor's place in the tables. It stays the same while the neighbor exists, so
@@ -32,6 +33,7 @@ type Neighbor struct {
 
 	Slot       Slot
 	Edge       bool
+	Inside     bool
 	HasSNAPPID bool
 	SNAPPID    wire.NeighborID
 	UDP        netip.AddrPort // invalid for a neighbor on the link

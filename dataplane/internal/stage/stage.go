@@ -42,6 +42,8 @@ type Packet struct {
 	Protocol Protocol
 	// Tunneled means that ICING has been put in UDP for its way out.
 	Tunneled bool
+	// Crossed is how many links within this realm an ICING packet has come over.
+	Crossed uint8
 
 	// The verdict: forwarded if Next is set, else held or local, else dropped.
 	Held   bool // a copy of the Packet is elsewhere, and owns the buffer
@@ -54,7 +56,7 @@ type Packet struct {
 // Go copies a whole struct through the stack or the collector's wbMove, which are both slower.
 func (p *Packet) Reset(frame *port.Packet, in lookup.PortID) {
 	p.Buffer, p.Handle, p.Offset, p.Len, p.Cut = frame.Buffer, frame.Handle, frame.Offset, frame.Len, frame.Cut
-	p.In, p.Protocol, p.Tunneled, p.Held, p.Local, p.Reason, p.Next = in, Other, false, false, false, drop.NoVerdict, nil
+	p.In, p.Protocol, p.Tunneled, p.Crossed, p.Held, p.Local, p.Reason, p.Next = in, Other, false, 0, false, false, drop.NoVerdict, nil
 }
 
 // IsDropped reports whether the verdict is to drop.
