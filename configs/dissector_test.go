@@ -10,6 +10,7 @@ import (
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/pcapfile"
+	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/realm"
@@ -69,6 +70,12 @@ func TestDissectorReadsEveryField(t *testing.T) {
 	got := dissect(t, [][]byte{append(onLink(p), "padding"...), inIPv4(wire.ProtocolUDP, inUDP(wire.ICINGPort, p))}, "icing.version",
 		"icing.path_length", "icing.index", "icing.counter", "icing.protocol", "icing.payload_length", "icing.realm", "icing.vnode", "icing.va", "icing.vb")
 	if !slices.Equal(got, []string{want, want}) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+
+	sealed := reference.AppendTrailer(p, crypto.Key{1})
+	got = dissect(t, [][]byte{onLink(sealed), onLink(p)}, "icing.hop_limit", "icing.tag")
+	if want := []string{fmt.Sprintf("32 %x", sealed[len(p)+1:]), " "}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 

@@ -33,6 +33,7 @@ local function declare(name, title, fields, read)
   return proto
 end
 
+local TRAILER_LENGTH = 13
 local CUT = "the header is cut short"
 
 local icing = {
@@ -46,6 +47,8 @@ local icing = {
   vnode = ProtoField.uint32("icing.vnode", "Vnode"),
   va = ProtoField.bytes("icing.va", "Va (provenance)"),
   vb = ProtoField.bytes("icing.vb", "Vb (consent)"),
+  hop_limit = ProtoField.uint8("icing.hop_limit", "Hop limit"),
+  tag = ProtoField.bytes("icing.tag", "Tag"),
 }
 
 local icing_proto = declare("icing", "ICING", icing, function(tvb, tree)
@@ -78,6 +81,13 @@ local icing_proto = declare("icing", "ICING", icing, function(tvb, tree)
   local payload = tvb(hashed + 8, 2):uint()
   if index < 1 or index >= hops then return "the index is outside the path" end
   if length + payload > tvb:reported_len() then return "the payload is cut short" end
+  -- Nothing marks a trailer, but no ICING frame is short enough to need padding.
+  local last = length + payload
+  if tvb:len() == last + TRAILER_LENGTH then
+    local trailer = tree:add(tvb(last, TRAILER_LENGTH), "Trailer, within a realm")
+    trailer:add(icing.hop_limit, tvb(last, 1))
+    trailer:add(icing.tag, tvb(last + 1, TRAILER_LENGTH - 1))
+  end
   return nil, length, ("%s > %s, hop %d of %d"):format(short_name(0), short_name(hops - 1), index, hops - 1), tvb(hashed + 7, 1):uint(), payload
 end)
 

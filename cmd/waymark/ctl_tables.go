@@ -59,6 +59,8 @@ func (c *ctl) neighbor() *cobra.Command {
 	flags.StringVar(&n.UdpSource, "udp-source", "", "which of the forwarder's addresses that UDP comes from")
 	flags.StringVar(&n.Realm, "realm", "", "its realm's `name`, if it is an ICING next hop")
 	flags.StringSliceVar(&n.Vnodes, "vnodes", nil, "the `blocks` of that realm's vnodes that it leads to (default all)")
+	flags.BoolVar(&n.Inside, "inside", false, "it holds this realm's key, and its ICING packets have trailers")
+	flags.StringSliceVar(&n.Beyond, "beyond", nil, "the other `realms` that an inside neighbor leads to: REALM, REALM:BLOCK, or '*' for the rest")
 	flags.Uint32Var(&id, "snapp-id", 0, "its `ID`, if it is a SNAPP next hop")
 	flags.BoolVar(&n.Edge, "edge", false, "it is a host, and may only start SNAPP paths")
 	return group("neighbor", "The forwarders and hosts that packets come from and go to", put,
@@ -66,12 +68,13 @@ func (c *ctl) neighbor() *cobra.Command {
 			return &apiv1.Change{Change: &apiv1.Change_DeleteNeighbor{DeleteNeighbor: args[0]}}, nil
 		}),
 		list(c, apiv1.ForwarderServiceClient.ListNeighbors, (*apiv1.ListNeighborsResponse).GetNeighbors,
-			row("NAME", "PORT", "MAC", "ADDRESS", "UDP", "SNAPP ID", "EDGE", "REALM", "VNODES"), func(n *apiv1.Neighbor) []string {
+			row("NAME", "PORT", "MAC", "ADDRESS", "UDP", "SNAPP ID", "EDGE", "REALM", "VNODES", "INSIDE", "BEYOND"), func(n *apiv1.Neighbor) []string {
 				id := ""
 				if n.SnappId != nil {
 					id = fmt.Sprint(n.GetSnappId())
 				}
-				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetAddress(), n.GetUdp(), id, n.GetEdge(), n.GetRealm(), commas(n.GetVnodes()))
+				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetAddress(), n.GetUdp(), id, n.GetEdge(),
+					n.GetRealm(), commas(n.GetVnodes()), n.GetInside(), commas(n.GetBeyond()))
 			}))
 }
 

@@ -152,7 +152,13 @@ type Neighbor struct {
 	// Set for a neighbor that can be a SNAPP next hop.
 	SnappId *uint32 `protobuf:"varint,7,opt,name=snapp_id,json=snappId,proto3,oneof" json:"snapp_id,omitempty"`
 	// Marks a host, which may send SNAPP packets only from the start of a path.
-	Edge          bool `protobuf:"varint,8,opt,name=edge,proto3" json:"edge,omitempty"`
+	Edge bool `protobuf:"varint,8,opt,name=edge,proto3" json:"edge,omitempty"`
+	// Marks a forwarder or host that holds this realm's key. ICING packets to and from it have a trailer,
+	// and are not verified again.
+	Inside bool `protobuf:"varint,11,opt,name=inside,proto3" json:"inside,omitempty"`
+	// The other realms that an inside neighbor leads to: each "REALM", "REALM:BLOCK" for some of its
+	// vnodes, or "*" for all the rest.
+	Beyond        []string `protobuf:"bytes,12,rep,name=beyond,proto3" json:"beyond,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -255,6 +261,20 @@ func (x *Neighbor) GetEdge() bool {
 		return x.Edge
 	}
 	return false
+}
+
+func (x *Neighbor) GetInside() bool {
+	if x != nil {
+		return x.Inside
+	}
+	return false
+}
+
+func (x *Neighbor) GetBeyond() []string {
+	if x != nil {
+		return x.Beyond
+	}
+	return nil
 }
 
 // Opens a block of this realm's vnodes to traffic. The longest prefix wins.
@@ -877,7 +897,7 @@ var File_waymark_v1_tables_proto protoreflect.FileDescriptor
 const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\n" +
 	"\x17waymark/v1/tables.proto\x12\n" +
-	"waymark.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xfe\x01\n" +
+	"waymark.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xae\x02\n" +
 	"\bNeighbor\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12\x10\n" +
@@ -890,7 +910,9 @@ const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\x05realm\x18\x05 \x01(\tR\x05realm\x12\x16\n" +
 	"\x06vnodes\x18\x06 \x03(\tR\x06vnodes\x12\x1e\n" +
 	"\bsnapp_id\x18\a \x01(\rH\x00R\asnappId\x88\x01\x01\x12\x12\n" +
-	"\x04edge\x18\b \x01(\bR\x04edgeB\v\n" +
+	"\x04edge\x18\b \x01(\bR\x04edge\x12\x16\n" +
+	"\x06inside\x18\v \x01(\bR\x06inside\x12\x16\n" +
+	"\x06beyond\x18\f \x03(\tR\x06beyondB\v\n" +
 	"\t_snapp_id\"[\n" +
 	"\tVnodeRule\x12\x14\n" +
 	"\x05vnode\x18\x01 \x01(\tR\x05vnode\x12\x1d\n" +

@@ -114,7 +114,7 @@ func optional[T any](r *fieldReader, name, text string, parse func(string) (T, e
 func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 	r := &fieldReader{}
 	n := dataplane.Neighbor{
-		Name: m.GetName(), Port: m.GetPort(), Edge: m.GetEdge(),
+		Name: m.GetName(), Port: m.GetPort(), Edge: m.GetEdge(), Inside: m.GetInside(),
 		MAC: optional(r, "mac", m.GetMac(), ParseStationMAC), Address: optional(r, "address", m.GetAddress(), ParseAddress),
 		UDP: optional(r, "udp", m.GetUdp(), e.parseUDP), UDPSource: optional(r, "udp_source", m.GetUdpSource(), ParseAddress),
 	}
@@ -123,6 +123,9 @@ func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 	}
 	for _, block := range m.GetVnodes() {
 		n.Vnodes = append(n.Vnodes, field(r, "vnodes", block, realm.ParsePrefix))
+	}
+	for _, reach := range m.GetBeyond() {
+		n.Beyond = append(n.Beyond, field(r, "beyond", reach, dataplane.ParseReach))
 	}
 	if m != nil && m.SnappId != nil {
 		if m.GetSnappId() > math.MaxUint16 {

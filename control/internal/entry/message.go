@@ -12,7 +12,10 @@ import (
 
 // Neighbor returns the API's form of n.
 func Neighbor(n dataplane.Neighbor) *apiv1.Neighbor {
-	m := &apiv1.Neighbor{Name: n.Name, Port: n.Port, Mac: MAC(n.MAC), Address: Address(n.Address), UdpSource: Address(n.UDPSource), Edge: n.Edge}
+	m := &apiv1.Neighbor{
+		Name: n.Name, Port: n.Port, Mac: MAC(n.MAC), Address: Address(n.Address), UdpSource: Address(n.UDPSource),
+		Edge: n.Edge, Inside: n.Inside,
+	}
 	if n.UDP.IsValid() {
 		m.Udp = n.UDP.String()
 	}
@@ -21,6 +24,9 @@ func Neighbor(n dataplane.Neighbor) *apiv1.Neighbor {
 	}
 	for _, block := range n.Vnodes {
 		m.Vnodes = append(m.Vnodes, block.String())
+	}
+	for _, reach := range n.Beyond {
+		m.Beyond = append(m.Beyond, reach.String())
 	}
 	if n.SNAPPID != nil {
 		m.SnappId = new(uint32(*n.SNAPPID))

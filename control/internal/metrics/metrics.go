@@ -125,7 +125,7 @@ func (s scrape) traffic(rows []dataplane.Traffic) {
 	dropped := s.counter("dropped_packets_total", "Packets dropped.", append(labels, "reason")...)
 	// Alerts watch these, and rate() cannot see the first step of a series that starts above zero.
 	forgeries := map[dataplane.Protocol][]drop.Reason{
-		dataplane.ICING: {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.SlowPathFull},
+		dataplane.ICING: {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.ICINGBadTrailer, drop.SlowPathFull},
 		dataplane.IPv4:  {drop.ARPUnanswered},
 		dataplane.SNAPP: {drop.SNAPPBadAuthenticator},
 	}
