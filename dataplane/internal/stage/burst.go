@@ -71,6 +71,21 @@ func (d *Departures) Add(p *Packet) {
 	d.N++
 }
 
+// Shift removes the first n frames, and returns their tally.
+func (d *Departures) Shift(n int) (gone Tally) {
+	if n == d.N {
+		gone, d.Tally, d.N = d.Tally, Tally{}, 0
+		return gone
+	}
+	for i := range n {
+		gone.Add(d.Protocols[i], d.Frames[i].Len)
+		d.Tally.Remove(d.Protocols[i], d.Frames[i].Len)
+	}
+	copy(d.Protocols[:], d.Protocols[n:d.N])
+	d.N = copy(d.Frames[:], d.Frames[n:d.N])
+	return gone
+}
+
 // Packet returns frame i as a packet again.
 func (d *Departures) Packet(i int) Packet {
 	return Packet{Packet: d.Frames[i], Protocol: d.Protocols[i]}
