@@ -27,6 +27,14 @@ const (
 	MaxSlowPathPackets     = 65536
 	MaxSlowPathGoroutines  = 256
 
+	MinBacklogPackets     = 2 * stage.BurstSize
+	DefaultBacklogPackets = 1024
+	MaxBacklogPackets     = 65536
+
+	MinBacklogDelay     = time.Millisecond
+	DefaultBacklogDelay = 100 * time.Millisecond
+	MaxBacklogDelay     = time.Minute
+
 	DefaultICMPRate = 1000
 	MaxICMPRate     = 1_000_000
 
@@ -49,6 +57,12 @@ type Config struct {
 	Spin bool
 	// Kernel is nil for the best that the CPU has.
 	Kernel *crypto.Kernel
+
+	// BacklogPackets is how many packets of each worker can wait for each congested port, which is then
+	// shared fairly between vnodes. It is nil for the default; with 0, what a port refuses is dropped.
+	BacklogPackets *int
+	// BacklogDelay is the longest that they wait.
+	BacklogDelay time.Duration
 
 	// SlowPathPackets is how many packets of each worker can wait for keys.
 	SlowPathPackets    int
@@ -88,7 +102,10 @@ func (c Config) complete() (Config, error) {
 	c.UDPPort = cmp.Or(c.UDPPort, wire.ICINGPort)
 	c.NeighborBits = cmp.Or(c.NeighborBits, DefaultNeighborBits)
 	c.ICMPRate, c.ARPLifetime = new(*cmp.Or(c.ICMPRate, new(DefaultICMPRate))), cmp.Or(c.ARPLifetime, DefaultARPLifetime)
+	c.BacklogPackets, c.BacklogDelay = new(*cmp.Or(c.BacklogPackets, new(DefaultBacklogPackets))), cmp.Or(c.BacklogDelay, DefaultBacklogDelay)
 	errs := []error{
+		within("the size of a backlog", cmp.Or(*c.BacklogPackets, MinBacklogPackets), MinBacklogPackets, MaxBacklogPackets),
+		within("the delay of a backlog", c.BacklogDelay, MinBacklogDelay, MaxBacklogDelay),
 		within("the rate of ICMP errors", *c.ICMPRate, 0, MaxICMPRate),
 		within("the lifetime of ARP entries", c.ARPLifetime, MinARPLifetime, MaxARPLifetime),
 		within("the number of workers", c.Workers, 1, MaxWorkers),
@@ -116,7 +133,8 @@ func within[N cmp.Ordered](what string, n, least, most N) error {
 // the queues of its ports.
 func (t *Tables) Buffers() int {
 	c := t.config
-	n := c.Workers * (c.SlowPathPackets + arp.QueueSize + c.fragmentRoom() + (2+len(c.Ports))*stage.BurstSize)
+	perPort := stage.BurstSize + *c.BacklogPackets
+	n := c.Workers * (c.SlowPathPackets + arp.QueueSize + c.fragmentRoom() + 2*stage.BurstSize + len(c.Ports)*perPort)
 	if c.Workers > 1 {
 		n += (c.Workers + len(c.Ports)) * handoffSize
 	}

@@ -44,6 +44,8 @@ type WorkerCounters struct {
 	Busy time.Duration
 	// AwaitingARP is how many packets wait for the MAC address of their next hop.
 	AwaitingARP int
+	// Backlog is how many wait for room on congested ports.
+	Backlog int
 
 	// The rest count ICING packets. KeyHits found all their pairwise keys in the cache. KeyMisses were bound for the slow path.
 	KeyHits, KeyMisses uint64
@@ -92,7 +94,7 @@ func (f *Forwarder) Counters() Counters {
 		}
 		k := &w.icing.Counters
 		c.Workers = append(c.Workers, WorkerCounters{
-			w.counters.busy.read(f.now()), int(w.counters.awaitingARP.Load()),
+			w.counters.busy.read(f.now()), int(w.counters.awaitingARP.Load()), int(w.counters.backlog.Load()),
 			k.KeyHits.Load(), k.KeyMisses.Load(), k.VnodeKeyMisses.Load(), int(k.Waiting.Load()),
 		})
 	}
@@ -113,6 +115,7 @@ type workerCounters struct {
 	ports       [][stage.Protocols]trafficCounters
 	busy        stopwatch
 	awaitingARP atomic.Int64
+	backlog     atomic.Int64
 	// The last drops, if they were all alike, and are not yet in ports.
 	runOf  *atomic.Uint64
 	runLen uint64

@@ -16,7 +16,7 @@ type course struct {
 	sender       lookup.Sender
 	unwrapped    bool // the link layer passed it on
 
-	handedOver, waitedForKeys, waitedForARP bool
+	handedOver, waitedForKeys, waitedForARP, waitedForPort bool
 
 	next      *lookup.Neighbor
 	out       *lookup.Interface
@@ -123,6 +123,7 @@ func (e *explanation) checks() []check {
 	return append(checks,
 		check{"arp", refusing(drop.ARPUnanswered, drop.ARPQueueFull), e.wait(&e.waitedForARP, "it waited for the next hop to answer")},
 		check{"mtu", refusing(drop.TooBig, drop.NoBuffer), e.size},
+		check{"backlog", nil, e.wait(&e.waitedForPort, "its port was congested, so it waited for its turn")},
 		check{"transmit", slices.Collect(drop.All()), e.departure})
 }
 

@@ -31,7 +31,7 @@ func (e *explanation) verification() []check {
 	}, e.entryChecks(func() int { return e.icing.Index() }), []check{
 		exitCheck(),
 		{"consent", refusing(drop.ICINGBadConsent), saying("Vb shows this realm's consent to the path")},
-		{"keys", refusing(drop.SlowPathFull, drop.ICINGBadName, drop.Shutdown), e.wait(&e.waitedForKeys, "it waited for pairwise keys")},
+		e.keysCheck(),
 		{"provenance", refusing(drop.ICINGBadProvenance), saying("Va shows that it came through each earlier realm")},
 	})
 }
@@ -71,6 +71,14 @@ func (e *explanation) entryChecks(hop func() int) []check {
 		{"vnode", refusing(drop.ICINGUnknownVnode, drop.ICINGRevoked), vnode},
 		{"entry", refusing(drop.ICINGEntryDenied), saying("the rule lets that neighbor in")},
 	}
+}
+
+func (e *explanation) keysCheck() check {
+	refuses := refusing(drop.SlowPathFull, drop.ICINGBadName)
+	if e.next == nil { // otherwise, a shutdown has met it later
+		refuses = append(refuses, drop.Shutdown)
+	}
+	return check{"keys", refuses, e.wait(&e.waitedForKeys, "it waited for pairwise keys")}
 }
 
 func exitCheck() check {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
+	"github.com/waymark-net/waymark/dataplane/internal/backlog"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
@@ -107,6 +108,13 @@ func (f *Forwarder) wire(ports []port.Port) {
 	first := 0
 	for i, p := range ports {
 		info := p.Info()
+		for _, w := range f.workers {
+			o := &w.outputs[i]
+			o.worker, o.id = w, lookup.PortID(i)
+			if c := f.config; *c.BacklogPackets > 0 && !info.Lossless { // a file that refuses a frame will not recover
+				o.backlog = backlog.New(o, *c.BacklogPackets, c.BacklogDelay)
+			}
+		}
 		// Workers beyond the port's queues transmit through the one that has queue 0.
 		var shared *ring.MPMC[stage.Packet]
 		if info.Queues < len(f.workers) {

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/backlog"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -13,6 +14,13 @@ type output struct {
 	queue   port.Queue
 	shared  *ring.MPMC[stage.Packet]
 	pending stage.Departures
+
+	worker  *worker
+	id      lookup.PortID
+	backlog *backlog.Queue // nil without fair queuing
+	waiting int            // in the backlog
+	// stalled means that the port has taken nothing for so long that no frame is kept for it.
+	stalled bool
 }
 
 // finish carries out the verdicts of a burst, in its order. Runs of usual packets take short cuts,
@@ -54,32 +62,41 @@ func (w *worker) flushAll() {
 	w.freeSpent()
 }
 
-// flush sends what is pending on a port. What does not fit is dropped, for a worker never waits.
+// flush sends what is pending on a port, unless earlier frames still wait for it.
 func (w *worker) flush(id lookup.PortID) {
-	out := &w.outputs[id]
-	pending, sent, why := &out.pending, 0, drop.TransmitFull
+	o := &w.outputs[id]
+	if o.waiting > 0 {
+		o.drain()
+	}
+	if o.waiting == 0 && !w.view.Load().Down.Has(id) {
+		o.Transmit(&o.pending)
+	}
+	if o.pending.N > 0 {
+		o.postpone()
+	}
+}
+
+// Transmit implements [backlog.Port].
+func (o *output) Transmit(d *stage.Departures) {
+	w, sent := o.worker, 0
 	switch taps := w.taps.Load(); {
-	case w.view.Load().Down.Has(id):
-		why = drop.LinkDown
-	case out.queue == nil:
-		for i := range pending.N {
-			w.copies.Add(pending.Packet(i))
+	case o.queue == nil:
+		for i := range d.N {
+			w.copies.Add(d.Packet(i))
 		}
-		sent = out.shared.Put(w.copies.Take())
+		sent = o.shared.Put(w.copies.Take())
 	case taps != nil:
-		sent = taps.transmit(w.id, id, pending, out.queue)
+		sent = taps.transmit(w.id, o.id, d, o.queue)
 	default:
-		sent = out.queue.Transmit(pending.Frames[:pending.N])
+		sent = o.queue.Transmit(d.Frames[:d.N])
 	}
-	for i := sent; i < pending.N; i++ {
-		p := pending.Packet(i)
-		pending.Tally.Remove(p.Protocol, p.Len)
-		w.drop(&p, id, why)
+	if sent == 0 {
+		return
 	}
-	if out.queue != nil { // otherwise, the worker that has the queue counts them
-		w.counters.countTransmitted(id, &pending.Tally)
+	o.stalled = false
+	if tally := d.Shift(sent); o.queue != nil { // otherwise, the worker that has the queue counts them
+		w.counters.countTransmitted(o.id, &tally)
 	}
-	pending.N, pending.Tally = 0, stage.Tally{}
 }
 
 func (w *worker) relay(r relay) bool {

@@ -78,6 +78,7 @@ func (t *Tables) clear() {
 func (t *Tables) Config() Config {
 	c := *t.config
 	c.Ports, c.Cores, c.Kernel, c.ICMPRate = clonePorts(c.Ports), slices.Clone(c.Cores), new(*c.Kernel), new(*c.ICMPRate)
+	c.BacklogPackets = new(*c.BacklogPackets)
 	return c
 }
 

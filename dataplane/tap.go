@@ -118,19 +118,18 @@ func (t *Tap) Waiting() int { return len(t.done) }
 // Missed returns how many packets the tap could not follow, because its reader was behind.
 func (t *Tap) Missed() uint64 { return t.missed.Load() }
 
-// sight returns a record of a frame, or nil if it is not wanted or there is no room.
-func (t *Tap) sight(worker int, id lookup.PortID, frame *port.Packet, p stage.Protocol, leaving bool) *Sighting {
+// sight returns a record of a frame, or nil if it is not wanted or is missed for want of room.
+func (t *Tap) sight(worker int, id lookup.PortID, frame *port.Packet, p stage.Protocol, leaving bool) (s *Sighting, missed bool) {
 	name, protocol := t.forwarder.config.Ports[id].Name, Protocol(p.String())
 	if !t.filter.admits(name, protocol, frame.Bytes(), leaving) {
-		return nil
+		return nil, false
 	}
 	select {
-	case s := <-t.free:
+	case s = <-t.free:
 		*s = Sighting{Time: time.Now(), Worker: worker, Port: name, Leaving: leaving, Frame: append(s.Frame[:0], frame.Bytes()...), Protocol: protocol}
-		return s
+		return s, false
 	default:
-		t.missed.Add(1)
-		return nil
+		return nil, true
 	}
 }
 
@@ -168,7 +167,9 @@ func (s *tapSet) arrive(worker int, burst *stage.Arrivals, n int, view *publicat
 	for _, t := range s.taps {
 		for i := range burst.Packets[:n] {
 			p := &burst.Packets[i]
-			if seen := t.sight(worker, p.In, &burst.Frames[i], p.Protocol, false); seen != nil {
+			if seen, missed := t.sight(worker, p.In, &burst.Frames[i], p.Protocol, false); missed {
+				t.missed.Add(1)
+			} else if seen != nil {
 				seen.course = course{publication: view, sender: p.Sender, unwrapped: p.Reason == drop.NoVerdict}
 				t.following[p.Handle] = seen
 			}
@@ -207,9 +208,10 @@ func (s *tapSet) transmit(worker int, id lookup.PortID, d *stage.Departures, q p
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var copies [MaxTaps][stage.BurstSize]*Sighting
+	var missed [MaxTaps][stage.BurstSize]bool
 	for k, t := range s.taps {
 		for i := range d.N {
-			copies[k][i] = t.sight(worker, id, &d.Frames[i], d.Protocols[i], true)
+			copies[k][i], missed[k][i] = t.sight(worker, id, &d.Frames[i], d.Protocols[i], true)
 		}
 	}
 	sent = q.Transmit(d.Frames[:d.N])
@@ -217,6 +219,9 @@ func (s *tapSet) transmit(worker int, id lookup.PortID, d *stage.Departures, q p
 		for i, seen := range copies[k][:d.N] {
 			if i < sent {
 				t.conclude(d.Frames[i].Handle, Transmitted, drop.NoVerdict)
+			}
+			if missed[k][i] && i < sent { // the others may be offered many times more
+				t.missed.Add(1)
 			}
 			if seen != nil && i < sent {
 				seen.Fate = Transmitted

@@ -78,8 +78,11 @@ func newWorker(f *Forwarder, id int) *worker {
 
 // poll gives each source of packets one turn, and reports whether any had some.
 func (w *worker) poll() (busy bool) {
+	if w.counters.backlog.Load() > 0 {
+		busy = w.drainBacklogs()
+	}
 	if w.awaitingARP.Len() > 0 {
-		busy = w.resumeAfterARP()
+		busy = w.resumeAfterARP() || busy
 	}
 	if w.asks {
 		busy = w.sendRequests() || busy
@@ -216,6 +219,9 @@ func (w *worker) abandon() {
 	w.icing.Close(release)
 	w.awaitingARP.Abandon(release)
 	w.counters.awaitingARP.Store(0)
+	for id := range w.outputs {
+		w.outputs[id].discard(drop.Shutdown)
+	}
 	if w.inbox != nil {
 		drain(w.inbox)
 	}

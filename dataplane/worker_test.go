@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -57,15 +58,25 @@ func TestStalledPeerCostsNoBuffers(t *testing.T) {
 		}
 		x.collect()
 		x.forwards(t, frames[0])
+
+		tap := x.tap(t, dataplane.Filter{Dropped: true})
+		x.send(t, 0, frames[:memory.QueueDepth+1]...)
+		if steps := stepNames(sighting(t, tap).Steps()); !strings.HasSuffix(steps, "backlog !transmit") {
+			t.Errorf("once the peer had recovered, a packet did not wait for it: %s", steps)
+		}
 	})
 }
 
-// startLoop runs a forwarder like model that receives frames over and over.
-func startLoop(t *testing.T, model *node, frames [][]byte) *node {
+// startLoop runs a forwarder like model that receives frames over and over. If egress is set, it
+// wraps the second port.
+func startLoop(t *testing.T, model *node, frames [][]byte, egress func(port.Port) port.Port) *node {
 	model.Close()
 	tables := model.Tables()
 	n := &node{pool: memory.NewPool(tables.Buffers(), port.MaxMTU)}
 	n.ports = []port.Port{memory.Loop(memory.End{Pool: n.pool, MAC: inMAC}, frames, 1), memory.Loop(memory.End{Pool: n.pool, MAC: outMAC}, nil, 1)}
+	if egress != nil {
+		n.ports[1] = egress(n.ports[1])
+	}
 	var err error
 	n.Forwarder, err = dataplane.Start(tables, n.pool, n.ports)
 	testenv.Must(t, err)
@@ -78,24 +89,32 @@ func (n *node) awaitMore(t *testing.T, packets uint64) {
 	testenv.Await(t, "more packets have passed", func() bool { return n.total().Received.Packets >= goal })
 }
 
-func TestSteadyStateAllocatesNothing(t *testing.T) {
+// mixedFrames returns frames of every kind for the forwarder of the first mix.
+func mixedFrames() (frames [][]byte) {
 	random := proptest.NewSource(1)
 	m := insideMix{newMix(random)}
-	var frames [][]byte
 	for range 100 {
 		frames = append(frames, m.mix.frame(random), m.mix.frame(random), m.frame(random))
 	}
+	return frames
+}
+
+func TestSteadyStateAllocatesNothing(t *testing.T) {
+	m, frames := insideMix{newMix(proptest.NewSource(1))}, mixedFrames()
+	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
+		startLoop(t, m.start(t, dataplane.Config{Kernel: &k}), frames, nil).checkAllocatesNothing(t)
+	})
+}
+
+func (n *node) checkAllocatesNothing(t *testing.T) {
 	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate)
 	runtime.MemProfileRate = 1
-	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
-		n := startLoop(t, m.start(t, dataplane.Config{Kernel: &k}), frames)
-		n.awaitMore(t, 2*uint64(len(frames)))
-		before := allocationsByWorkers()
-		n.awaitMore(t, 10*uint64(len(frames)))
-		if after := allocationsByWorkers(); after != before {
-			t.Errorf("the worker allocated %d times", after-before)
-		}
-	})
+	n.awaitMore(t, 600)
+	before := allocationsByWorkers()
+	n.awaitMore(t, 3000)
+	if after := allocationsByWorkers(); after != before {
+		t.Errorf("the worker allocated %d times", after-before)
+	}
 }
 
 // allocationsByWorkers reads the memory profile, so as to leave out the test's own allocations.
@@ -119,7 +138,7 @@ func allocationsByWorkers() (total int64) {
 func TestChangesApplyWholeUnderLoad(t *testing.T) {
 	m := newMix(proptest.NewSource(1))
 	flow := flowThrough(7, m.realms[1], m.realms[0], m.realms[2])
-	n := startLoop(t, m.start(t, dataplane.Config{}), [][]byte{icingFrame(flow.Packet(1, nil))})
+	n := startLoop(t, m.start(t, dataplane.Config{}), [][]byte{icingFrame(flow.Packet(1, nil))}, nil)
 	testenv.Await(t, "the keys are derived", func() bool { return n.Counters().Workers[0].KeyHits > 0 })
 	before := sum(n.total().Dropped)
 

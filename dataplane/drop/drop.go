@@ -133,7 +133,7 @@ var reasons = [count]struct{ name, description string }{
 	TooBig:       {"too_big", "The packet is over the MTU of the interface it would leave by, and may not be fragmented."},
 	NoBuffer:     {"no_buffer", "There were no buffers for the packet's fragments."},
 	LinkDown:     {"link_down", "The port it would leave by has no link."},
-	TransmitFull: {"transmit_full", "The port it would leave by had no room."},
+	TransmitFull: {"transmit_full", "The port it would leave by had no room, and the packet was of the heaviest class in a full backlog, waited too long, or could not wait."},
 	Shutdown:     {"shutdown", "The forwarder stopped while it held the packet."},
 }
 

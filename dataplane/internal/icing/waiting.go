@@ -67,8 +67,7 @@ func (r *waitingRoom) jobOf(it *item) *job {
 // hold drops a packet if it has no right to a seat. Otherwise it seats it behind the others of its
 // path, or sends for the keys if it is the first.
 func (r *waitingRoom) hold(it *item, cache *keycache.Cache) {
-	block := it.rule.Prefix
-	class := slowpath.Class{Group: uint64(block.First())<<8 | uint64(block.Bits()), Member: uint64(it.vnode())}
+	class := slowpath.Class{Group: it.rule.ID(), Member: uint64(it.vnode())}
 	if !r.hasRoom(class) {
 		it.Reason = drop.SlowPathFull
 		return

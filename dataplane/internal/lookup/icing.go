@@ -55,6 +55,9 @@ type Rule struct {
 	Enter, Leave Neighbors
 }
 
+// ID tells the rules of different blocks apart, and stays the same from view to view. It has 40 bits.
+func (r *Rule) ID() uint64 { return uint64(r.Prefix.First())<<8 | uint64(r.Prefix.Bits()) }
+
 // Rules finds the rule of a vnode. Every forgery costs a look-up, and for most the first byte settles it.
 type Rules struct {
 	table *bart.Table[*Rule]
