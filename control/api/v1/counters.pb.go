@@ -160,7 +160,9 @@ type WorkerCounters struct {
 	// How long it has had packets to work on.
 	Busy *durationpb.Duration `protobuf:"bytes,6,opt,name=busy,proto3" json:"busy,omitempty"`
 	// Packets that wait for the MAC address of their next hop now.
-	AwaitingArp   uint32 `protobuf:"varint,7,opt,name=awaiting_arp,json=awaitingArp,proto3" json:"awaiting_arp,omitempty"`
+	AwaitingArp uint32 `protobuf:"varint,7,opt,name=awaiting_arp,json=awaitingArp,proto3" json:"awaiting_arp,omitempty"`
+	// Packets that wait for room on congested ports now.
+	Backlog       uint32 `protobuf:"varint,8,opt,name=backlog,proto3" json:"backlog,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -240,6 +242,13 @@ func (x *WorkerCounters) GetBusy() *durationpb.Duration {
 func (x *WorkerCounters) GetAwaitingArp() uint32 {
 	if x != nil {
 		return x.AwaitingArp
+	}
+	return 0
+}
+
+func (x *WorkerCounters) GetBacklog() uint32 {
+	if x != nil {
+		return x.Backlog
 	}
 	return 0
 }
@@ -334,7 +343,7 @@ const file_waymark_v1_counters_proto_rawDesc = "" +
 	" \x01(\x04R\x10deliveredPackets\x1a:\n" +
 	"\fDroppedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\xf8\x01\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x92\x02\n" +
 	"\x0eWorkerCounters\x12\x16\n" +
 	"\x06worker\x18\x01 \x01(\rR\x06worker\x12\x19\n" +
 	"\bkey_hits\x18\x02 \x01(\x04R\akeyHits\x12\x1d\n" +
@@ -343,7 +352,8 @@ const file_waymark_v1_counters_proto_rawDesc = "" +
 	"\x10vnode_key_misses\x18\x04 \x01(\x04R\x0evnodeKeyMisses\x12\x18\n" +
 	"\awaiting\x18\x05 \x01(\rR\awaiting\x12-\n" +
 	"\x04busy\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x04busy\x12!\n" +
-	"\fawaiting_arp\x18\a \x01(\rR\vawaitingArp\"z\n" +
+	"\fawaiting_arp\x18\a \x01(\rR\vawaitingArp\x12\x18\n" +
+	"\abacklog\x18\b \x01(\rR\abacklog\"z\n" +
 	"\x10KeyCacheCounters\x12\x18\n" +
 	"\aentries\x18\x01 \x01(\rR\aentries\x12\x18\n" +
 	"\aderived\x18\x02 \x01(\x04R\aderived\x12\x18\n" +

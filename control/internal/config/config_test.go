@@ -72,6 +72,8 @@ func TestErrorsNameTheLineAndTheSetting(t *testing.T) {
 		"snapp: {neighbor_bits: 17}":              "from 2 to 16",
 		"snapp: {key: master.ke}":                 "master.ke: no such file",
 		"snapp: {key: realm.pem}":                 "this is a PEM file",
+		"backlog: {packets: 5}":                   "from 256 to 65536, or off",
+		"backlog: {max_delay: 2m}":                "backlog.max_delay: 2m is not from a millisecond",
 		"version: 2":                              "w.yaml:3: version: this Waymark reads version 1",
 		"workers: {cores: [1, 1]}":                "core 1 is listed twice",
 		"workers: {count: 2, cores: 1}":           "workers.count: it is 2",
@@ -109,6 +111,16 @@ func TestOverridesBeatTheEnvironmentWhichBeatsTheFile(t *testing.T) {
 	t.Setenv("WAYMARK_ICING_KEY_CACHE", "many")
 	_, err = load(t, onePort)
 	testenv.Refused(t, err, `WAYMARK_ICING_KEY_CACHE: "many"`)
+}
+
+func TestBacklogIsOnUnlessTurnedOff(t *testing.T) {
+	for text, want := range map[string]string{"": "1024 100ms", "backlog: {packets: off}": "0 100ms", "backlog: {packets: 300, max_delay: 5ms}": "300 5ms"} {
+		c, err := load(t, onePort+text)
+		testenv.Must(t, err)
+		if got := c.Tables.Config(); fmt.Sprint(*got.BacklogPackets, got.BacklogDelay) != want {
+			t.Errorf("%q: got %d packets and %v", text, *got.BacklogPackets, got.BacklogDelay)
+		}
+	}
 }
 
 func TestEverySettingIsInTheManual(t *testing.T) {

@@ -52,6 +52,8 @@ func (c *Config) settings() []setting {
 		{name: "workers.kernel", parse: optional(&f.Kernel, crypto.KernelByName)},
 		{name: "slow_path.packets", parse: number(&f.SlowPathPackets, dataplane.MinSlowPathPackets, dataplane.MaxSlowPathPackets)},
 		{name: "slow_path.goroutines", parse: number(&f.SlowPathGoroutines, 1, dataplane.MaxSlowPathGoroutines)},
+		{name: "backlog.packets", parse: c.parseBacklogPackets},
+		{name: "backlog.max_delay", parse: c.parseBacklogDelay},
 
 		{name: "dpdk.hugepages", parse: optional(&c.DPDK.Hugepages, yamldoc.Bool)},
 		{name: "dpdk.extra_buffers", parse: number(&c.DPDK.ExtraBuffers, 0, 1<<24)},
@@ -154,6 +156,25 @@ func (c *Config) parseARPLifetime(text string) error {
 	err := duration(lifetime)(text)
 	if err == nil && (*lifetime < dataplane.MinARPLifetime || *lifetime > dataplane.MaxARPLifetime) {
 		err = fmt.Errorf("%s is not from a second to a day", text)
+	}
+	return err
+}
+
+func (c *Config) parseBacklogPackets(text string) error {
+	if c.Forwarder.BacklogPackets = new(0); isOff(text) {
+		return nil
+	}
+	if err := number(c.Forwarder.BacklogPackets, dataplane.MinBacklogPackets, dataplane.MaxBacklogPackets)(text); err != nil {
+		return fmt.Errorf("%w, or off", err)
+	}
+	return nil
+}
+
+func (c *Config) parseBacklogDelay(text string) error {
+	delay := &c.Forwarder.BacklogDelay
+	err := duration(delay)(text)
+	if err == nil && (*delay < dataplane.MinBacklogDelay || *delay > dataplane.MaxBacklogDelay) {
+		err = fmt.Errorf("%s is not from a millisecond to a minute", text)
 	}
 	return err
 }

@@ -100,11 +100,13 @@ func (s scrape) workers(workers []dataplane.WorkerCounters, stuck []int) {
 	busy := metric[float64](s, prometheus.CounterValue, "worker_busy_seconds_total", "Time in which the worker had packets to work on.", "worker")
 	isStuck := s.gauge("worker_stuck", "Whether the worker has stopped polling.", "worker")
 	awaiting := s.gauge("arp_waiting_packets", "Packets that are waiting for the MAC address of their next hop.", "worker")
+	backlog := s.gauge("backlog_packets", "Packets that are waiting for room on congested ports.", "worker")
 	for id, w := range workers {
 		worker := strconv.Itoa(id)
 		busy(w.Busy.Seconds(), worker)
 		isStuck(oneIf(slices.Contains(stuck, id)), worker)
 		awaiting(uint64(w.AwaitingARP), worker)
+		backlog(uint64(w.Backlog), worker)
 	}
 }
 

@@ -69,7 +69,7 @@ func (s *service) GetCounters(context.Context, *apiv1.GetCountersRequest) (*apiv
 	for id, w := range c.Workers {
 		r.Workers = append(r.Workers, &apiv1.WorkerCounters{
 			Worker: uint32(id), KeyHits: w.KeyHits, KeyMisses: w.KeyMisses, VnodeKeyMisses: w.VnodeKeyMisses, Waiting: uint32(w.Waiting),
-			Busy: durationpb.New(w.Busy), AwaitingArp: uint32(w.AwaitingARP),
+			Busy: durationpb.New(w.Busy), AwaitingArp: uint32(w.AwaitingARP), Backlog: uint32(w.Backlog),
 		})
 	}
 	return r, nil
