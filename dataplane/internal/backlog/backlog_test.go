@@ -131,6 +131,26 @@ func (r *rig) isHeaviest(victim frame, groupOf map[uint64]uint64) bool {
 	return groups[groupOf[victim.Member]] == most(groups) && members[victim.Member] == most(members)
 }
 
+// checkEnded is for a queue that has been cleared.
+func (r *rig) checkEnded(t *rapid.T) {
+	last, ended := map[uint64]int{}, map[int]bool{}
+	for _, f := range r.sent {
+		if f.number < last[f.Member] {
+			t.Fatalf("%+v was overtaken", f)
+		}
+		last[f.Member] = f.number
+	}
+	for _, f := range slices.Concat(r.sent, r.dropped) {
+		ended[f.number] = true
+	}
+	if len(ended) != len(r.frames) || len(r.sent)+len(r.dropped) != len(r.frames) {
+		t.Fatalf("of %d frames, %d were sent and %d dropped", len(r.frames), len(r.sent), len(r.dropped))
+	}
+	if c := &r.classes; len(c.groups.spare) != cap(c.groups.spare) || len(c.members.spare) != cap(c.members.spare) || len(c.tiers) != cap(c.tiers) {
+		t.Fatal("a class or a tier was not given back")
+	}
+}
+
 func TestEveryFrameEndsOnceInOrderAndInTime(t *testing.T) {
 	evictions := 0
 	proptest.Check(t, func(t *rapid.T) {
@@ -160,22 +180,7 @@ func TestEveryFrameEndsOnceInOrderAndInTime(t *testing.T) {
 			}
 		}
 		r.Clear(r.Drop)
-		last, ended := map[uint64]int{}, map[int]bool{}
-		for _, f := range r.sent {
-			if f.number < last[f.Member] {
-				t.Fatalf("%+v was overtaken", f)
-			}
-			last[f.Member] = f.number
-		}
-		for _, f := range slices.Concat(r.sent, r.dropped) {
-			ended[f.number] = true
-		}
-		if len(ended) != len(r.frames) || len(r.sent)+len(r.dropped) != len(r.frames) {
-			t.Fatalf("of %d frames, %d were sent and %d dropped", len(r.frames), len(r.sent), len(r.dropped))
-		}
-		if c := &r.classes; len(c.groups.spare) != cap(c.groups.spare) || len(c.members.spare) != cap(c.members.spare) || len(c.tiers) != cap(c.tiers) {
-			t.Fatal("a class or a tier was not given back")
-		}
+		r.checkEnded(t)
 	})
 	if evictions == 0 {
 		t.Error("no case filled the queue")
