@@ -7,8 +7,6 @@ import (
 	"encoding/binary"
 
 	"github.com/zeebo/blake3"
-
-	"github.com/waymark-net/waymark/realm"
 )
 
 // Sum returns the BLAKE3-256 hash of msg.
@@ -26,19 +24,6 @@ func XCBC(key Key, msg []byte) Block {
 	c := newCipher(key)
 	return cbcMAC(newCipher(encrypt(c, filled(1))), encrypt(c, filled(2)), encrypt(c, filled(3)), msg)
 }
-
-// VnodeKey returns a vnode's PoC key: its leaf in the binary tree of keys that grows from the
-// realm's master key (ICING §3.4).
-func VnodeKey(master Key, v realm.Vnode) Key {
-	key := master
-	for depth := range realm.VnodeBits {
-		key = encrypt(newCipher(key), Block{BlockSize - 1: branch(v, depth)})
-	}
-	return key
-}
-
-// branch returns the last byte of the block that leads toward v from the key at that depth.
-func branch(v realm.Vnode, depth int) byte { return byte(v>>(realm.VnodeBits-1-depth)&1) + 1 }
 
 // cbcMAC is what CMAC and XCBC share. The last block is masked with one of two subkeys, according
 // to whether it is whole or had to be padded.

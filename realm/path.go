@@ -60,6 +60,28 @@ func (p Path) Index(n Name) int {
 	return -1
 }
 
+// Reversed returns a copy of p that runs the other way, through the same vnodes.
+func (p Path) Reversed() Path {
+	r := slices.Clone(p)
+	slices.Reverse(r)
+	return r
+}
+
+// Last returns the receiver's hop. The path must not be empty.
+func (p Path) Last() Hop { return p[len(p)-1] }
+
+// HasLoop reports whether p names any realm twice.
+func (p Path) HasLoop() bool {
+	for i := range p {
+		for j := range i {
+			if p[i].Realm.Is(&p[j].Realm) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // String returns an abbreviated form of p, for people to read.
 func (p Path) String() string {
 	hops := make([]string, len(p))

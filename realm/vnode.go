@@ -86,6 +86,19 @@ func (p Prefix) Bits() int { return int(p.bits) }
 // Contains reports whether v is in p.
 func (p Prefix) Contains(v Vnode) bool { return v&^(^Vnode(0)>>p.bits) == p.first }
 
+// Covers reports whether every vnode of q is in p.
+func (p Prefix) Covers(q Prefix) bool { return p.bits <= q.bits && p.Contains(q.first) }
+
+// Slice cuts p into equal blocks that are so many bits longer, and returns the one at an index. It returns
+// false if there is no such block.
+func (p Prefix) Slice(bits int, index uint32) (Prefix, bool) {
+	length := p.Bits() + bits
+	if bits < 0 || length > VnodeBits || uint64(index) >= 1<<bits {
+		return Prefix{}, false
+	}
+	return Prefix{first: p.first | Vnode(index)<<(VnodeBits-length), bits: uint8(length)}, true
+}
+
 // IP returns the IPv4 prefix that has the same bits.
 func (p Prefix) IP() netip.Prefix { return netip.PrefixFrom(p.first.Addr(), p.Bits()) }
 

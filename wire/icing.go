@@ -97,6 +97,9 @@ func (p ICING) Verifier(j int) *Verifier {
 	return (*Verifier)(p[end-verifierLen : end])
 }
 
+// Vector returns all of V, in place.
+func (p ICING) Vector() []byte { return p[icingLeadLen : icingLeadLen+verifierLen*(p.PathLen()-1)] }
+
 // Later returns the entries of V for the realms after the one at the path index, in place.
 func (p ICING) Later() []byte {
 	return p[icingLeadLen+verifierLen*p.Index() : icingLeadLen+verifierLen*(p.PathLen()-1)]

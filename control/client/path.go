@@ -18,8 +18,17 @@ func PathMessage(path realm.Path) *apiv1.Path {
 
 // ParsePath is the reverse of [PathMessage].
 func ParsePath(m *apiv1.Path) (realm.Path, error) {
+	path, err := ParsePartialPath(m)
+	if err == nil {
+		err = path.Validate()
+	}
+	return path, err
+}
+
+// ParsePartialPath is [ParsePath] for a path that may have only one hop.
+func ParsePartialPath(m *apiv1.Path) (realm.Path, error) {
 	path := make(realm.Path, len(m.GetHops()))
-	if err := path.Validate(); err != nil {
+	if err := path.Validate(); err != nil && len(path) != 1 {
 		return nil, err
 	}
 	for i, hop := range m.GetHops() {
@@ -30,4 +39,13 @@ func ParsePath(m *apiv1.Path) (realm.Path, error) {
 		path[i] = realm.Hop{Realm: name, Vnode: realm.Vnode(hop.GetVnode())}
 	}
 	return path, nil
+}
+
+// PathMessages returns the [PathMessage] of each path.
+func PathMessages(paths []realm.Path) []*apiv1.Path {
+	messages := make([]*apiv1.Path, len(paths))
+	for i, path := range paths {
+		messages[i] = PathMessage(path)
+	}
+	return messages
 }

@@ -44,8 +44,7 @@ func WriteKey(path string, key crypto.Key) error {
 
 // WriteRealmKey writes a realm key to a new file that only its owner can read.
 func WriteRealmKey(path string, key *crypto.RealmKey) error {
-	seed := key.Seed()
-	der, err := x509.MarshalPKCS8PrivateKey(ed25519.NewKeyFromSeed(seed[:]))
+	der, err := x509.MarshalPKCS8PrivateKey(key.Signer())
 	if err != nil {
 		return err
 	}

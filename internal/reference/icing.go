@@ -1,5 +1,5 @@
 // Package reference is ICING and SNAPP one packet at a time, written to be read beside the papers.
-// It is the oracle for the batched stages, the baseline of their benchmarks, and what hosts run.
+// It is the oracle for the batched stages and the hosts, and the baseline of their benchmarks.
 package reference
 
 import (

@@ -1,7 +1,11 @@
 package yamldoc
 
 import (
+	"cmp"
 	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -62,6 +66,22 @@ func Number(text string, least, most int64) (int64, error) {
 	}
 	return n, nil
 }
+
+// Address reads a host and a port. If a port is given as the default, the text may leave it out.
+func Address(text string, defaultPort uint16) (string, error) {
+	address := text
+	if _, _, err := net.SplitHostPort(text); err != nil && defaultPort != 0 && text != "" {
+		address = net.JoinHostPort(strings.Trim(text, "[]"), fmt.Sprint(defaultPort))
+	}
+	host, port, err := net.SplitHostPort(address)
+	_, portErr := strconv.ParseUint(port, 10, 16)
+	if _, addrErr := netip.ParseAddr(host); err != nil || portErr != nil || addrErr != nil && !hostName.MatchString(host) {
+		return "", fmt.Errorf("%.80q is not an address and port such as 127.0.0.1:%d", text, cmp.Or(defaultPort, 9477))
+	}
+	return address, nil
+}
+
+var hostName = regexp.MustCompile(`^[\w.-]{0,253}$`)
 
 // Duration reads a time with its unit, such as 90s, 1h30m or 7d. Only zero may go without one.
 func Duration(text string) (time.Duration, error) {

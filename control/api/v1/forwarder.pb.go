@@ -1858,6 +1858,113 @@ func (x *IssueProofResponse) GetIndex() uint32 {
 	return 0
 }
 
+type DelegateRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Vnodes string                 `protobuf:"bytes,1,opt,name=vnodes,proto3" json:"vnodes,omitempty"`
+	// The name of a realm key.
+	Recipient string `protobuf:"bytes,2,opt,name=recipient,proto3" json:"recipient,omitempty"`
+	// How long the recipient may rely on it, up to a year. Unset means icing.key_grace, for which an
+	// ordinary rotation leaves it valid.
+	Lifetime      *durationpb.Duration `protobuf:"bytes,3,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DelegateRequest) Reset() {
+	*x = DelegateRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DelegateRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DelegateRequest) ProtoMessage() {}
+
+func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DelegateRequest.ProtoReflect.Descriptor instead.
+func (*DelegateRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *DelegateRequest) GetVnodes() string {
+	if x != nil {
+		return x.Vnodes
+	}
+	return ""
+}
+
+func (x *DelegateRequest) GetRecipient() string {
+	if x != nil {
+		return x.Recipient
+	}
+	return ""
+}
+
+func (x *DelegateRequest) GetLifetime() *durationpb.Duration {
+	if x != nil {
+		return x.Lifetime
+	}
+	return nil
+}
+
+type DelegateResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Delegation    *Signed                `protobuf:"bytes,1,opt,name=delegation,proto3" json:"delegation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DelegateResponse) Reset() {
+	*x = DelegateResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DelegateResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DelegateResponse) ProtoMessage() {}
+
+func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DelegateResponse.ProtoReflect.Descriptor instead.
+func (*DelegateResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *DelegateResponse) GetDelegation() *Signed {
+	if x != nil {
+		return x.Delegation
+	}
+	return nil
+}
+
 type TraceRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Filter *PacketFilter          `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
@@ -1871,7 +1978,7 @@ type TraceRequest struct {
 
 func (x *TraceRequest) Reset() {
 	*x = TraceRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +1990,7 @@ func (x *TraceRequest) String() string {
 func (*TraceRequest) ProtoMessage() {}
 
 func (x *TraceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2003,7 @@ func (x *TraceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
 func (*TraceRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *TraceRequest) GetFilter() *PacketFilter {
@@ -1931,7 +2038,7 @@ type TraceResponse struct {
 
 func (x *TraceResponse) Reset() {
 	*x = TraceResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1943,7 +2050,7 @@ func (x *TraceResponse) String() string {
 func (*TraceResponse) ProtoMessage() {}
 
 func (x *TraceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1956,7 +2063,7 @@ func (x *TraceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
 func (*TraceResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *TraceResponse) GetPackets() []*Packet {
@@ -1989,7 +2096,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2001,7 +2108,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2014,7 +2121,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *CaptureRequest) GetFilter() *PacketFilter {
@@ -2063,7 +2170,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2075,7 +2182,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2088,7 +2195,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *CaptureResponse) GetPackets() []*Packet {
@@ -2113,7 +2220,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2125,7 +2232,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2138,7 +2245,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
 }
 
 type ReloadResponse struct {
@@ -2150,7 +2257,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2162,7 +2269,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2175,7 +2282,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ReloadResponse) GetTables() *TableSizes {
@@ -2193,7 +2300,7 @@ type SnapshotStoreRequest struct {
 
 func (x *SnapshotStoreRequest) Reset() {
 	*x = SnapshotStoreRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2205,7 +2312,7 @@ func (x *SnapshotStoreRequest) String() string {
 func (*SnapshotStoreRequest) ProtoMessage() {}
 
 func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2218,7 +2325,7 @@ func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{38}
 }
 
 type SnapshotStoreResponse struct {
@@ -2231,7 +2338,7 @@ type SnapshotStoreResponse struct {
 
 func (x *SnapshotStoreResponse) Reset() {
 	*x = SnapshotStoreResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2243,7 +2350,7 @@ func (x *SnapshotStoreResponse) String() string {
 func (*SnapshotStoreResponse) ProtoMessage() {}
 
 func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2256,7 +2363,7 @@ func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *SnapshotStoreResponse) GetPath() string {
@@ -2271,7 +2378,7 @@ var File_waymark_v1_forwarder_proto protoreflect.FileDescriptor
 const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"\x1awaymark/v1/forwarder.proto\x12\n" +
-	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
+	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
 	"\x10GetStatusRequest\"\xf7\x03\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x129\n" +
@@ -2392,7 +2499,15 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05index\x18\x02 \x01(\rR\x05index\"E\n" +
 	"\x12IssueProofResponse\x12\x19\n" +
 	"\x05proof\x18\x01 \x01(\fB\x03\x80\x01\x01R\x05proof\x12\x14\n" +
-	"\x05index\x18\x02 \x01(\rR\x05index\"\x8d\x01\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\"~\n" +
+	"\x0fDelegateRequest\x12\x16\n" +
+	"\x06vnodes\x18\x01 \x01(\tR\x06vnodes\x12\x1c\n" +
+	"\trecipient\x18\x02 \x01(\tR\trecipient\x125\n" +
+	"\blifetime\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\blifetime\"F\n" +
+	"\x10DelegateResponse\x122\n" +
+	"\n" +
+	"delegation\x18\x01 \x01(\v2\x12.waymark.v1.SignedR\n" +
+	"delegation\"\x8d\x01\n" +
 	"\fTraceRequest\x120\n" +
 	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
@@ -2415,7 +2530,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
 	"\x14SnapshotStoreRequest\"+\n" +
 	"\x15SnapshotStoreResponse\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path2\xb3\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\xfa\n" +
 	"\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
@@ -2432,7 +2547,8 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\bListKeys\x12\x1b.waymark.v1.ListKeysRequest\x1a\x1c.waymark.v1.ListKeysResponse\x12H\n" +
 	"\tRotateKey\x12\x1c.waymark.v1.RotateKeyRequest\x1a\x1d.waymark.v1.RotateKeyResponse\x12K\n" +
 	"\n" +
-	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12>\n" +
+	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12E\n" +
+	"\bDelegate\x12\x1b.waymark.v1.DelegateRequest\x1a\x1c.waymark.v1.DelegateResponse\x12>\n" +
 	"\x05Trace\x12\x18.waymark.v1.TraceRequest\x1a\x19.waymark.v1.TraceResponse0\x01\x12D\n" +
 	"\aCapture\x12\x1a.waymark.v1.CaptureRequest\x1a\x1b.waymark.v1.CaptureResponse0\x01\x12?\n" +
 	"\x06Reload\x12\x19.waymark.v1.ReloadRequest\x1a\x1a.waymark.v1.ReloadResponse\x12T\n" +
@@ -2450,7 +2566,7 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),        // 0: waymark.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),       // 1: waymark.v1.GetStatusResponse
@@ -2482,116 +2598,123 @@ var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*RotateKeyResponse)(nil),       // 27: waymark.v1.RotateKeyResponse
 	(*IssueProofRequest)(nil),       // 28: waymark.v1.IssueProofRequest
 	(*IssueProofResponse)(nil),      // 29: waymark.v1.IssueProofResponse
-	(*TraceRequest)(nil),            // 30: waymark.v1.TraceRequest
-	(*TraceResponse)(nil),           // 31: waymark.v1.TraceResponse
-	(*CaptureRequest)(nil),          // 32: waymark.v1.CaptureRequest
-	(*CaptureResponse)(nil),         // 33: waymark.v1.CaptureResponse
-	(*ReloadRequest)(nil),           // 34: waymark.v1.ReloadRequest
-	(*ReloadResponse)(nil),          // 35: waymark.v1.ReloadResponse
-	(*SnapshotStoreRequest)(nil),    // 36: waymark.v1.SnapshotStoreRequest
-	(*SnapshotStoreResponse)(nil),   // 37: waymark.v1.SnapshotStoreResponse
-	nil,                             // 38: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),   // 39: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),         // 40: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),          // 41: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),        // 42: waymark.v1.KeyCacheCounters
-	(*durationpb.Duration)(nil),     // 43: google.protobuf.Duration
-	(*Neighbor)(nil),                // 44: waymark.v1.Neighbor
-	(*VnodeRule)(nil),               // 45: waymark.v1.VnodeRule
-	(*Route)(nil),                   // 46: waymark.v1.Route
-	(*Path)(nil),                    // 47: waymark.v1.Path
-	(*Revocation)(nil),              // 48: waymark.v1.Revocation
-	(*Key)(nil),                     // 49: waymark.v1.Key
-	(*RouteSet)(nil),                // 50: waymark.v1.RouteSet
-	(*Prefixes)(nil),                // 51: waymark.v1.Prefixes
-	(*ArpEntry)(nil),                // 52: waymark.v1.ArpEntry
-	(*KeyInfo)(nil),                 // 53: waymark.v1.KeyInfo
-	(KeyKind)(0),                    // 54: waymark.v1.KeyKind
-	(*PacketFilter)(nil),            // 55: waymark.v1.PacketFilter
-	(*Packet)(nil),                  // 56: waymark.v1.Packet
-	(Direction)(0),                  // 57: waymark.v1.Direction
+	(*DelegateRequest)(nil),         // 30: waymark.v1.DelegateRequest
+	(*DelegateResponse)(nil),        // 31: waymark.v1.DelegateResponse
+	(*TraceRequest)(nil),            // 32: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),           // 33: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),          // 34: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),         // 35: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),           // 36: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),          // 37: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),    // 38: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),   // 39: waymark.v1.SnapshotStoreResponse
+	nil,                             // 40: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),   // 41: google.protobuf.Timestamp
+	(*TrafficCounters)(nil),         // 42: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),          // 43: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),        // 44: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),     // 45: google.protobuf.Duration
+	(*Neighbor)(nil),                // 46: waymark.v1.Neighbor
+	(*VnodeRule)(nil),               // 47: waymark.v1.VnodeRule
+	(*Route)(nil),                   // 48: waymark.v1.Route
+	(*Path)(nil),                    // 49: waymark.v1.Path
+	(*Revocation)(nil),              // 50: waymark.v1.Revocation
+	(*Key)(nil),                     // 51: waymark.v1.Key
+	(*RouteSet)(nil),                // 52: waymark.v1.RouteSet
+	(*Prefixes)(nil),                // 53: waymark.v1.Prefixes
+	(*ArpEntry)(nil),                // 54: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                 // 55: waymark.v1.KeyInfo
+	(KeyKind)(0),                    // 56: waymark.v1.KeyKind
+	(*Signed)(nil),                  // 57: waymark.v1.Signed
+	(*PacketFilter)(nil),            // 58: waymark.v1.PacketFilter
+	(*Packet)(nil),                  // 59: waymark.v1.Packet
+	(Direction)(0),                  // 60: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	39, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	41, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
 	2,  // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
 	4,  // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
 	3,  // 3: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
-	38, // 4: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	40, // 5: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	41, // 6: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	42, // 7: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	43, // 8: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	40, // 4: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	42, // 5: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	43, // 6: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	44, // 7: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	45, // 8: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
 	9,  // 9: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
 	4,  // 10: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	44, // 11: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	45, // 12: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	46, // 13: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	47, // 14: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	47, // 15: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	48, // 16: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	48, // 17: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	49, // 18: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	50, // 19: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
-	51, // 20: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
-	44, // 21: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	45, // 22: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	46, // 23: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	47, // 24: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	48, // 25: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	52, // 26: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
-	46, // 27: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
-	53, // 28: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	54, // 29: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	43, // 30: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	53, // 31: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	47, // 32: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	55, // 33: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
-	43, // 34: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
-	56, // 35: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
-	55, // 36: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
-	43, // 37: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
-	57, // 38: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
-	56, // 39: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
-	4,  // 40: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
-	0,  // 41: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	5,  // 42: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	7,  // 43: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	10, // 44: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	12, // 45: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	14, // 46: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	16, // 47: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	18, // 48: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	20, // 49: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
-	22, // 50: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
-	24, // 51: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	26, // 52: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	28, // 53: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	30, // 54: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
-	32, // 55: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
-	34, // 56: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
-	36, // 57: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
-	1,  // 58: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	6,  // 59: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	8,  // 60: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	11, // 61: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	13, // 62: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	15, // 63: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	17, // 64: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	19, // 65: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	21, // 66: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
-	23, // 67: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
-	25, // 68: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	27, // 69: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	29, // 70: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	31, // 71: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
-	33, // 72: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
-	35, // 73: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
-	37, // 74: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
-	58, // [58:75] is the sub-list for method output_type
-	41, // [41:58] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	46, // 11: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	47, // 12: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	48, // 13: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	49, // 14: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	49, // 15: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	50, // 16: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	50, // 17: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	51, // 18: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	52, // 19: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	53, // 20: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	46, // 21: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	47, // 22: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	48, // 23: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	49, // 24: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	50, // 25: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	54, // 26: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	48, // 27: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	55, // 28: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	56, // 29: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	45, // 30: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	55, // 31: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	49, // 32: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	45, // 33: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
+	57, // 34: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
+	58, // 35: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	45, // 36: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	59, // 37: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	58, // 38: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	45, // 39: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	60, // 40: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	59, // 41: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	4,  // 42: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,  // 43: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	5,  // 44: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	7,  // 45: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	10, // 46: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	12, // 47: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	14, // 48: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	16, // 49: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	18, // 50: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	20, // 51: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	22, // 52: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	24, // 53: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	26, // 54: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	28, // 55: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	30, // 56: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
+	32, // 57: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	34, // 58: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	36, // 59: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	38, // 60: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,  // 61: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	6,  // 62: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	8,  // 63: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	11, // 64: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	13, // 65: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	15, // 66: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	17, // 67: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	19, // 68: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	21, // 69: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	23, // 70: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	25, // 71: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	27, // 72: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	29, // 73: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	31, // 74: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
+	33, // 75: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	35, // 76: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	37, // 77: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	39, // 78: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	61, // [61:79] is the sub-list for method output_type
+	43, // [43:61] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -2602,6 +2725,7 @@ func file_waymark_v1_forwarder_proto_init() {
 	file_waymark_v1_counters_proto_init()
 	file_waymark_v1_keys_proto_init()
 	file_waymark_v1_packets_proto_init()
+	file_waymark_v1_statements_proto_init()
 	file_waymark_v1_tables_proto_init()
 	file_waymark_v1_forwarder_proto_msgTypes[9].OneofWrappers = []any{
 		(*Change_PutNeighbor)(nil),
@@ -2624,7 +2748,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   39,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

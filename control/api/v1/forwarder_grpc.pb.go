@@ -32,6 +32,7 @@ const (
 	ForwarderService_ListKeys_FullMethodName        = "/waymark.v1.ForwarderService/ListKeys"
 	ForwarderService_RotateKey_FullMethodName       = "/waymark.v1.ForwarderService/RotateKey"
 	ForwarderService_IssueProof_FullMethodName      = "/waymark.v1.ForwarderService/IssueProof"
+	ForwarderService_Delegate_FullMethodName        = "/waymark.v1.ForwarderService/Delegate"
 	ForwarderService_Trace_FullMethodName           = "/waymark.v1.ForwarderService/Trace"
 	ForwarderService_Capture_FullMethodName         = "/waymark.v1.ForwarderService/Capture"
 	ForwarderService_Reload_FullMethodName          = "/waymark.v1.ForwarderService/Reload"
@@ -64,6 +65,8 @@ type ForwarderServiceClient interface {
 	RotateKey(ctx context.Context, in *RotateKeyRequest, opts ...grpc.CallOption) (*RotateKeyResponse, error)
 	// Gives this realm's proof of consent to a path, under the current master key.
 	IssueProof(ctx context.Context, in *IssueProofRequest, opts ...grpc.CallOption) (*IssueProofResponse, error)
+	// Gives the key of a block of vnodes under the current master key, sealed to a recipient.
+	Delegate(ctx context.Context, in *DelegateRequest, opts ...grpc.CallOption) (*DelegateResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error)
@@ -267,6 +270,16 @@ func (c *forwarderServiceClient) IssueProof(ctx context.Context, in *IssueProofR
 	return out, nil
 }
 
+func (c *forwarderServiceClient) Delegate(ctx context.Context, in *DelegateRequest, opts ...grpc.CallOption) (*DelegateResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DelegateResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_Delegate_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[6], ForwarderService_Trace_FullMethodName, cOpts...)
@@ -351,6 +364,8 @@ type ForwarderServiceServer interface {
 	RotateKey(context.Context, *RotateKeyRequest) (*RotateKeyResponse, error)
 	// Gives this realm's proof of consent to a path, under the current master key.
 	IssueProof(context.Context, *IssueProofRequest) (*IssueProofResponse, error)
+	// Gives the key of a block of vnodes under the current master key, sealed to a recipient.
+	Delegate(context.Context, *DelegateRequest) (*DelegateResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error
@@ -408,6 +423,9 @@ func (UnimplementedForwarderServiceServer) RotateKey(context.Context, *RotateKey
 }
 func (UnimplementedForwarderServiceServer) IssueProof(context.Context, *IssueProofRequest) (*IssueProofResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method IssueProof not implemented")
+}
+func (UnimplementedForwarderServiceServer) Delegate(context.Context, *DelegateRequest) (*DelegateResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Delegate not implemented")
 }
 func (UnimplementedForwarderServiceServer) Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error {
 	return status.Error(codes.Unimplemented, "method Trace not implemented")
@@ -634,6 +652,24 @@ func _ForwarderService_IssueProof_Handler(srv interface{}, ctx context.Context, 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ForwarderService_Delegate_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DelegateRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).Delegate(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_Delegate_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).Delegate(ctx, req.(*DelegateRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ForwarderService_Trace_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(TraceRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -726,6 +762,10 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "IssueProof",
 			Handler:    _ForwarderService_IssueProof_Handler,
+		},
+		{
+			MethodName: "Delegate",
+			Handler:    _ForwarderService_Delegate_Handler,
 		},
 		{
 			MethodName: "Reload",

@@ -1,4 +1,4 @@
-package host
+package endpoint
 
 // ReplayWindow is how far behind the newest packet of its path a packet can be, and still be told
 // from a replay.

@@ -1,0 +1,150 @@
+package endpoint
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/realm"
+)
+
+// Config describes an endpoint.
+type Config struct {
+	Key  *crypto.RealmKey
+	Link Link
+	// MTU is the size of the largest ICING packet that it sends. Zero means [DefaultMTU].
+	MTU int
+	// Server marks a realm's server. It lives within the realm, behind a public vnode.
+	Server bool
+
+	// These are called by one goroutine, must not wait, and may be nil. Data is theirs only for the call.
+	OnDatagram func(from realm.Name, data []byte)
+	OnQuestion func(*Question)
+	OnRefusal  func(error)
+}
+
+// An Endpoint sends and receives on a link. It is safe for concurrent use.
+type Endpoint struct {
+	*Identity
+	*Receiver
+	config    Config
+	insideKey crypto.Key
+	messages  atomic.Uint32 // numbers those that go in pieces
+	buffers   sync.Pool
+	asked     questions
+
+	done chan struct{}
+	err  error // why it is done
+}
+
+// Start takes over a link. It accepts nothing until [Receiver.Rotate] has given it a key.
+func Start(c Config) *Endpoint {
+	c.MTU = cmp.Or(c.MTU, DefaultMTU)
+	e := &Endpoint{Identity: NewIdentity(c.Key, 0), config: c, done: make(chan struct{})}
+	e.Receiver, e.buffers.New = e.NewReceiver(c.Server), func() any { return new(buffer) }
+	e.messages.Store(rand.Uint32())
+	go e.receive()
+	return e
+}
+
+// Close closes the link.
+func (e *Endpoint) Close() error {
+	err := e.config.Link.Close()
+	<-e.done
+	return err
+}
+
+// Done is closed when the link has been closed, or has failed.
+func (e *Endpoint) Done() <-chan struct{} { return e.done }
+
+// Err says why, once it has.
+func (e *Endpoint) Err() error {
+	<-e.done
+	return e.err
+}
+
+// Room returns the size of the largest datagram that goes along a path in one packet.
+func (e *Endpoint) Room(s *Sender) int { return e.config.MTU - s.Overhead() - wholeLen }
+
+// Send sends a datagram, in pieces if need be.
+func (e *Endpoint) Send(s *Sender, data []byte) error { return e.send(s, datagram, data) }
+
+type buffer struct{ payload, packet []byte }
+
+func (e *Endpoint) send(s *Sender, k kind, message []byte) error {
+	if len(message) <= e.Room(s) {
+		return e.transmit(s, frame{kind: k, data: message})
+	}
+	room := e.Room(s) + wholeLen - pieceLen
+	if room <= 0 {
+		return fmt.Errorf("the header for a path of %d realms leaves no room in a packet of %d bytes", len(s.Path), e.config.MTU)
+	}
+	if most := min(MaxMessage, room*maxPieces); len(message) > most {
+		return fmt.Errorf("a message of %d bytes is over the limit of %d", len(message), most)
+	}
+	f := frame{kind: k, id: e.messages.Add(1), count: uint8((len(message) + room - 1) / room)}
+	for f.data = range slices.Chunk(message, room) {
+		if err := e.transmit(s, f); err != nil {
+			return err
+		}
+		f.index++
+	}
+	return nil
+}
+
+func (e *Endpoint) transmit(s *Sender, f frame) (err error) {
+	b, _ := e.buffers.Get().(*buffer)
+	defer e.buffers.Put(b)
+	b.payload = f.append(b.payload[:0])
+	if b.packet, err = s.Append(b.packet[:0], Protocol, b.payload); err != nil {
+		return err
+	}
+	//TRAILER
+	_, err = e.config.Link.Write(b.packet)
+	return err
+}
+
+func (e *Endpoint) receive() {
+	defer close(e.done)
+	var pieces reassembly
+	for packet := make([]byte, MaxMessage); ; {
+		var n int
+		if n, e.err = e.config.Link.Read(packet); e.err != nil {
+			return
+		}
+		if err := e.take(packet[:n], &pieces); err != nil && e.config.OnRefusal != nil {
+			e.config.OnRefusal(err)
+		}
+	}
+}
+
+func (e *Endpoint) take(packet []byte, pieces *reassembly) error {
+	p, err := e.Receive(packet)
+	if err != nil {
+		return err
+	}
+	if p.Protocol() != Protocol {
+		return ErrNotForUs
+	}
+	f, err := parseFrame(p.Payload())
+	if err != nil {
+		return err
+	}
+	from := *p.Path().Realm(0)
+	switch message, whole := pieces.add(from, f); {
+	case !whole:
+	case f.kind == answer:
+		return e.takeAnswer(from, message)
+	case f.kind == question && e.config.OnQuestion != nil:
+		return e.takeQuestion(p.Path(), message)
+	case f.kind == datagram && e.config.OnDatagram != nil:
+		e.config.OnDatagram(from, message)
+	default:
+		return ErrNotForUs
+	}
+	return nil
+}
