@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"log/slog"
 	"os"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
@@ -126,15 +125,4 @@ func ReadBatch(r io.Reader, name string) (Batch, error) {
 		err = items[i].Message(b.Changes[i], entry.Shorthand)
 	}
 	return b, err
-}
-
-func newLogger(w io.Writer, json bool, level slog.Leveler) *slog.Logger {
-	options := &slog.HandlerOptions{Level: level}
-	switch {
-	case w == nil:
-		return slog.New(slog.DiscardHandler)
-	case json:
-		return slog.New(slog.NewJSONHandler(w, options))
-	}
-	return slog.New(slog.NewTextHandler(w, options))
 }

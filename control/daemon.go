@@ -27,6 +27,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/internal/collector"
+	"github.com/waymark-net/waymark/internal/logging"
 	"github.com/waymark-net/waymark/internal/thread"
 	"github.com/waymark-net/waymark/internal/unixsocket"
 	"github.com/waymark-net/waymark/internal/version"
@@ -72,7 +73,7 @@ func Start(s Source, o Options) (*Daemon, error) {
 		return nil, err
 	}
 	d := &Daemon{source: s, options: o, config: c}
-	d.log = newLogger(o.Log, c.LogJSON, &d.level)
+	d.log = logging.New(o.Log, c.LogJSON, &d.level)
 	d.level.Set(c.LogLevel)
 	if err := d.start(o.Pool, o.Ports); err != nil {
 		return nil, errors.Join(err, d.Close())

@@ -83,6 +83,15 @@ func CheckName(name realm.Name) error {
 	return err
 }
 
+// ParseName is [realm.ParseName] and [CheckName].
+func ParseName(text string) (realm.Name, error) {
+	name, err := realm.ParseName(text)
+	if err == nil {
+		err = CheckName(name)
+	}
+	return name, err
+}
+
 // publicKey returns a name in Montgomery form.
 func publicKey(name realm.Name) (*ecdh.PublicKey, error) {
 	point, err := new(edwards25519.Point).SetBytes(name[:])

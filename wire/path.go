@@ -12,8 +12,10 @@ const hopLen = realm.NameSize + 4
 type Path []byte
 
 // EncodePath returns hops in the form that packets carry.
-func EncodePath(hops realm.Path) Path {
-	p := make(Path, 0, len(hops)*hopLen)
+func EncodePath(hops realm.Path) Path { return AppendPath(make(Path, 0, len(hops)*hopLen), hops) }
+
+// AppendPath appends hops to p.
+func AppendPath(p Path, hops realm.Path) Path {
 	for _, h := range hops {
 		p = binary.BigEndian.AppendUint32(append(p, h.Realm[:]...), uint32(h.Vnode))
 	}

@@ -72,6 +72,15 @@ func (k *Keyring) Leaf(h realm.Hop) (Leaf, bool) {
 	return leaf, true
 }
 
+// FirstLeaf is [Keyring.Leaf] for the first vnode of a block, which its holder keeps for itself. Any other costs
+// no work, and leaves no trace.
+func (k *Keyring) FirstLeaf(h realm.Hop) (Leaf, bool) {
+	if g, held := k.Find(h); !held || g.Vnodes.First() != h.Vnode {
+		return Leaf{}, false
+	}
+	return k.Leaf(h)
+}
+
 // A Proof is a proof of consent by one hop of a path.
 type Proof struct {
 	Index   int

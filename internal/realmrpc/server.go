@@ -39,7 +39,7 @@ type method struct {
 }
 
 // An Observer hears of each call that has been admitted.
-type Observer func(method string, caller Caller, err error)
+type Observer func(method string, caller Caller, reply any, err error)
 
 // A Caller is who makes a call. TLS or ICING has shown that it holds the realm's key.
 type Caller struct {
@@ -110,6 +110,6 @@ func (s *Server) admit(ctx context.Context, _ *tap.Info) (context.Context, error
 
 func (s *Server) intercept(ctx context.Context, request any, call *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
 	reply, err := handle(ctx, request)
-	s.observe(call.FullMethod, CallerOf(ctx), err)
+	s.observe(call.FullMethod, CallerOf(ctx), reply, err)
 	return reply, err
 }

@@ -87,26 +87,42 @@ func (m Map) forgetOldest() {
 	}
 }
 
-// Backed returns as much of a partial path as advertisements vouch for: each of its realms has one in force,
-// which names the next as a provider.
-func (m Map) Backed(path realm.Path, now time.Time) realm.Path {
-	for i, hop := range path {
-		if m.Of(hop.Realm, now) == nil || i > 0 && !slices.Contains(m[path[i-1].Realm].Providers, hop.Realm) {
-			return path[:i]
+// Backed returns as much of each partial path as advertisements vouch for: each of its realms has one in force,
+// which names the next as a provider. It leaves out any that is only the start of another.
+func (m Map) Backed(paths []realm.Path, now time.Time) (backed []realm.Path) {
+	for _, path := range paths {
+		n := 0
+		for n < len(path) && m.Of(path[n].Realm, now) != nil && (n == 0 || slices.Contains(m[path[n-1].Realm].Providers, path[n].Realm)) {
+			n++
+		}
+		if path = path[:n]; n > 0 && !slices.ContainsFunc(backed, func(other realm.Path) bool { return starts(other, path) }) {
+			backed = append(slices.DeleteFunc(backed, func(other realm.Path) bool { return starts(path, other) }), path)
 		}
 	}
-	return path
+	return backed
+}
+
+func starts(path, start realm.Path) bool {
+	return len(start) <= len(path) && slices.Equal(path[:len(start)], start)
+}
+
+// Only returns a map of the realms on some paths.
+func (m Map) Only(paths []realm.Path) Map {
+	only := Map{}
+	for _, path := range paths {
+		for _, hop := range path {
+			if a := m[hop.Realm]; a != nil {
+				only[hop.Realm] = a
+			}
+		}
+	}
+	return only
 }
 
 // Along returns the advertisements of the realms on some paths, once each.
 func (m Map) Along(paths ...realm.Path) (signed []*apiv1.Signed) {
-	seen := map[realm.Name]bool{}
-	for _, path := range paths {
-		for _, hop := range path {
-			if a := m[hop.Realm]; a != nil && !seen[hop.Realm] {
-				signed, seen[hop.Realm] = append(signed, a.Signed), true
-			}
-		}
+	for _, a := range m.Only(paths) {
+		signed = append(signed, a.Signed)
 	}
 	return signed
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/waymark-net/waymark/internal/textfile"
@@ -174,4 +175,12 @@ func (v Value) place(err error) error {
 		return err
 	}
 	return v.Errorf("%w", err)
+}
+
+// Place puts an error at the field of v whose name it starts with, or else in the file as a whole.
+func (v Value) Place(err error) error {
+	if name, _, _ := strings.Cut(err.Error(), ": "); v.Peek(name).IsSet() {
+		return v.Peek(name).Errorf("%w", err)
+	}
+	return fmt.Errorf("%s: %w", v.doc.name, err)
 }

@@ -3,6 +3,7 @@ package yamldoc
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
 	"regexp"
@@ -39,6 +40,28 @@ func Choice(text string, known ...string) (string, error) {
 		return known[i], nil
 	}
 	return "", Unknown("value", text, known)
+}
+
+// Either returns a parser that reports whether text is the first of two words.
+func Either(yes, no string) func(string) (bool, error) {
+	return func(text string) (bool, error) {
+		choice, err := Choice(text, yes, no)
+		return choice == yes, err
+	}
+}
+
+// LogLevel reads the name of one.
+func LogLevel(text string) (level slog.Level, err error) {
+	if text, err = Choice(text, "debug", "info", "warn", "error"); err == nil {
+		err = level.UnmarshalText([]byte(text))
+	}
+	return level, err
+}
+
+// IsOff reports whether text switches a setting off.
+func IsOff(text string) bool {
+	on, err := Bool(text)
+	return err == nil && !on || strings.EqualFold(text, "never")
 }
 
 // Bool reads true, yes or on, and their opposites.
@@ -79,6 +102,18 @@ func Address(text string, defaultPort uint16) (string, error) {
 		return "", fmt.Errorf("%.80q is not an address and port such as 127.0.0.1:%d", text, cmp.Or(defaultPort, 9477))
 	}
 	return address, nil
+}
+
+// AddressOrOff is an [Address] with its port, or "" for off.
+func AddressOrOff(text string) (string, error) {
+	if IsOff(text) {
+		return "", nil
+	}
+	address, err := Address(text, 0)
+	if err != nil {
+		err = fmt.Errorf("%.80q is neither off nor an address and port such as 127.0.0.1:9477", text)
+	}
+	return address, err
 }
 
 var hostName = regexp.MustCompile(`^[\w.-]{0,253}$`)

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"syscall"
+	"time"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
@@ -17,8 +18,11 @@ import (
 	"github.com/waymark-net/waymark/control/internal/access"
 	"github.com/waymark-net/waymark/control/internal/entry"
 	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/delegation"
 	"github.com/waymark-net/waymark/internal/reference"
+	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -123,6 +127,31 @@ func (s *service) IssueProof(ctx context.Context, r *apiv1.IssueProofRequest) (*
 	s.Log.Info("issued a proof of consent", "by", access.Who(ctx), "path", path)
 	proof := reference.PoC(*master, wire.EncodePath(path), int(index))
 	return &apiv1.IssueProofResponse{Proof: proof[:], Index: index}, nil
+}
+
+func (s *service) Delegate(ctx context.Context, r *apiv1.DelegateRequest) (*apiv1.DelegateResponse, error) {
+	const shortest = 10 * time.Second
+	t, now, lifetime := s.Forwarder.Tables(), time.Now(), max(s.State.MasterGrace(), shortest)
+	if r.GetLifetime() != nil {
+		lifetime = r.GetLifetime().AsDuration()
+	}
+	vnodes, vnodesErr := realm.ParsePrefix(r.GetVnodes())
+	recipient, err := crypto.ParseName(r.GetRecipient())
+	switch {
+	case vnodesErr != nil:
+		return nil, refusal(fmt.Errorf("vnodes: %w", vnodesErr))
+	case err != nil:
+		return nil, refusal(fmt.Errorf("recipient: %w", err))
+	case lifetime <= 0 || lifetime > state.MaxGrace:
+		return nil, refusal(fmt.Errorf("lifetime: %v is not from a moment to a year", lifetime))
+	case t.RealmKey() == nil || t.MasterKeys().Current == nil:
+		return nil, status.Error(codes.FailedPrecondition, "the forwarder needs a realm key and a master key")
+	}
+	all := delegation.Grant{Block: delegation.Block{Realm: t.RealmKey().Name(), Expires: now.Add(lifetime)}, Key: *t.MasterKeys().Current}
+	grant, _ := all.Narrow(vnodes)
+	signed, err := delegation.Seal(t.RealmKey(), recipient, []delegation.Grant{grant}, now)
+	s.Log.Info("delegated vnodes", "by", access.Who(ctx), "vnodes", vnodes, "to", recipient)
+	return &apiv1.DelegateResponse{Delegation: signed}, err
 }
 
 // refusal gives an error its status code, and says which change is at fault.

@@ -110,6 +110,11 @@ func (s *State) Overruled() (warnings []string) {
 // Keys describes the keys that are valid now.
 func (s *State) Keys() []*apiv1.KeyInfo { return s.keyring().describe() }
 
+// MasterGrace returns how long an ordinary rotation leaves the master key valid.
+func (s *State) MasterGrace() time.Duration {
+	return s.keyring().of(apiv1.KeyKind_KEY_KIND_MASTER).Grace
+}
+
 func (s *State) keyring() *keyring {
 	s.mu.Lock()
 	defer s.mu.Unlock()

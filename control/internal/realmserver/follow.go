@@ -1,0 +1,61 @@
+package realmserver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/internal/realmrpc"
+	"github.com/waymark-net/waymark/internal/repeat"
+	"github.com/waymark-net/waymark/internal/topology"
+)
+
+// follow keeps calling the servers that a configuration names, until stop.
+func (d *Daemon) follow(c *Config) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	for _, p := range c.Providers {
+		running.Go(func() {
+			repeat.Run(ctx, d.log.With("provider", p.Realm.Short()), c.Refresh, func(ctx context.Context) (time.Duration, error) { return d.askProvider(ctx, p) })
+		})
+	}
+	for _, server := range c.referred() {
+		running.Go(func() {
+			repeat.Run(ctx, d.log.With("referral", server.Realm.Short()), c.Refresh, func(ctx context.Context) (time.Duration, error) { return c.Refresh, d.askReferred(ctx, server) })
+		})
+	}
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+func (d *Daemon) askProvider(ctx context.Context, provider realmrpc.Contact) (next time.Duration, err error) {
+	reply, err := apiv1.NewConfigurationServiceClient(d.credentials.Over(provider)).Configure(ctx, new(apiv1.ConfigureRequest))
+	if err != nil && realmrpc.CodeOf(err) != codes.PermissionDenied {
+		return 0, err // what it last said holds until that expires
+	}
+	u, heardErr := d.core.HearProvider(provider.Realm, reply)
+	return u.Refresh, cmp.Or(err, heardErr, unlessStale(u.Refused))
+}
+
+func (d *Daemon) askReferred(ctx context.Context, server realmrpc.Contact) error {
+	reply, err := apiv1.NewPathServiceClient(d.credentials.Over(server)).Describe(ctx, new(apiv1.DescribeRequest))
+	if err != nil {
+		return err
+	}
+	return unlessStale(d.core.HearReferred(server.Realm, reply))
+}
+
+// unlessStale passes over an old advertisement, which is usual where one provider has heard the news before another.
+func unlessStale(err error) error {
+	if errors.Is(err, topology.ErrReplayed) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,152 @@
+package realmserver
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/consent"
+	"github.com/waymark-net/waymark/control/internal/pathfind"
+	"github.com/waymark-net/waymark/internal/delegation"
+	"github.com/waymark-net/waymark/internal/realmrpc"
+	"github.com/waymark-net/waymark/internal/topology"
+	"github.com/waymark-net/waymark/realm"
+)
+
+// How many paths a reply has.
+const (
+	maxOffers        = 4
+	maxReferralPaths = 2
+)
+
+// An offer is a path, its return path, and the proofs of each.
+type offer struct {
+	paths  [2]realm.Path
+	proofs [2][]delegation.Proof
+}
+
+type deniedPath struct {
+	path   realm.Path
+	reason string
+}
+
+// getPaths is the paper's getpath and getpocs: it joins partial paths, applies the policy in both directions, and
+// mints. Under a policy that demands certificates it only proposes.
+func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (offers []offer, denied []deniedPath) {
+	a, vnode := &v.authority, v.config.Policy.VnodeFor(caller)
+	var room [realm.MaxPathLen]realm.Hop
+	found := v.own.descents().Find(pathfind.Search{Up: up, Ends: hosts, Most: maxOffers, Accept: func(path realm.Path) bool {
+		if own := &path[len(path)-2]; !a.IsCustomers(own.Vnode) {
+			own.Vnode = vnode
+		}
+		decision, subject := a.Policy.Decide(path), path
+		if decision.Allowed {
+			subject = append(room[:0], path...)
+			slices.Reverse(subject)
+			decision = a.Policy.Decide(subject)
+		}
+		if !decision.Allowed && len(denied) < maxOffers {
+			denied = append(denied, deniedPath{slices.Clone(subject), decision.Reason})
+		}
+		return decision.Allowed
+	}})
+	offers = make([]offer, len(found))
+	for i, path := range found {
+		offers[i].paths = [2]realm.Path{path, path.Reversed()}
+	}
+	if !a.Policy.NeedsCertificates {
+		mint := consent.NewMint()
+		for _, o := range offers {
+			a.Order(mint, o.paths[0], len(o.paths[0])-2)
+			a.Order(mint, o.paths[1], 1)
+		}
+		for i, proofs := range mint.Finish() {
+			offers[i/2].proofs[i%2] = proofs
+		}
+	}
+	return offers, denied
+}
+
+// Lookup implements [apiv1.PathServiceServer].
+func (c *Core) Lookup(ctx context.Context, r *apiv1.LookupRequest) (*apiv1.LookupResponse, error) {
+	v, caller := c.view(time.Now()), realmrpc.CallerOf(ctx).Realm
+	name, err := topology.ParseName(r.GetName())
+	var up []realm.Path
+	if err == nil {
+		up, err = topology.ParsePaths(r.GetPartialPaths(), caller)
+	}
+	if err != nil {
+		return nil, status.Error(codes.InvalidArgument, err.Error())
+	}
+	reply, zone := new(apiv1.LookupResponse), v.zoneOf(name)
+	hosts := slices.DeleteFunc(slices.Clone(v.config.names[name]), func(h realm.Hop) bool { return c.host(h.Realm) == nil })
+	if len(hosts) > 0 && v.hasKey {
+		v.offer(reply, caller, up, hosts)
+	}
+	for _, server := range zone {
+		v.refer(reply, server.Realm, up)
+	}
+	switch known := v.config.names[name]; {
+	case len(reply.GetOffers())+len(reply.GetDenied())+len(reply.GetReferrals()) > 0:
+		return reply, nil
+	case len(known) == 0 && len(zone) == 0:
+		return nil, status.Errorf(codes.NotFound, "it knows no name %s", name)
+	case len(known) == 0:
+		return nil, status.Errorf(codes.Unavailable, "it has not heard from the path server of %s", name)
+	case !v.hasKey:
+		return nil, errNoKey
+	case len(hosts) == 0:
+		return nil, status.Errorf(codes.Unavailable, "no host with the name %s has joined", name)
+	case len(hosts) == 1 && hosts[0].Realm == caller:
+		return nil, status.Errorf(codes.InvalidArgument, "%s is the caller itself", name)
+	}
+	return nil, status.Errorf(codes.Unavailable, "no realm joins the caller's partial paths with those of %s", name)
+}
+
+// zoneOf returns the servers of the longest zone that holds a name. A name that the server has itself is referred
+// only if it is a zone too, which makes it an anycast name across realms.
+func (v *view) zoneOf(name topology.Name) []realmrpc.Contact {
+	for zone := range name.Zones() {
+		if servers := v.config.zones[zone]; len(servers) > 0 || len(v.config.names[name]) > 0 {
+			return servers
+		}
+	}
+	return nil
+}
+
+func (v *view) offer(reply *apiv1.LookupResponse, caller realm.Name, up []realm.Path, hosts []realm.Hop) {
+	offers, denied := v.getPaths(caller, up, hosts)
+	var paths []realm.Path
+	for _, o := range offers {
+		paths, reply.Offers = append(paths, o.paths[0]), append(reply.Offers, &apiv1.Offer{
+			Path: client.PathMessage(o.paths[0]), Proofs: delegation.Messages(o.proofs[0]),
+			ReturnPath: client.PathMessage(o.paths[1]), ReturnProofs: delegation.Messages(o.proofs[1]),
+		})
+	}
+	for _, d := range denied {
+		reply.Denied = append(reply.Denied, &apiv1.DeniedPath{Path: client.PathMessage(d.path), Reason: d.reason})
+	}
+	reply.Advertisements = v.own.heard.Along(paths...)
+}
+
+// refer adds a referral. If no path leads to that server, the caller may still reach it over TLS.
+func (v *view) refer(reply *apiv1.LookupResponse, server realm.Name, up []realm.Path) {
+	a := v.referred[server]
+	if a == nil || len(a.paths) == 0 {
+		return
+	}
+	paths := a.descents().Find(pathfind.Search{Up: up, Most: maxReferralPaths, Accept: func(realm.Path) bool { return true }})
+	reply.Referrals = append(reply.Referrals, &apiv1.Referral{Realm: server.String(), Paths: client.PathMessages(paths)})
+	reply.Advertisements = append(reply.Advertisements, a.heard.Along(append(paths, a.paths[0][:1])...)...)
+}
+
+// Describe implements [apiv1.PathServiceServer].
+func (c *Core) Describe(context.Context, *apiv1.DescribeRequest) (*apiv1.DescribeResponse, error) {
+	own := c.view(time.Now()).own
+	return &apiv1.DescribeResponse{PartialPaths: client.PathMessages(own.advertised()), Advertisements: own.heard.Along(own.paths...)}, nil
+}
