@@ -1,7 +1,10 @@
 package lab
 
 import (
+	"net"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/wire"
@@ -45,4 +48,53 @@ func (a *attachment) receive() (packets [][]byte) {
 	}
 	a.pool.Free(buffers)
 	return packets
+}
+
+// A cord is an attachment as the link of a host or a server, which is one ICING packet for each read and write.
+type cord struct {
+	*attachment
+	unread [][]byte
+	closed chan struct{}
+
+	mu sync.Mutex
+	// tap, if set, sees each packet that is written, and says whether it goes on.
+	tap func(wire.ICING) bool
+}
+
+func (a *attachment) cord() *cord { return &cord{attachment: a, closed: make(chan struct{})} }
+
+func (c *cord) Read(b []byte) (int, error) {
+	for len(c.unread) == 0 {
+		if c.unread = c.receive(); len(c.unread) == 0 {
+			select {
+			case <-time.After(pollInterval):
+			case <-c.closed:
+				return 0, net.ErrClosed
+			}
+		}
+	}
+	n := copy(b, c.unread[0])
+	c.unread = c.unread[1:]
+	return n, nil
+}
+
+// Write loses a packet for which the link has no room, as any link does.
+func (c *cord) Write(packet []byte) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.tap == nil || c.tap(packet) {
+		c.send(wire.EtherTypeICING, [][]byte{packet})
+	}
+	return len(packet), nil
+}
+
+func (c *cord) setTap(tap func(wire.ICING) bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.tap = tap
+}
+
+func (c *cord) Close() error {
+	close(c.closed)
+	return nil
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 
@@ -15,7 +13,7 @@ import (
 
 // DemoOptions choose what the demo does.
 type DemoOptions struct {
-	// Part is "icing" or "snapp", or empty for both.
+	// Part is "icing", "snapp" or "consent", or empty for the first two.
 	Part string
 	// Input is a file or a capture to carry. Without one, the demo carries the start of Executable.
 	Input string
@@ -36,6 +34,8 @@ type Report struct {
 	Driver    string `json:"driver"`
 	Processes int    `json:"processes"`
 	Kernel    string `json:"kernel"`
+	// Diagram draws the network, in lines of text.
+	Diagram string `json:"diagram"`
 	// Pushed counts the changes that were made over gRPC to set the network up.
 	Pushed   int            `json:"pushed"`
 	Outcomes []Outcome      `json:"outcomes"`
@@ -67,50 +67,74 @@ type demo struct {
 	parties parties
 }
 
-// Demo sends real traffic, and then attacks, through three forwarders:
-//
-//	sender ── A ── B ── C ── receiver
-//	               └── intruder
-//
-// It starts DPDK, so a process can call it only once. An error means that the demo could not be
-// run; an outcome that was wrong is in the report.
-func Demo(ctx context.Context, o DemoOptions) (report Report, err error) {
-	parts := map[string]func(*demo, context.Context) error{"icing": (*demo).showICING, "snapp": (*demo).showSNAPP}
-	chosen := slices.Sorted(maps.Keys(parts))
-	if part := strings.ToLower(o.Part); parts[part] != nil {
-		chosen = []string{part}
-	} else if part != "" {
-		return Report{}, fmt.Errorf("there is no demo %q; choose from %s", o.Part, strings.Join(chosen, " and "))
+// A show is one network, and what is done on it.
+type show struct {
+	diagram  string
+	topology topology
+	play     func(*demo, context.Context) error
+	rates    []string // the scenarios to measure afterward
+}
+
+func chooseShow(part string) (show, error) {
+	switch part {
+	case "":
+		return forwarding("icing", "snapp"), nil
+	case "icing", "snapp":
+		return forwarding(part), nil
+	case "consent":
+		return consenting(), nil
 	}
-	d := &demo{options: o, report: Report{OK: true}}
+	return show{}, fmt.Errorf("there is no demo %q; choose from icing, snapp, consent", part)
+}
+
+// forwarding sends traffic, and then attacks, along a line of forwarders.
+func forwarding(parts ...string) show {
+	steps := map[string]func(*demo, context.Context) error{"icing": (*demo).showICING, "snapp": (*demo).showSNAPP}
+	return show{
+		diagram: "  sender -- A -- B -- C -- receiver      (and an intruder at B)",
+		topology: topology{
+			forwarders: []string{first, middle, last},
+			links:      []link{{sender, first}, {first, middle}, {middle, last}, {last, receiver}, {intruder, middle}},
+		},
+		play: func(d *demo, ctx context.Context) error {
+			err := d.provision(ctx)
+			for i := 0; i < len(parts) && err == nil; i++ {
+				d.part = parts[i]
+				err = steps[d.part](d, ctx)
+			}
+			return err
+		},
+		rates: parts,
+	}
+}
+
+// Demo runs real traffic through three forwarders. It starts DPDK, so a process can call it only once. An error
+// means that the demo could not be run; an outcome that was wrong is in the report.
+func Demo(ctx context.Context, o DemoOptions) (report Report, err error) {
+	s, err := chooseShow(strings.ToLower(o.Part))
+	if err != nil {
+		return Report{}, err
+	}
+	d := &demo{options: o, report: Report{OK: true, Diagram: s.diagram}}
 	if d.cargo, err = readCargo(o.Input, o.Executable); err != nil {
 		return Report{}, err
 	}
-	runtime, err := d.start(ctx)
+	runtime, err := d.start(ctx, s.topology)
 	if err != nil {
 		return Report{}, err
 	}
 	if runtime != nil {
 		defer func() { err = errors.Join(err, runtime.Close()) }()
 	}
-	err = d.provision(ctx)
-	for i := 0; i < len(chosen) && err == nil; i++ {
-		d.part = chosen[i]
-		err = parts[d.part](d, ctx)
-	}
 	// The rate is measured with the cores free again.
-	if err = errors.Join(err, d.close()); err == nil {
-		err = d.measure(ctx, &bench.Rig{DPDK: runtime, Length: time.Second / 2}, chosen)
+	if err = errors.Join(s.play(d, ctx), d.close()); err == nil {
+		err = d.measure(ctx, &bench.Rig{DPDK: runtime, Length: time.Second / 2}, s.rates)
 	}
 	return d.report, err
 }
 
 // start brings the network up: on DPDK if it can, and else in this process.
-func (d *demo) start(ctx context.Context) (runtime *dpdk.Runtime, err error) {
-	t := topology{
-		forwarders: []string{first, middle, last},
-		links:      []link{{sender, first}, {first, middle}, {middle, last}, {last, receiver}, {intruder, middle}},
-	}
+func (d *demo) start(ctx context.Context, t topology) (runtime *dpdk.Runtime, err error) {
 	if !d.options.Portable {
 		if runtime, err = dpdk.Start(dpdk.Options{MemoryMB: 512}); err == nil {
 			if d.network, err = startNetwork(ctx, t, newProcesses(runtime, d.options.Executable)); err == nil {

@@ -24,7 +24,7 @@ type processes struct {
 
 func newProcesses(runtime *dpdk.Runtime, executable string) func(dir string) (fabric, error) {
 	return func(dir string) (fabric, error) {
-		pool, err := runtime.NewPool(8*window, port.DefaultMTU)
+		pool, err := runtime.NewPool(32*window, port.DefaultMTU)
 		return &processes{runtime, executable, dir, pool, map[int]bool{}}, err
 	}
 }

@@ -20,6 +20,8 @@ import (
 // patience is how long the lab waits for anything before it calls it lost.
 const patience = 20 * time.Second
 
+const pollInterval = 200 * time.Microsecond
+
 // A link joins two nodes. Each has a port that is named after the other.
 type link struct{ a, b string }
 
@@ -77,6 +79,7 @@ type network struct {
 	forwarders map[string]*client.Client
 	hosts      map[string]*attachment
 	dir        string
+	pushed     int // changes, over gRPC
 	exited     chan error
 	undo       []func() error // last first
 }
@@ -171,7 +174,7 @@ func (n *network) await(ctx context.Context, what string, done func() (bool, err
 			return err
 		}
 		select {
-		case <-time.After(200 * time.Microsecond):
+		case <-time.After(pollInterval):
 		case err := <-n.exited:
 			return err
 		case <-ctx.Done():

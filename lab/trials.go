@@ -112,42 +112,51 @@ func (d *demo) showAttack(ctx context.Context, name string, f *flow, packet []by
 }
 
 func (d *demo) showFate(ctx context.Context, name string, f *flow, packet []byte, expected string) error {
-	before, err := d.drops(ctx)
-	if err == nil {
-		err = d.transmit(ctx, f, packet)
-	}
-	if err != nil {
-		return err
-	}
-	var fates []string
-	err = d.await(ctx, "the packet's fate", func() (bool, error) {
+	fate, err := d.fate(ctx, func() error { return d.transmit(ctx, f, packet) }, func() (verdicts []string) {
 		for _, arrived := range d.hosts[receiver].receive() {
-			fates = append(fates, verdictOf(f.open(arrived)))
+			verdicts = append(verdicts, verdictOf(f.open(arrived)))
 		}
-		after, err := d.drops(ctx)
-		maps.DeleteFunc(after, func(fate string, n uint64) bool { return n == before[fate] })
-		fates = slices.AppendSeq(fates, maps.Keys(after))
-		return len(fates) > 0, err
+		return verdicts
 	})
-	if errors.Is(err, errPatience) {
-		fates, err = []string{"vanished"}, nil
-	}
 	if err == nil {
-		d.record(name, strings.Join(fates, "; "), expected)
+		d.record(name, fate, expected)
 	}
 	return err
 }
 
+// fate has something sent, and waits until it has arrived or the forwarders' counters show a drop.
+func (n *network) fate(ctx context.Context, send func() error, arrivals func() []string) (string, error) {
+	before, err := n.drops(ctx)
+	if err == nil {
+		err = send()
+	}
+	if err != nil {
+		return "", err
+	}
+	var fates []string
+	err = n.await(ctx, "the packet's fate", func() (bool, error) {
+		fates = arrivals()
+		after, err := n.drops(ctx)
+		maps.DeleteFunc(after, func(fate string, count uint64) bool { return count == before[fate] })
+		fates = slices.AppendSeq(fates, maps.Keys(after))
+		return len(fates) > 0, err
+	})
+	if errors.Is(err, errPatience) {
+		return "vanished", nil
+	}
+	return strings.Join(fates, "; "), err
+}
+
 // drops counts the drops so far, by their place and reason.
-func (d *demo) drops(ctx context.Context) (map[string]uint64, error) {
+func (n *network) drops(ctx context.Context) (map[string]uint64, error) {
 	drops := map[string]uint64{}
-	for name, c := range d.forwarders {
+	for name, c := range n.forwarders {
 		counters, err := c.GetCounters(ctx, &apiv1.GetCountersRequest{})
 		if err != nil {
 			return nil, err
 		}
-		for reason, n := range counters.GetDropped() {
-			drops[droppedAt(name, reason)] = n
+		for reason, count := range counters.GetDropped() {
+			drops[droppedAt(name, reason)] = count
 		}
 	}
 	return drops, nil

@@ -102,6 +102,29 @@ func (c *ctl) printKeys(keys []*apiv1.KeyInfo) error {
 	return c.result(entries, func() { c.table(rows...) })
 }
 
+func (c *ctl) delegate() *cobra.Command {
+	var to, file, lifetime string
+	cmd := c.command("delegate VNODES --to REALM --out FILE", "Seal the key of a block of vnodes to a customer", arguments(1, 1),
+		func(ctx context.Context, api *client.Client, args []string) error {
+			request := &apiv1.DelegateRequest{Vnodes: args[0], Recipient: to}
+			if lifetime != "" {
+				d, err := yamldoc.Duration(lifetime)
+				if err != nil {
+					return fmt.Errorf("--for: %w", err)
+				}
+				request.Lifetime = durationpb.New(d)
+			}
+			reply, err := api.Delegate(ctx, request)
+			if err != nil {
+				return err
+			}
+			return c.saveDelegation(file, reply.GetDelegation())
+		})
+	recipientFlags(cmd, &to, &file)
+	cmd.Flags().StringVar(&lifetime, "for", "", "the `time` after which it must be renewed (default icing.key_grace)")
+	return cmd
+}
+
 func (c *ctl) poc() *cobra.Command {
 	var index uint32
 	cmd := c.command("poc REALM:VNODE REALM:VNODE...", "Print this realm's proof of consent to a path, for its sender alone",

@@ -113,6 +113,11 @@ func (c *ctl) path() *cobra.Command {
 }
 
 func parsePath(args []string) (*apiv1.Path, error) {
+	path, err := parseHops(args)
+	return client.PathMessage(path), err
+}
+
+func parseHops(args []string) (realm.Path, error) {
 	path := make(realm.Path, len(args))
 	for i, arg := range args {
 		var err error
@@ -120,7 +125,7 @@ func parsePath(args []string) (*apiv1.Path, error) {
 			return nil, fmt.Errorf("hop %d: %w", i, err)
 		}
 	}
-	return client.PathMessage(path), nil
+	return path, nil
 }
 
 // formatPath returns the arguments that parsePath reads.

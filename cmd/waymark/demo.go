@@ -13,12 +13,13 @@ import (
 func newDemo(out *output) *cobra.Command {
 	var o lab.DemoOptions
 	cmd := &cobra.Command{
-		Use:   "demo [icing|snapp]",
+		Use:   "demo [icing|snapp|consent]",
 		Short: "Carry data through three live forwarders, and attack them",
 		Long: `Start three forwarders on this machine, push their keys and paths over gRPC, carry data across them,
-and then attack them. It needs no privileges, and succeeds only if every outcome was the right one.`,
+and then attack them. It needs no privileges, and succeeds only if every outcome was the right one.
+Without an argument it shows icing and snapp. In consent, hosts find paths by name, and realms refuse them.`,
 		Args:      arguments(0, 1),
-		ValidArgs: []string{"icing", "snapp"},
+		ValidArgs: []string{"icing", "snapp", "consent"},
 	}
 	cmd.Flags().StringVar(&o.Input, "input", "", "a `file` or capture to carry (default part of this program)")
 	cmd.Flags().BoolVar(&o.Portable, "portable", false, "stay in one process, without DPDK")
@@ -82,6 +83,6 @@ func (p *demoPrinter) printNetwork(r *lab.Report) {
 		p.out.printf("Note: %s\n", r.Notice)
 	}
 	p.out.printf("Three forwarders %s, joined by port driver %s\n", where, r.Driver)
-	p.out.printf("  sender -- A -- B -- C -- receiver      (and an intruder at B)\n")
-	p.out.printf("Pushed %d keys, neighbors, vnode rules, routes and paths over gRPC\n", r.Pushed)
+	p.out.printf("%s\n", r.Diagram)
+	p.out.printf("Pushed %d keys and table entries over gRPC\n", r.Pushed)
 }

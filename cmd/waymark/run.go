@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"os"
 	"os/signal"
 	"syscall"
@@ -18,23 +19,41 @@ func newRun() *cobra.Command {
 	}
 	source := configFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		ctx := interruptible(cmd)
-		signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not stop the traffic
-		hangups := make(chan os.Signal, 1)
-		signal.Notify(hangups, syscall.SIGHUP)
-		daemon, err := control.Start(*source, control.Options{Log: os.Stderr, Notify: true})
-		if err != nil {
-			return err
-		}
-		go func() {
-			for range hangups {
-				_ = daemon.Reload() // it logs the outcome
-			}
-		}()
-		<-ctx.Done()
-		return daemon.Close()
+		return serve(cmd, func(context.Context) (*control.Daemon, error) {
+			return control.Start(*source, control.Options{Log: os.Stderr, Notify: true})
+		})
 	}
 	return cmd
+}
+
+type daemon interface {
+	Reload() error
+	Close() error
+}
+
+// serve runs a daemon until SIGINT or SIGTERM, and has it reload at SIGHUP.
+func serve[D daemon](cmd *cobra.Command, start func(context.Context) (D, error)) error {
+	ctx := interruptible(cmd)
+	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not stop the traffic
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	d, err := start(ctx)
+	if err != nil {
+		return err
+	}
+	go func() {
+		for range hangups {
+			_ = d.Reload() // it logs the outcome
+		}
+	}()
+	<-ctx.Done()
+	return d.Close()
+}
+
+// fileFlag adds --config to a command that has no --set.
+func fileFlag(cmd *cobra.Command, file *string) {
+	cmd.Flags().StringVarP(file, "config", "c", "", "the config `file`")
+	cobra.CheckErr(cmd.MarkFlagFilename("config", "yaml", "yml", "json"))
 }
 
 func configFlags(cmd *cobra.Command) *control.Source {
@@ -45,8 +64,7 @@ func configFlags(cmd *cobra.Command) *control.Source {
 
 func optionalConfigFlags(cmd *cobra.Command) *control.Source {
 	source := &control.Source{}
-	cmd.Flags().StringVarP(&source.File, "config", "c", "", "the config `file`")
+	fileFlag(cmd, &source.File)
 	cmd.Flags().StringArrayVar(&source.Overrides, "set", nil, "override a setting, as `name=value`")
-	cobra.CheckErr(cmd.MarkFlagFilename("config", "yaml", "yml", "json"))
 	return source
 }

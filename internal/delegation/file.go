@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/atomicfile"
 	"github.com/waymark-net/waymark/internal/statement"
 	"github.com/waymark-net/waymark/internal/textfile"
@@ -48,6 +49,22 @@ func ReadFile(path string) (*Delegation, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return d, nil
+}
+
+// OpenFile reads a delegation of one block, and opens it.
+func OpenFile(path string, key *crypto.RealmKey) (*Delegation, Grant, error) {
+	d, err := ReadFile(path)
+	if err != nil {
+		return nil, Grant{}, err
+	}
+	grants, err := d.Open(key)
+	if err == nil && len(grants) != 1 {
+		err = fmt.Errorf("it has %d blocks, and not one", len(grants))
+	}
+	if err != nil {
+		return nil, Grant{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return d, grants[0], nil
 }
 
 // ParseFile reads the text of a file. Mail may have wrapped it.

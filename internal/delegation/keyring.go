@@ -88,9 +88,14 @@ type Proof struct {
 	Expires time.Time
 }
 
-// Proof returns the proof that a leaf gives for its hop of a path.
-func (l Leaf) Proof(path wire.Path, index int) Proof {
-	return Proof{index, crypto.CMAC(l.Key, path), l.Expires}
+// Mint returns the proofs for all hops of a path that are within g.
+func (g Grant) Mint(path realm.Path) (proofs []Proof) {
+	for i, hop := range path {
+		if key, held := g.PrefixKey().Leaf(hop.Vnode); i > 0 && held && hop.Realm == g.Realm {
+			proofs = append(proofs, Proof{i, crypto.CMAC(key, wire.EncodePath(path)), g.Expires})
+		}
+	}
+	return proofs
 }
 
 // Messages returns proofs in the form that the API has.

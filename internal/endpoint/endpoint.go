@@ -9,7 +9,9 @@ import (
 	"sync/atomic"
 
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // Config describes an endpoint.
@@ -44,7 +46,7 @@ type Endpoint struct {
 // Start takes over a link. It accepts nothing until [Receiver.Rotate] has given it a key.
 func Start(c Config) *Endpoint {
 	c.MTU = cmp.Or(c.MTU, DefaultMTU)
-	e := &Endpoint{Identity: NewIdentity(c.Key, 0), config: c, done: make(chan struct{})}
+	e := &Endpoint{Identity: NewIdentity(c.Key, 0), config: c, insideKey: c.Key.InsideKey(), done: make(chan struct{})}
 	e.Receiver, e.buffers.New = e.NewReceiver(c.Server), func() any { return new(buffer) }
 	e.messages.Store(rand.Uint32())
 	go e.receive()
@@ -68,7 +70,18 @@ func (e *Endpoint) Err() error {
 }
 
 // Room returns the size of the largest datagram that goes along a path in one packet.
-func (e *Endpoint) Room(s *Sender) int { return e.config.MTU - s.Overhead() - wholeLen }
+func (e *Endpoint) Room(path realm.Path) int {
+	return e.config.MTU - wire.ICINGHeaderLen(len(path)) - wholeLen
+}
+
+// CheckRoom fails for a path whose header leaves too little of a packet to be of use.
+func (e *Endpoint) CheckRoom(path realm.Path) error {
+	const least = 68 // as in IPv4
+	if e.Room(path) < least {
+		return fmt.Errorf("the header for a path of %d realms leaves no room in a packet of %d bytes; raise mtu if the links allow", len(path), e.config.MTU)
+	}
+	return nil
+}
 
 // Send sends a datagram, in pieces if need be.
 func (e *Endpoint) Send(s *Sender, data []byte) error { return e.send(s, datagram, data) }
@@ -76,13 +89,13 @@ func (e *Endpoint) Send(s *Sender, data []byte) error { return e.send(s, datagra
 type buffer struct{ payload, packet []byte }
 
 func (e *Endpoint) send(s *Sender, k kind, message []byte) error {
-	if len(message) <= e.Room(s) {
+	if len(message) <= e.Room(s.Path) {
 		return e.transmit(s, frame{kind: k, data: message})
 	}
-	room := e.Room(s) + wholeLen - pieceLen
-	if room <= 0 {
-		return fmt.Errorf("the header for a path of %d realms leaves no room in a packet of %d bytes", len(s.Path), e.config.MTU)
+	if err := e.CheckRoom(s.Path); err != nil {
+		return err
 	}
+	room := e.Room(s.Path) + wholeLen - pieceLen
 	if most := min(MaxMessage, room*maxPieces); len(message) > most {
 		return fmt.Errorf("a message of %d bytes is over the limit of %d", len(message), most)
 	}
@@ -103,7 +116,9 @@ func (e *Endpoint) transmit(s *Sender, f frame) (err error) {
 	if b.packet, err = s.Append(b.packet[:0], Protocol, b.payload); err != nil {
 		return err
 	}
-	//TRAILER
+	if e.config.Server {
+		b.packet = reference.AppendTrailer(b.packet, e.insideKey)
+	}
 	_, err = e.config.Link.Write(b.packet)
 	return err
 }

@@ -35,7 +35,7 @@ func (id *Identity) NewRoute(there, back Leg) (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !slices.EqualFunc(there.Path.Reversed(), back.Path, func(a, b realm.Hop) bool { return a.Realm == b.Realm }) || len(back.PoCs) != len(there.PoCs) {
+	if !back.Path.Retraces(there.Path) || len(back.PoCs) != len(there.PoCs) {
 		return nil, errors.New("the return path does not lead back through the same realms")
 	}
 	r := &Route{Sender: s}
@@ -46,6 +46,11 @@ func (id *Identity) NewRoute(there, back Leg) (*Route, error) {
 		r.back = append(r.back, poc[:]...)
 	}
 	return r, nil
+}
+
+// Equal reports whether two routes have the same paths and proofs.
+func (r *Route) Equal(other *Route) bool {
+	return slices.Equal(r.Path, other.Path) && slices.Equal(r.PoCs, other.PoCs) && slices.Equal(r.back, other.back)
 }
 
 // cutReturn takes the return path off a question that came along a path.

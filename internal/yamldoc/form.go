@@ -3,6 +3,7 @@ package yamldoc
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -110,6 +111,11 @@ func DurationIn(least, most time.Duration) func(string) (time.Duration, error) {
 // AddressOn returns the parser of an [Address].
 func AddressOn(defaultPort uint16) func(string) (string, error) {
 	return func(text string) (string, error) { return Address(text, defaultPort) }
+}
+
+// Log returns the reader of the section of that name, which every daemon has.
+func Log(level *slog.Level, json *bool) Reader {
+	return Form(May("level", Into(level, LogLevel)), May("format", Into(json, Either("json", "text"))))
 }
 
 // File returns a reader that stores what load makes of the file that a value names, which is relative to

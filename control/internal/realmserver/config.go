@@ -38,9 +38,9 @@ type Config struct {
 	Key      *crypto.RealmKey
 	Policy   *policy.Policy
 	LogLevel slog.Level
-	// Mandate is set, with its grants, for a server that speaks for another realm and has no forwarder.
+	// Mandate is set, with its grant, for a server that speaks for another realm and has no forwarder.
 	Mandate *delegation.Delegation
-	grants  []delegation.Grant
+	grant   delegation.Grant
 
 	Address           string
 	Refresh, Lifetime time.Duration
@@ -125,7 +125,7 @@ func (c *Config) form() []y.Field {
 		y.May("customers", y.Each(math.MaxUint16, c.readCustomer)),
 		y.May("referrals", y.Each(maxReferrals, c.readReferral)),
 		y.May("metrics", y.Form(y.May("listen", y.Into(&c.MetricsAddress, y.AddressOrOff)))),
-		y.May("log", y.Form(y.May("level", y.Into(&c.LogLevel, y.LogLevel)), y.May("format", y.Into(&c.LogJSON, y.Either("json", "text"))))),
+		y.May("log", y.Log(&c.LogLevel, &c.LogJSON)),
 	}
 }
 
@@ -139,21 +139,13 @@ func (c *Config) readForwarder(v y.Value) error {
 }
 
 func (c *Config) loadMandate(path string) (d *delegation.Delegation, err error) {
-	if d, err = delegation.ReadFile(path); err != nil {
-		return nil, err
-	}
-	if c.grants, err = d.Open(c.Key); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	if len(d.Blocks) != 1 {
-		return nil, fmt.Errorf("%s: it has %d blocks, and a server speaks for one", path, len(d.Blocks))
-	}
-	return d, nil
+	d, c.grant, err = delegation.OpenFile(path, c.Key)
+	return d, err
 }
 
 func (c *Config) loadPolicy(path string) (*policy.Policy, error) {
 	if c.Realm = c.Key.Name(); c.Mandate != nil {
-		c.Realm = c.Mandate.Blocks[0].Realm
+		c.Realm = c.grant.Realm
 	}
 	return policy.Load(path, c.Realm)
 }
@@ -276,8 +268,8 @@ func (c *Config) checkVnode(whose string, v realm.Vnode) error {
 		return fmt.Errorf("policy: %s, %d, is in the block of customer %d", whose, v, c.customerOf(v))
 	case b.On && (v == b.Vnode || v == b.ReplyVnode):
 		return fmt.Errorf("policy: %s, %d, is a bootstrap vnode", whose, v)
-	case c.Mandate != nil && !c.Mandate.Blocks[0].Vnodes.Contains(v):
-		return fmt.Errorf("policy: %s, %d, is outside the delegated block %s", whose, v, c.Mandate.Blocks[0].Vnodes)
+	case c.Mandate != nil && !c.grant.Vnodes.Contains(v):
+		return fmt.Errorf("policy: %s, %d, is outside the delegated block %s", whose, v, c.grant.Vnodes)
 	}
 	return nil
 }

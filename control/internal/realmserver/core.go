@@ -67,7 +67,7 @@ func (c *Core) change(edit func()) {
 func (c *Core) SetConfig(config *Config) {
 	c.change(func() {
 		if c.config = config; config.Mandate != nil {
-			c.keys = config.grants
+			c.keys = []delegation.Grant{config.grant}
 		}
 		referred := config.referred()
 		maps.DeleteFunc(c.uplinks, func(name realm.Name, _ topology.Uplink) bool { return !hasRealm(config.Providers, name) })

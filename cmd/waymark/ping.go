@@ -1,0 +1,154 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/internal/gateway"
+	"github.com/waymark-net/waymark/internal/repeat"
+	"github.com/waymark-net/waymark/realm"
+)
+
+type ping struct {
+	*output
+	api                     apiv1.HostServiceClient
+	count, size             uint32
+	interval, timeout, wait time.Duration
+	report                  pingReport
+}
+
+type pingReport struct {
+	Name     string     `json:"name"`
+	LookupMS float64    `json:"lookup_ms"`
+	Paths    []pingPath `json:"paths"`
+	Sent     int        `json:"sent"`
+	Received int        `json:"received"`
+	RTTs     []float64  `json:"rtt_ms"`
+}
+
+type pingPath struct {
+	Hops  realm.Path `json:"hops"`
+	Up    bool       `json:"up"`
+	InUse bool       `json:"in_use"`
+	RTT   float64    `json:"rtt_ms"`
+	MTU   uint32     `json:"mtu"`
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
+
+func readPingPath(m *apiv1.HostPath) pingPath {
+	hops, _ := client.ParsePath(m.GetPath()) // it is from our own process, or the gateway's
+	return pingPath{hops, m.GetUp(), m.GetInUse(), milliseconds(m.GetRoundTrip().AsDuration()), m.GetMtu()}
+}
+
+func newPing(out *output) *cobra.Command {
+	var file string
+	p := &ping{output: out}
+	cmd := &cobra.Command{
+		Use:   "ping --config FILE NAME",
+		Short: "Reach a name over ICING, and show the paths and the times",
+		Long: `Look a name up, probe each path to it, and then ping along the best. The file is that of a host. If its gateway
+is running, the pings go through that. It fails unless some ping comes back.`,
+		Args: arguments(1, 1),
+	}
+	fileFlag(cmd, &file)
+	require(cmd, "config")
+	cmd.Flags().Uint32VarP(&p.count, "count", "n", 4, "how many to send, up to 1,000,000")
+	cmd.Flags().Uint32Var(&p.size, "size", 56, "the `bytes` in each, up to 60,000")
+	cmd.Flags().DurationVar(&p.interval, "interval", time.Second, "the pause between them")
+	cmd.Flags().DurationVar(&p.timeout, "timeout", 2*time.Second, "how long to wait for each")
+	cmd.Flags().DurationVar(&p.wait, "wait", 10*time.Second, "how long to try for a path, unless it is refused")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if p.count < 1 || p.count > 1_000_000 || p.timeout <= 0 || p.wait <= 0 {
+			return errors.New("--count must be from 1 to 1,000,000, and --timeout and --wait above zero")
+		}
+		ctx := interruptible(cmd)
+		var release func() error
+		if p.api, release, err = gateway.Borrow(ctx, file); err != nil {
+			return err
+		}
+		p.report = pingReport{Name: args[0], RTTs: []float64{}}
+		return errors.Join(p.run(ctx), release())
+	}
+	return cmd
+}
+
+func (p *ping) say(format string, args ...any) {
+	if !p.json {
+		p.printf(format, args...)
+	}
+}
+
+func (p *ping) run(ctx context.Context) error {
+	r := &p.report
+	if err := p.findPaths(ctx); err != nil {
+		return fmt.Errorf("%s: %s", r.Name, status.Convert(err).Message())
+	}
+	var last realm.Path
+	for seq := 1; seq <= int(p.count) && (seq == 1 || repeat.Pause(ctx, p.interval)); seq++ {
+		waiting, cancel := context.WithTimeout(ctx, p.timeout)
+		reply, err := p.api.Ping(waiting, &apiv1.PingRequest{Name: r.Name, Size: p.size})
+		cancel()
+		switch path, code := readPingPath(reply.GetPath()), status.Code(err); code {
+		case codes.Canceled:
+			continue
+		case codes.InvalidArgument:
+			return errors.New(status.Convert(err).Message())
+		case codes.DeadlineExceeded:
+			p.say("seq %d: no answer\n", seq)
+		case codes.OK:
+			if last != nil && !slices.Equal(last, path.Hops) {
+				p.say("now by %s\n", path.Hops)
+			}
+			last, r.Received, r.RTTs = path.Hops, r.Received+1, append(r.RTTs, path.RTT)
+			p.say("seq %d: %d bytes from %s in %.3f ms\n", seq, p.size, path.Hops.Last().Realm.Short(), path.RTT)
+		default:
+			p.say("seq %d: %s\n", seq, status.Convert(err).Message())
+		}
+		r.Sent++
+	}
+	return p.conclude()
+}
+
+func (p *ping) findPaths(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, p.wait)
+	defer cancel()
+	r := &p.report
+	return repeat.UntilDone(ctx, func(ctx context.Context) (final bool, err error) {
+		began := time.Now()
+		reply, err := p.api.FindPaths(ctx, &apiv1.FindPathsRequest{Name: r.Name})
+		if err != nil {
+			return status.Code(err) != codes.Unavailable && status.Code(err) != codes.DeadlineExceeded, err
+		}
+		r.LookupMS = milliseconds(time.Since(began))
+		p.say("Found and probed the paths to %s in %.1f ms\n", r.Name, r.LookupMS)
+		for _, m := range reply.GetPaths() {
+			path, state := readPingPath(m), "down"
+			if r.Paths = append(r.Paths, path); path.Up {
+				state = fmt.Sprintf("%.3f ms", path.RTT)
+			}
+			p.say("%s %s  (%s, MTU %d)\n", map[bool]string{false: " ", true: "*"}[path.InUse], path.Hops, state, path.MTU)
+		}
+		return true, nil
+	})
+}
+
+func (p *ping) conclude() error {
+	r := &p.report
+	if p.say("%d sent, %d received\n", r.Sent, r.Received); r.Received == 0 {
+		return errors.Join(p.result(r, func() {}), errors.New("no ping came back"))
+	}
+	sorted := slices.Sorted(slices.Values(r.RTTs))
+	return p.result(r, func() {
+		p.printf("least %.3f ms, median %.3f ms, most %.3f ms\n", sorted[0], sorted[len(sorted)/2], sorted[len(sorted)-1])
+	})
+}

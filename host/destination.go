@@ -1,0 +1,269 @@
+package host
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/waymark-net/waymark/host/internal/resolver"
+	"github.com/waymark-net/waymark/internal/repeat"
+	"github.com/waymark-net/waymark/internal/topology"
+	"github.com/waymark-net/waymark/realm"
+)
+
+const (
+	// idleLimit is how long paths are kept without traffic.
+	idleLimit = 2 * time.Minute
+	// While anything is wrong, a name is looked up again after ever longer pauses.
+	firstRetry, lastRetry = 250 * time.Millisecond, 30 * time.Second
+)
+
+// A destination is a name in use. It renews its routes, and chooses among them.
+type destination struct {
+	conn   *Conn
+	addr   Addr
+	ctx    context.Context
+	active atomic.Pointer[route] // nil until one has answered, and after a refusal
+	used   atomic.Int64          // when it last had traffic, as time since born
+	born   time.Time
+
+	lookingUp chan struct{} // holds a token during a look-up
+
+	mu       sync.Mutex
+	routes   []*route // the best first
+	err      error    // of the last look-up
+	lookedUp time.Time
+	renewAt  time.Time
+	epoch    uint64 // of the resolver, at that look-up
+	changed  chan struct{}
+}
+
+func (c *Conn) find(to Addr) *destination {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if d := c.destinations[to]; d != nil || to.Name == "" {
+		return d
+	}
+	name, _ := topology.ParseName(to.Name) // a malformed one has no destination
+	return c.destinations[Addr{string(name), to.Realm}]
+}
+
+// dial returns the destination of a name, which it starts if need be.
+func (c *Conn) dial(to Addr) (d *destination, err error) {
+	if d = c.find(to); d != nil {
+		d.touch()
+		return d, nil
+	}
+	name, err := topology.ParseName(to.Name)
+	if err != nil {
+		return nil, err
+	}
+	to.Name = string(name)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.ctx.Err() != nil:
+		return nil, net.ErrClosed
+	case c.destinations[to] != nil:
+		return c.destinations[to], nil
+	case len(c.destinations) == MaxDestinations:
+		return nil, fmt.Errorf("%d names are in use, which is the limit", MaxDestinations)
+	}
+	ctx, cancel := context.WithCancel(c.ctx)
+	d = &destination{conn: c, addr: to, ctx: ctx, born: time.Now(), lookingUp: make(chan struct{}, 1), changed: make(chan struct{})}
+	c.destinations[to] = d
+	c.running.Go(func() {
+		d.run()
+		d.mu.Lock() // so that no route starts once it has ended
+		defer d.mu.Unlock()
+		cancel()
+	})
+	return d, nil
+}
+
+func (d *destination) touch()              { d.used.Store(int64(time.Since(d.born))) }
+func (d *destination) idle() time.Duration { return time.Since(d.born) - time.Duration(d.used.Load()) }
+
+// run looks the name up again halfway to the expiry of any proof, when the host's own keys change, and in trouble.
+// A path that has stopped working may only need proofs under a realm's new key.
+func (d *destination) run() {
+	d.lookUp(d.ctx, d.born)
+	for retry := firstRetry; repeat.Pause(d.ctx, probeInterval) && !d.retire(); {
+		d.mu.Lock()
+		now := time.Now()
+		trouble := d.err != nil || slices.ContainsFunc(d.routes, (*route).isDown)
+		due := d.err == nil && now.After(d.renewAt) || d.epoch != d.conn.resolver.Epoch()
+		retrying := trouble && now.Sub(d.lookedUp) >= retry
+		if d.err == nil && !d.anyUp() { // it has a path, which may work again any moment
+			retry = min(retry, lastRetry/8)
+		}
+		d.mu.Unlock()
+		switch {
+		case retrying:
+			retry = min(2*retry, lastRetry)
+			_, _ = d.conn.resolver.Configure(d.ctx, now.Add(-firstRetry)) // the keys that it has may still do
+			d.lookUp(d.ctx, now)
+		case due:
+			d.lookUp(d.ctx, now)
+		case !trouble:
+			retry = firstRetry
+		}
+	}
+}
+
+// retire takes an idle destination out of use.
+func (d *destination) retire() bool {
+	c := d.conn
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if d.idle() < idleLimit {
+		return false
+	}
+	delete(c.destinations, d.addr)
+	maps.DeleteFunc(c.dialed, func(_ realm.Name, other *destination) bool { return other == d })
+	return true
+}
+
+// lookUp does so unless a look-up that began after a certain time has.
+func (d *destination) lookUp(ctx context.Context, unlessSince time.Time) {
+	select {
+	case d.lookingUp <- struct{}{}:
+		defer func() { <-d.lookingUp }()
+	case <-ctx.Done():
+		return
+	}
+	if d.lookedUp.After(unlessSince) { // only the holder of the token writes it
+		return
+	}
+	var only *realm.Name
+	if d.addr.Realm != (realm.Name{}) {
+		only = &d.addr.Realm
+	}
+	began, epoch := time.Now(), d.conn.resolver.Epoch()
+	found, err := d.conn.resolver.Lookup(ctx, topology.Name(d.addr.Name), only)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if ctx.Err() != nil || d.ctx.Err() != nil {
+		return
+	}
+	if err != nil && (d.err == nil || d.err.Error() != err.Error()) {
+		d.conn.log.Warn("cannot look up a name", "name", d.addr.Name, "error", err)
+	}
+	d.lookedUp, d.epoch, d.err = began, epoch, err
+	// While the servers are only out of reach, the old routes go on for as long as they work.
+	if err == nil || errors.Is(err, ErrRefused) || errors.Is(err, ErrNoSuchName) {
+		d.adopt(found)
+	}
+	d.choose()
+}
+
+// adopt replaces the routes. One that goes through the same realms as before keeps its record.
+func (d *destination) adopt(found []resolver.Route) {
+	old, soonest := d.routes, time.Hour
+	d.routes = nil
+	for _, f := range found {
+		soonest = min(soonest, time.Until(f.Expires)/2)
+		i := slices.IndexFunc(old, func(r *route) bool { return r.current().Path.Retraces(f.Path.Reversed()) })
+		if i < 0 {
+			d.routes = append(d.routes, d.startRoute(f.Route))
+			continue
+		}
+		old[i].renew(f.Route)
+		d.routes, old = append(d.routes, old[i]), slices.Delete(old, i, i+1)
+	}
+	for _, r := range old {
+		r.stop()
+	}
+	d.renewAt = time.Now().Add(max(soonest, time.Second))
+}
+
+func (d *destination) anyUp() bool {
+	return slices.ContainsFunc(d.routes, func(r *route) bool { return r.up.Load() })
+}
+
+// choose sets the route in use, and wakes those who wait for one.
+func (d *destination) choose() {
+	close(d.changed)
+	d.changed = make(chan struct{})
+	before := d.active.Load()
+	next := d.best(before)
+	if next == before {
+		return
+	}
+	c := d.conn
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if d.active.Store(next); before != nil && c.dialed[before.end()] == d {
+		delete(c.dialed, before.end())
+	}
+	if next != nil && c.destinations[d.addr] == d {
+		c.dialed[next.end()] = d
+		next.probeNow() // which tells the peer to reply along it
+		c.log.Info("using a path", "name", d.addr.Name, "path", next.current().Path)
+	}
+}
+
+// best returns the first route that is steady, or else works. It stays with one host of an anycast name for as long as
+// that can be reached, and otherwise waits for the verdict on a better route before it takes a worse.
+func (d *destination) best(active *route) *route {
+	if len(d.routes) == 0 {
+		return nil
+	}
+	if active != nil {
+		for _, good := range []func(*route) bool{(*route).isSteady, func(r *route) bool { return r == active }, func(*route) bool { return true }} {
+			if i := slices.IndexFunc(d.routes, func(r *route) bool { return r.end() == active.end() && r.up.Load() && good(r) }); i >= 0 {
+				return d.routes[i]
+			}
+		}
+	}
+	if i := slices.IndexFunc(d.routes, func(r *route) bool { return !r.isDown() }); i >= 0 && d.routes[i].up.Load() {
+		return d.routes[i]
+	}
+	return active
+}
+
+// settle waits until a condition holds under the lock, and returns with that held. It reports false if stop came first.
+func (d *destination) settle(stop <-chan struct{}, holds func() bool) bool {
+	for d.mu.Lock(); !holds(); d.mu.Lock() {
+		changed := d.changed
+		d.mu.Unlock()
+		select {
+		case <-changed:
+			continue
+		case <-stop:
+		case <-d.ctx.Done():
+		}
+		d.mu.Lock()
+		return false
+	}
+	return true
+}
+
+// tried reports whether there has been a look-up, and each route that it found has had its first probes.
+func (d *destination) tried() bool {
+	return !d.lookedUp.IsZero() && !slices.ContainsFunc(d.routes, func(r *route) bool { return !r.up.Load() && !r.isDown() })
+}
+
+// await returns the route in use, once there is one or it is clear that there is none.
+func (d *destination) await(stop <-chan struct{}) (*route, error) {
+	d.settle(stop, func() bool { return d.active.Load() != nil || d.tried() })
+	defer d.mu.Unlock()
+	if r := d.active.Load(); r != nil {
+		return r, nil
+	}
+	return nil, d.trouble()
+}
+
+func (d *destination) trouble() error {
+	if len(d.routes) == 0 {
+		return cmp.Or(d.err, ErrNoPath)
+	}
+	return fmt.Errorf("%w: probes along %s get no answer", ErrNoPath, d.routes[0].current().Path)
+}

@@ -1,0 +1,125 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/host"
+	"github.com/waymark-net/waymark/internal/hostconfig"
+	"github.com/waymark-net/waymark/internal/logging"
+	"github.com/waymark-net/waymark/internal/topology"
+	"github.com/waymark-net/waymark/internal/unixsocket"
+)
+
+// joinPatience is how long a host waits for its configuration server.
+const joinPatience = 10 * time.Second
+
+// A Station is a host that has joined. It answers probes, and serves HostService on its socket.
+type Station struct {
+	apiv1.UnimplementedHostServiceServer
+	conn   *host.Conn
+	server *grpc.Server
+	socket net.Listener
+	log    *slog.Logger
+}
+
+// join takes the socket first. That keeps a second process with the same key from displacing the first at the server.
+func join(ctx context.Context, file string, f *hostconfig.File, logTo io.Writer) (*Station, error) {
+	config, err := host.LoadConfig(file)
+	if err != nil {
+		return nil, err
+	}
+	s := &Station{log: logging.New(logTo, f.LogJSON, f.LogLevel), server: grpc.NewServer(grpc.MaxRecvMsgSize(4<<10), grpc.MaxConcurrentStreams(256))}
+	if s.socket, err = unixsocket.Listen(f.Socket); err != nil {
+		return nil, fmt.Errorf("socket: %w", err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, joinPatience)
+	defer cancel()
+	config.Log = s.log
+	if s.conn, err = host.Join(ctx, config); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot join: %w", err), s.socket.Close())
+	}
+	apiv1.RegisterHostServiceServer(s.server, s)
+	go func() { _ = s.server.Serve(s.socket) }() // it fails only by being stopped
+	return s, nil
+}
+
+// Close leaves the network.
+func (s *Station) Close() error {
+	s.server.Stop()
+	_ = s.socket.Close() // the server has, unless it had yet to start
+	return s.conn.Close()
+}
+
+// Borrow returns the service of the host that a file describes: that of its gateway if one runs, and otherwise that
+// of a station that lasts until release.
+func Borrow(ctx context.Context, file string) (_ apiv1.HostServiceClient, release func() error, err error) {
+	f, err := hostconfig.Load(file)
+	if err != nil {
+		return nil, nil, err
+	}
+	if api, err := client.Dial(ctx, f.Socket); err == nil {
+		return apiv1.NewHostServiceClient(api.Conn()), api.Close, nil
+	}
+	s, err := join(ctx, file, f, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	api, err := client.Dial(ctx, f.Socket)
+	if err != nil {
+		return nil, nil, errors.Join(err, s.Close())
+	}
+	return apiv1.NewHostServiceClient(api.Conn()), func() error { return errors.Join(api.Close(), s.Close()) }, nil
+}
+
+// FindPaths implements [apiv1.HostServiceServer].
+func (s *Station) FindPaths(ctx context.Context, r *apiv1.FindPathsRequest) (*apiv1.FindPathsResponse, error) {
+	if _, err := topology.ParseName(r.GetName()); err != nil {
+		return nil, status.Error(codes.InvalidArgument, err.Error())
+	}
+	paths, err := s.conn.Lookup(ctx, host.Addr{Name: r.GetName()})
+	reply := new(apiv1.FindPathsResponse)
+	for _, p := range paths {
+		reply.Paths = append(reply.Paths, pathMessage(p))
+	}
+	return reply, statusOf(err)
+}
+
+// Ping implements [apiv1.HostServiceServer].
+func (s *Station) Ping(ctx context.Context, r *apiv1.PingRequest) (*apiv1.PingResponse, error) {
+	p, err := s.conn.Ping(ctx, host.Addr{Name: r.GetName()}, int(r.GetSize()))
+	return &apiv1.PingResponse{Path: pathMessage(p)}, statusOf(err)
+}
+
+func pathMessage(p host.Path) *apiv1.HostPath {
+	return &apiv1.HostPath{Path: client.PathMessage(p.Hops), Up: p.Up, InUse: p.InUse, RoundTrip: durationpb.New(p.RTT), Mtu: uint32(p.MTU)}
+}
+
+func statusOf(err error) error {
+	op, failed := errors.AsType[*net.OpError](err)
+	switch {
+	case err == nil:
+		return nil
+	case !failed:
+		return status.Error(codes.InvalidArgument, err.Error())
+	case errors.Is(err, host.ErrNoSuchName):
+		return status.Error(codes.NotFound, op.Err.Error())
+	case errors.Is(err, host.ErrRefused):
+		return status.Error(codes.PermissionDenied, op.Err.Error())
+	case op.Timeout():
+		return status.Error(codes.DeadlineExceeded, op.Err.Error())
+	}
+	return status.Error(codes.Unavailable, op.Err.Error())
+}

@@ -1,0 +1,206 @@
+package lab
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/host"
+	"github.com/waymark-net/waymark/internal/reference"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// The nodes of the demo of consent.
+const (
+	alice, bob           = "alice", "bob"
+	west, scrubber, east = "west", "scrubber", "east"
+	bobsName             = bob + "." + east
+	scrubberReason       = "bob takes only scrubbed traffic"
+)
+
+func triangle() plan {
+	return plan{
+		{name: scrubber},
+		{name: west, providers: []string{scrubber}, hosts: []string{alice}},
+		{name: east, providers: []string{scrubber}, peers: []string{west}, hosts: []string{bob}},
+	}
+}
+
+func consenting() show {
+	t := triangle().topology()
+	t.links = append(t.links, link{intruder, east})
+	return show{topology: t, play: (*demo).showConsent, diagram: `  alice -- west ------------ east -- bob      (and an intruder at east)
+             \-- scrubber --/                 (each realm has its server)`}
+}
+
+// A consentDemo is the demo of consent, once its hosts have joined.
+type consentDemo struct {
+	*demo
+	in         *internet
+	alice, bob *host.Conn
+	direct     realm.Path
+}
+
+func (d *demo) showConsent(ctx context.Context) (err error) {
+	d.part = "consent"
+	c := &consentDemo{demo: d}
+	if c.in, err = startInternet(ctx, d.network, triangle(), nil); err != nil {
+		return err
+	}
+	if c.alice, err = c.in.join(ctx, alice); err != nil {
+		return err
+	}
+	if c.bob, err = c.in.join(ctx, bob); err != nil {
+		return err
+	}
+	for _, step := range []func(context.Context) error{d.announce, c.resolve, c.exchange, c.demandScrubber, c.skipScrubber, c.revoke} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *consentDemo) resolve(ctx context.Context) error {
+	paths, err := c.in.awaitPaths(ctx, c.alice, bobsName, 2)
+	if err != nil {
+		return err
+	}
+	c.direct = paths[0].Hops
+	c.record("join, and resolve "+bobsName, c.in.tell(c.direct), "alice > west > east > bob")
+	c.record("and its second path", c.in.tell(paths[1].Hops), "alice > west > scrubber > east > bob")
+	return nil
+}
+
+func (c *consentDemo) exchange(context.Context) error {
+	payloads := c.cargo.payloads(c.alice.MTU(host.Addr{Name: bobsName}))
+	intact, err := echo(c.alice, c.bob, bobsName, payloads)
+	const words = "%d of %d payloads came back identical"
+	c.record("exchange "+c.cargo.String(), fmt.Sprintf(words, intact, len(payloads)), fmt.Sprintf(words, len(payloads), len(payloads)))
+	return err
+}
+
+// echo sends payloads to a name, a few at a time, has them sent back by the return path, and counts those that are
+// as they were. It stops at the first that is lost.
+func echo(from, to *host.Conn, name string, payloads [][]byte) (intact int, err error) {
+	buffer := make([]byte, host.MaxDatagram)
+	for batch := range slices.Chunk(payloads, window/4) {
+		err = errors.Join(from.SetDeadline(time.Now().Add(patience)), to.SetDeadline(time.Now().Add(patience)))
+		for i := 0; i < len(batch) && err == nil; i++ {
+			_, err = from.WriteTo(batch[i], host.Addr{Name: name})
+		}
+		for i := 0; i < len(batch) && err == nil; i++ {
+			n, peer, readErr := to.ReadFrom(buffer)
+			if err = readErr; err == nil {
+				_, err = to.WriteTo(buffer[:n], peer)
+			}
+		}
+		for i := 0; i < len(batch) && err == nil; i++ {
+			var n int
+			if n, _, err = from.ReadFrom(buffer); err == nil && bytes.Equal(buffer[:n], batch[i]) {
+				intact++
+			}
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			return intact, nil
+		} else if err != nil {
+			return intact, err
+		}
+	}
+	return intact, nil
+}
+
+func (c *consentDemo) demandScrubber(ctx context.Context) error {
+	c.in.plan.of(east).policy = fmt.Sprintf("rules: [{when: {receiver: bob}, require: {through: scrubber}, reason: %s}]\ndefault: allow", scrubberReason)
+	if err := c.in.reload(east); err != nil {
+		return err
+	}
+	server, err := client.RealmServer(c.in.keys[alice], c.in.keys[east].Name(), c.in.servers[east].Address())
+	if err != nil {
+		return err
+	}
+	reply, err := apiv1.NewConsentServiceClient(server).Consent(ctx, &apiv1.ConsentRequest{Path: client.PathMessage(c.direct)})
+	if err != nil {
+		return err
+	}
+	verdict := "granted"
+	if denial := reply.GetDenial(); denial != nil {
+		verdict = "refused: " + denial.GetReason()
+	}
+	c.record("new policy; ask for the first", verdict, "refused: "+scrubberReason)
+	paths, err := c.in.awaitPaths(ctx, c.alice, bobsName, 1)
+	if err == nil {
+		c.record("resolve it again", c.in.tell(paths[0].Hops), "alice > west > scrubber > east > bob")
+	}
+	return err
+}
+
+// arrivals says whether bob has received anything.
+func (c *consentDemo) arrivals() []string {
+	_ = c.bob.SetReadDeadline(time.Now().Add(time.Millisecond)) // if it is closed, so is the read
+	if _, _, err := c.bob.ReadFrom(nil); err == nil {
+		return []string{"received by bob"}
+	}
+	return nil
+}
+
+// skipScrubber takes a genuine packet of alice's, has west stamp it, and slips it to east.
+func (c *consentDemo) skipScrubber(ctx context.Context) error {
+	var packet wire.ICING
+	payload := []byte("not scrubbed")
+	c.in.cords[alice].setTap(func(p wire.ICING) bool {
+		mine := bytes.HasSuffix(p, payload)
+		if mine {
+			packet = slices.Clone(p)
+		}
+		return !mine
+	})
+	if _, err := c.alice.WriteTo(payload, host.Addr{Name: bobsName}); err != nil {
+		return err
+	}
+	if err := reference.NewRealm(c.in.keys[west], c.in.masters[west]).Receive(packet); err != nil {
+		return err
+	}
+	packet.SetIndex(packet.Index() + 1)
+	fate, err := c.fate(ctx, func() error { return c.transmit(ctx, &flow{from: intruder, etherType: wire.EtherTypeICING}, packet) }, c.arrivals)
+	if err == nil {
+		c.record("skip the scrubber", fate, droppedAt(east, drop.ICINGBadProvenance.String()))
+	}
+	return err
+}
+
+// revoke stops alice's block at the forwarder, and then her keys from being renewed.
+func (c *consentDemo) revoke(ctx context.Context) error {
+	block := &apiv1.Revocation{Target: &apiv1.Revocation_Vnode{Vnode: c.direct[1].Vnode.Prefix(8).String()}}
+	fate, err := c.fate(ctx, func() error {
+		if err := c.push(ctx, west, &apiv1.Change{Change: &apiv1.Change_PutRevocation{PutRevocation: block}}); err != nil {
+			return err
+		}
+		_, err := c.alice.WriteTo([]byte("still here"), host.Addr{Name: bobsName})
+		return err
+	}, c.arrivals)
+	c.in.plan.of(west).former = []string{alice}
+	if err := cmp.Or(err, c.in.reload(west)); err != nil {
+		return err
+	}
+	c.record("revoke alice, who sends on", fate, droppedAt(west, drop.ICINGRevoked.String()))
+	const cutOff = "refused: no longer a customer of west"
+	verdict := "she has a path"
+	if _, err = c.alice.Lookup(ctx, host.Addr{Name: bobsName}); errors.Is(err, host.ErrRefused) && strings.Contains(err.Error(), "not among its customers") {
+		verdict = cutOff
+	} else if err != nil {
+		verdict = err.Error()
+	}
+	c.record("and asks for new keys", verdict, cutOff)
+	return nil
+}
