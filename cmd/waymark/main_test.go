@@ -1,6 +1,9 @@
 package main
 
 import (
+	"errors"
+	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -29,6 +32,19 @@ func TestScripts(t *testing.T) {
 			// capture NAME PATTERN sets a variable to part of the last output.
 			"capture": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Setenv(args[0], regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))[1])
+			},
+			// listen-on NAME FILE finds a free port, and sets a variable and the file's "listen" to it.
+			"listen-on": func(ts *testscript.TestScript, _ bool, args []string) {
+				l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+				ts.Check(err)
+				ts.Setenv(args[0], l.Addr().String())
+				ts.Check(errors.Join(l.Close(), os.WriteFile(ts.MkAbs(args[1]), []byte(ts.ReadFile(args[1])+"listen: "+l.Addr().String()), 0o600)))
+			},
+			"await-port": func(_ *testscript.TestScript, _ bool, args []string) {
+				testenv.Await(t, "the server listens", func() bool {
+					conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", args[0])
+					return err == nil && conn.Close() == nil
+				})
 			},
 			"await-socket": func(ts *testscript.TestScript, _ bool, args []string) {
 				testenv.Await(t, "the forwarder answers", func() bool { // it listens before its ports are open

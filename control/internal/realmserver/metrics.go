@@ -18,7 +18,8 @@ import (
 	"github.com/waymark-net/waymark/internal/realmrpc"
 )
 
-// callMetrics counts calls, and logs those that are turned down. Strangers cause those, so the log has a limit.
+// callMetrics counts calls, and logs those that are turned down. Strangers cause those, so that has a limit,
+// but for the debug level, which has every call.
 type callMetrics struct {
 	calls *prometheus.CounterVec
 	log   *slog.Logger
@@ -43,7 +44,7 @@ func (m *callMetrics) observe(method string, caller realmrpc.Caller, reply any, 
 		level = slog.LevelDebug
 	}
 	m.calls.WithLabelValues(path.Base(method), caller.Transport, outcome).Inc()
-	if ctx := context.Background(); m.log.Enabled(ctx, level) && m.lines.Allow() {
+	if ctx := context.Background(); m.log.Enabled(ctx, slog.LevelDebug) || m.log.Enabled(ctx, level) && m.lines.Allow() {
 		m.log.Log(ctx, level, "answered a call", "call", path.Base(method), "by", caller.Realm, "transport", caller.Transport, "outcome", outcome, "reason", reason)
 	}
 }
