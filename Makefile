@@ -46,6 +46,7 @@ demo: dpdk build
 bench: dpdk ipsecmb build
 	@bin/waymark bench targets
 	@$(GO) test -tags "$(ALL_TAGS)" -run '^$$' -bench Beside ./crypto/internal/ipsecmb
+	@$(GO) test -run '^$$' -bench . ./control/internal/realmserver ./internal/endpoint
 
 soak: dpdk
 	$(GO) test -tags "$(TAGS)" -count=1 -v -timeout=0 ./lab/soak -soak=$(SOAK_TIME)

@@ -170,7 +170,7 @@ func (d *destination) adopt(found []resolver.Route) {
 	d.routes = nil
 	for _, f := range found {
 		soonest = min(soonest, time.Until(f.Expires)/2)
-		i := slices.IndexFunc(old, func(r *route) bool { return r.current().Path.Retraces(f.Path.Reversed()) })
+		i := slices.IndexFunc(old, func(r *route) bool { return r.current().Path.HasRealmsOf(f.Path) })
 		if i < 0 {
 			d.routes = append(d.routes, d.startRoute(f.Route))
 			continue

@@ -67,9 +67,9 @@ func (p Path) Reversed() Path {
 	return r
 }
 
-// Retraces reports whether p leads back through the realms of another path, by any vnodes.
-func (p Path) Retraces(other Path) bool {
-	return slices.EqualFunc(p, other.Reversed(), func(a, b Hop) bool { return a.Realm == b.Realm })
+// HasRealmsOf reports whether two paths differ in nothing but their vnodes.
+func (p Path) HasRealmsOf(other Path) bool {
+	return slices.EqualFunc(p, other, func(a, b Hop) bool { return a.Realm == b.Realm })
 }
 
 // Last returns the receiver's hop. The path must not be empty.

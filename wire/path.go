@@ -16,8 +16,8 @@ func EncodePath(hops realm.Path) Path { return AppendPath(make(Path, 0, len(hops
 
 // AppendPath appends hops to p.
 func AppendPath(p Path, hops realm.Path) Path {
-	for _, h := range hops {
-		p = binary.BigEndian.AppendUint32(append(p, h.Realm[:]...), uint32(h.Vnode))
+	for i := range hops {
+		p = binary.BigEndian.AppendUint32(append(p, hops[i].Realm[:]...), uint32(hops[i].Vnode))
 	}
 	return p
 }

@@ -150,7 +150,7 @@ func FuzzPayload(f *testing.F) {
 			t.Errorf("it reads as %+v", parsed)
 		}
 		message, _ := new(reassembly).add(realm.Name{}, parsed)
-		if back, _, err := cutReturn(came, message); err == nil && !back.Path.Retraces(came) {
+		if back, _, err := cutReturn(came, message); err == nil && !back.Path.HasRealmsOf(came.Reversed()) {
 			t.Errorf("the return path is %s", back.Path)
 		}
 	})

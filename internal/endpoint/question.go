@@ -35,7 +35,7 @@ func (id *Identity) NewRoute(there, back Leg) (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !back.Path.Retraces(there.Path) || len(back.PoCs) != len(there.PoCs) {
+	if !back.Path.HasRealmsOf(there.Path.Reversed()) || len(back.PoCs) != len(there.PoCs) {
 		return nil, errors.New("the return path does not lead back through the same realms")
 	}
 	r := &Route{Sender: s}

@@ -4,18 +4,14 @@ package pathfind
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
 
 	"github.com/waymark-net/waymark/realm"
 )
 
-// Limits on one search, whose partial paths are a stranger's.
-const (
-	// maxTried is how many of the shortest joins are put to the policy.
-	maxTried = 256
-	// shortlist is how many of those that pass are compared for what they share.
-	shortlist = 16
-)
+// maxCandidates is how many of the shortest joins a search weighs. Its partial paths are a stranger's.
+const maxCandidates = 256
 
 // Descents are the ways down to one realm: from each realm above it, and from their peers. They never change.
 type Descents struct {
@@ -47,9 +43,13 @@ func (d *Descents) add(from realm.Name, way realm.Path) (fresh bool) {
 }
 
 // A join is a partial path as far as the common realm, whose vnode is thus the host's, and a way down from there.
-type join struct{ up, down realm.Path }
+type join struct {
+	up, down realm.Path
+	end      int32 // its index in Ends
+	shared   int32 // how many links it has in common with the paths that have been chosen
+}
 
-func (j join) len() int { return len(j.up) + len(j.down) }
+func (j *join) len() int { return len(j.up) + len(j.down) }
 
 // A Search asks for paths.
 type Search struct {
@@ -57,45 +57,67 @@ type Search struct {
 	Up []realm.Path
 	// Ends are the hosts in which the paths may end. Without any, they end at the realm itself.
 	Ends []realm.Hop
-	// Accept may change the vnodes of a path, and must not keep it.
-	Accept func(realm.Path) bool
-	Most   int
+	Most int
 }
 
-// Find returns paths that go up, perhaps across to a peer, and down. The shortest is first. Each later one has the
-// fewest links in common with those before it.
-func (d *Descents) Find(s Search) []realm.Path {
-	var found []realm.Path
-	var joinRoom [64]join
-	room, tried := make(realm.Path, 0, realm.MaxPathLen), 0
-	for _, j := range d.joins(s.Up, joinRoom[:0]) {
-		for end := 0; end < max(len(s.Ends), 1); end++ {
-			if tried++; tried > maxTried || len(found) == shortlist {
-				return diverse(found, s.Most)
-			}
-			path := append(append(append(room, j.up...), j.down...), s.Ends[end:min(end+1, len(s.Ends))]...)
-			if path.Validate() == nil && !path.HasLoop() && s.Accept(path) {
-				found = append(found, slices.Clone(path))
+// Find offers take paths that go up, perhaps across to a peer, and down, until it has accepted enough. Each is the
+// one with the fewest links in common with those, and then the shortest. Take may change its vnodes, and keep it.
+func (d *Descents) Find(s Search, take func(realm.Path) bool) {
+	var joinRoom [32]join
+	var takenRoom [4]realm.Path
+	joins, taken := d.joins(&s, joinRoom[:0]), takenRoom[:0]
+	for len(joins) > 0 && len(taken) < s.Most {
+		best := 0
+		for i := range joins {
+			if joins[i].shared < joins[best].shared {
+				best = i
 			}
 		}
+		j := joins[best]
+		joins = slices.Delete(joins, best, best+1)
+		path := slices.Concat(j.up, j.down, s.end(&j))
+		if path.Validate() != nil || path.HasLoop() || slices.ContainsFunc(taken, path.HasRealmsOf) || !take(path) {
+			continue
+		}
+		if taken = append(taken, path); len(taken) < s.Most {
+			s.countShared(joins, path)
+		}
 	}
-	return diverse(found, s.Most)
 }
 
+func (s *Search) end(j *join) []realm.Hop { return s.Ends[j.end:min(int(j.end)+1, len(s.Ends))] }
+
 // joins appends each join once, the shortest first.
-func (d *Descents) joins(up []realm.Path, joins []join) []join {
-	for n, path := range up {
-		for i := sharedStart(path, up[:n]); i < len(path); i++ {
+func (d *Descents) joins(s *Search, joins []join) []join {
+	for n, path := range s.Up {
+		for i := sharedStart(path, s.Up[:n]); i < len(path); i++ {
 			for _, down := range d.from[path[i].Realm] {
 				// To turn straight back is the usual loop, and there is one for each common realm but the lowest.
 				if i == 0 || len(down) == 0 || down[0].Realm != path[i-1].Realm {
-					joins = append(joins, join{path[:i+1], down})
+					joins = append(joins, join{up: path[:i+1], down: down})
 				}
 			}
 		}
+		if len(joins) > 4*maxCandidates {
+			joins = shortest(joins)
+		}
 	}
-	slices.SortStableFunc(joins, func(a, b join) int { return cmp.Compare(a.len(), b.len()) })
+	joins = shortest(joins)
+	if ends := int32(len(s.Ends)); ends > 1 {
+		ways := joins[:min(len(joins), maxCandidates/len(s.Ends))]
+		joins = make([]join, 0, len(ways)*len(s.Ends))
+		for _, j := range ways {
+			for j.end = range ends {
+				joins = append(joins, j)
+			}
+		}
+	}
 	return joins
+}
+
+func shortest(joins []join) []join {
+	slices.SortStableFunc(joins, func(a, b join) int { return cmp.Compare(a.len(), b.len()) })
+	return joins[:min(len(joins), maxCandidates)]
 }
 
 // sharedStart returns how many leading hops a path has in common with any of others.
@@ -110,39 +132,26 @@ func sharedStart(path realm.Path, others []realm.Path) (most int) {
 	return most
 }
 
-// diverse moves the chosen paths to the front, and returns them. It leaves out any that has the same realms as another.
-func diverse(paths []realm.Path, most int) []realm.Path {
-	var shared [shortlist]int
-	for n := 1; n < min(most, len(paths)); n++ {
-		best := n
-		for i := n; i < len(paths); i++ {
-			if links := sharedLinks(paths[i], paths[n-1]); links == len(paths[i])-1 {
-				shared[i] += repeated
-			} else {
-				shared[i] += links
-			}
-			if cmp.Or(shared[i]-shared[best], len(paths[i])-len(paths[best])) < 0 {
-				best = i
-			}
-		}
-		if shared[best] >= repeated {
-			return paths[:n]
-		}
-		paths[n], paths[best], shared[n], shared[best] = paths[best], paths[n], shared[best], shared[n]
+// A link is the first bytes of the names at its ends. Names that are made to collide only spoil their own choice.
+type link uint64
+
+func (l link) next(to *realm.Hop) link { return l<<32 | link(binary.LittleEndian.Uint32(to.Realm[:])) }
+
+func (s *Search) countShared(joins []join, chosen realm.Path) {
+	var room [realm.MaxPathLen]link
+	links, l := room[:len(chosen)], link(0)
+	for i := range chosen {
+		l = l.next(&chosen[i])
+		links[i] = l
 	}
-	return paths[:min(most, len(paths))]
-}
-
-// repeated is more links than any paths can share.
-const repeated = shortlist * realm.MaxPathLen
-
-func sharedLinks(a, b realm.Path) (n int) {
-	for i := range len(a) - 1 {
-		for j := range len(b) - 1 {
-			if a[i].Realm.Is(&b[j].Realm) && a[i+1].Realm.Is(&b[j+1].Realm) {
-				n++
+	for n := range joins {
+		j, l := &joins[n], link(0)
+		for _, part := range [...]realm.Path{j.up, j.down, s.end(j)} {
+			for i := range part {
+				if l = l.next(&part[i]); slices.Contains(links[1:], l) {
+					j.shared++
+				}
 			}
 		}
 	}
-	return n
 }

@@ -28,7 +28,7 @@ type pattern struct {
 
 type group map[realm.Name]bool
 
-func (p pattern) matches(h realm.Hop) bool {
+func (p *pattern) matches(h *realm.Hop) bool {
 	return p.vnodes.Contains(h.Vnode) && (p.realms == nil || p.realms[h.Realm])
 }
 

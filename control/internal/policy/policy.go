@@ -4,7 +4,6 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/waymark-net/waymark/realm"
 )
@@ -103,12 +102,15 @@ func (c *condition) matches(path realm.Path) bool {
 }
 
 func oneOf(patterns []pattern, hops realm.Path) bool {
-	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(p pattern) bool { return slices.ContainsFunc(hops, p.matches) })
+	for i := range patterns {
+		if passes(hops, patterns[i:i+1]) {
+			return true
+		}
+	}
+	return len(patterns) == 0
 }
 
-func starts(path realm.Path, run []pattern) bool {
-	return len(path) >= len(run) && slices.EqualFunc(run, path[:len(run)], pattern.matches)
-}
+func starts(path realm.Path, run []pattern) bool { return passes(path[:min(len(run), len(path))], run) }
 
 func has(path realm.Path, run []pattern) bool {
 	for ; len(path) >= len(run); path = path[1:] {
@@ -121,7 +123,7 @@ func has(path realm.Path, run []pattern) bool {
 
 func passes(path realm.Path, stops []pattern) bool {
 	for i := 0; i < len(path) && len(stops) > 0; i++ {
-		if stops[0].matches(path[i]) {
+		if stops[0].matches(&path[i]) {
 			stops = stops[1:]
 		}
 	}

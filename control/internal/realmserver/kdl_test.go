@@ -125,12 +125,16 @@ func BenchmarkLookupOnKdl(b *testing.B) {
 	for i, node := range nodes {
 		guests[i] = w.join("h"+node, node)
 	}
+	tooLong := 0
 	for b.Loop() {
 		to := random.IntN(len(nodes))
 		from := guests[(to+1+random.IntN(len(nodes)-1))%len(nodes)]
 		if offers, _ := w.cores[nodes[to]].view(time.Now()).getPaths(w.name(from.name), from.paths, []realm.Hop{{Realm: w.name(guests[to].name)}}); len(offers) == 0 {
-			b.Fatal("there is no path")
+			if tooLong++; len(from.paths[0])+len(guests[to].paths[0])-1 <= realm.MaxPathLen {
+				b.Fatal("there is no path, though that through the center would fit")
+			}
 		}
 	}
 	reportRate(b, "lookups/s")
+	b.ReportMetric(100*float64(tooLong)/float64(b.N), "%too-long")
 }

@@ -39,26 +39,21 @@ type deniedPath struct {
 // mints. Under a policy that demands certificates it only proposes.
 func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (offers []offer, denied []deniedPath) {
 	a, vnode := &v.authority, v.config.Policy.VnodeFor(caller)
-	var room [realm.MaxPathLen]realm.Hop
-	found := v.own.descents().Find(pathfind.Search{Up: up, Ends: hosts, Most: maxOffers, Accept: func(path realm.Path) bool {
+	offers = make([]offer, 0, maxOffers)
+	v.own.descents().Find(pathfind.Search{Up: up, Ends: hosts, Most: maxOffers}, func(path realm.Path) bool {
 		if own := &path[len(path)-2]; !a.IsCustomers(own.Vnode) {
 			own.Vnode = vnode
 		}
-		decision, subject := a.Policy.Decide(path), path
-		if decision.Allowed {
-			subject = append(room[:0], path...)
-			slices.Reverse(subject)
-			decision = a.Policy.Decide(subject)
+		both := [2]realm.Path{path, path.Reversed()}
+		for _, path := range both {
+			if decision := a.Policy.Decide(path); !decision.Allowed {
+				denied = append(denied, deniedPath{path, decision.Reason})
+				return false
+			}
 		}
-		if !decision.Allowed && len(denied) < maxOffers {
-			denied = append(denied, deniedPath{slices.Clone(subject), decision.Reason})
-		}
-		return decision.Allowed
-	}})
-	offers = make([]offer, len(found))
-	for i, path := range found {
-		offers[i].paths = [2]realm.Path{path, path.Reversed()}
-	}
+		offers = append(offers, offer{paths: both})
+		return true
+	})
 	if !a.Policy.NeedsCertificates {
 		mint := consent.NewMint()
 		for _, o := range offers {
@@ -69,7 +64,7 @@ func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (
 			offers[i/2].proofs[i%2] = proofs
 		}
 	}
-	return offers, denied
+	return offers, denied[:min(len(denied), maxOffers)]
 }
 
 // Lookup implements [apiv1.PathServiceServer].
@@ -105,7 +100,7 @@ func (c *Core) Lookup(ctx context.Context, r *apiv1.LookupRequest) (*apiv1.Looku
 	case len(hosts) == 1 && hosts[0].Realm == caller:
 		return nil, status.Errorf(codes.InvalidArgument, "%s is the caller itself", name)
 	}
-	return nil, status.Errorf(codes.Unavailable, "no realm joins the caller's partial paths with those of %s", name)
+	return nil, status.Errorf(codes.Unavailable, "no realm joins the caller's partial paths with those of %s, within %d hops", name, realm.MaxPathLen)
 }
 
 // zoneOf returns the servers of the longest zone that holds a name. A name that the server has itself is referred
@@ -140,7 +135,11 @@ func (v *view) refer(reply *apiv1.LookupResponse, server realm.Name, up []realm.
 	if a == nil || len(a.paths) == 0 {
 		return
 	}
-	paths := a.descents().Find(pathfind.Search{Up: up, Most: maxReferralPaths, Accept: func(realm.Path) bool { return true }})
+	var paths []realm.Path
+	a.descents().Find(pathfind.Search{Up: up, Most: maxReferralPaths}, func(path realm.Path) bool {
+		paths = append(paths, path)
+		return true
+	})
 	reply.Referrals = append(reply.Referrals, &apiv1.Referral{Realm: server.String(), Paths: client.PathMessages(paths)})
 	reply.Advertisements = append(reply.Advertisements, a.heard.Along(append(paths, a.paths[0][:1])...)...)
 }

@@ -152,7 +152,7 @@ func (s *search) readOffer(m *apiv1.Offer) (offer, error) {
 		return offer{}, err
 	}
 	back, _ := client.ParsePath(m.GetReturnPath())
-	if !back.Retraces(there) {
+	if !back.HasRealmsOf(there.Reversed()) {
 		return offer{}, errors.New("a path server has sent a return path through other realms")
 	}
 	if end := there.Last().Realm; s.only != nil && end != *s.only {
