@@ -229,21 +229,20 @@ func (d *destination) best(active *route) *route {
 	return active
 }
 
-// settle waits until a condition holds under the lock, and returns with that held. It reports false if stop came first.
-func (d *destination) settle(stop <-chan struct{}, holds func() bool) bool {
-	for d.mu.Lock(); !holds(); d.mu.Lock() {
+// settle waits until a condition holds, or stop is closed. It returns with the lock held.
+func (d *destination) settle(stop <-chan struct{}, holds func() bool) {
+	d.mu.Lock()
+	for stopped := false; !stopped && !holds(); d.mu.Lock() {
 		changed := d.changed
 		d.mu.Unlock()
 		select {
 		case <-changed:
-			continue
 		case <-stop:
+			stopped = true
 		case <-d.ctx.Done():
+			stopped = true
 		}
-		d.mu.Lock()
-		return false
 	}
-	return true
 }
 
 // tried reports whether there has been a look-up, and each route that it found has had its first probes.

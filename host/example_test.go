@@ -1,8 +1,10 @@
 package host_test
 
 import (
+	"context"
 	"fmt"
 	"log"
+	"net"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/host"
@@ -36,4 +38,26 @@ func Example() {
 	// Output:
 	// hello <nil>
 	// the packet has been received before, or is too late to tell
+}
+
+// A host joins its provider, and sends each datagram back along its return path.
+func ExampleJoin() {
+	config, err := host.LoadConfig("host.yaml")
+	if err != nil {
+		log.Fatal(err)
+	}
+	conn, err := host.Join(context.Background(), config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer conn.Close()
+	_, err = conn.WriteTo([]byte("hello"), host.Addr{Name: "www.example"})
+	for buffer := make([]byte, host.MaxDatagram); err == nil; {
+		var n int
+		var from net.Addr
+		if n, from, err = conn.ReadFrom(buffer); err == nil {
+			_, err = conn.WriteTo(buffer[:n], from)
+		}
+	}
+	log.Print(err)
 }

@@ -71,7 +71,7 @@ func OpenFile(path string, key *crypto.RealmKey) (*Delegation, Grant, error) {
 func ParseFile(text string) (*apiv1.Signed, error) {
 	digits, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), filePrefix)
 	if !ok {
-		return nil, errors.New("this is not a delegation, which starts with " + filePrefix)
+		return nil, fmt.Errorf("this is not a delegation, which starts with %q", filePrefix)
 	}
 	signed := new(apiv1.Signed)
 	if encoded, err := base64.StdEncoding.DecodeString(digits); err != nil || proto.Unmarshal(encoded, signed) != nil {
