@@ -9,7 +9,7 @@ groups:
         annotations:
           summary: SNAPP authenticators keep failing on port {{ $labels.port }}. Someone may be guessing them.
       - alert: WaymarkICINGForgeries
-        expr: sum by (instance, port, reason) (rate(waymark_dropped_packets_total{reason=~"icing_bad_consent|icing_bad_provenance"}[5m])) > 100
+        expr: sum by (instance, port, reason) (rate(waymark_dropped_packets_total{reason=~"icing_bad_consent|icing_bad_provenance|icing_bad_trailer"}[5m])) > 100
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -70,9 +70,9 @@ func (c *ctl) counters() *cobra.Command {
 		}
 		return c.result(asJSON{r}, func() {
 			c.printTraffic(r)
-			rows := [][]string{nil, row("WORKER", "KEY HITS", "KEY MISSES", "VNODE KEY MISSES", "AWAITING KEYS", "AWAITING ARP")}
+			rows := [][]string{nil, row("WORKER", "KEY HITS", "KEY MISSES", "VNODE KEY MISSES", "AWAITING KEYS", "AWAITING ARP", "BACKLOG")}
 			for _, w := range r.GetWorkers() {
-				rows = append(rows, row(w.GetWorker(), w.GetKeyHits(), w.GetKeyMisses(), w.GetVnodeKeyMisses(), w.GetWaiting(), w.GetAwaitingArp()))
+				rows = append(rows, row(w.GetWorker(), w.GetKeyHits(), w.GetKeyMisses(), w.GetVnodeKeyMisses(), w.GetWaiting(), w.GetAwaitingArp(), w.GetBacklog()))
 			}
 			c.table(rows...)
 			k := r.GetKeyCache()

@@ -54,6 +54,7 @@ type Worker struct {
 	SlowPath         uint32   `json:"slow_path"`
 	SlowPathCapacity uint32   `json:"slow_path_capacity"`
 	AwaitingARP      uint32   `json:"awaiting_arp"`
+	Backlog          uint32   `json:"backlog"`
 }
 
 // Between returns the rates. If the forwarder has started anew meanwhile, they are those since then.
@@ -123,7 +124,7 @@ func (r *Rates) addWorkers(before, after Reading) {
 		w := Worker{
 			Worker: now.GetWorker(), Busy: min(max((now.GetBusy().AsDuration()-then.GetBusy().AsDuration()).Seconds()/r.Seconds, 0), 1),
 			ReceivedPPS: r.rate(before, after, own, (*apiv1.TrafficCounters).GetReceivedPackets),
-			SlowPath:    now.GetWaiting(), SlowPathCapacity: after.Status.GetSlowPathCapacity(), AwaitingARP: now.GetAwaitingArp(),
+			SlowPath:    now.GetWaiting(), SlowPathCapacity: after.Status.GetSlowPathCapacity(), AwaitingARP: now.GetAwaitingArp(), Backlog: now.GetBacklog(),
 		}
 		if hits, misses := now.GetKeyHits()-then.GetKeyHits(), now.GetKeyMisses()-then.GetKeyMisses(); hits+misses > 0 {
 			w.KeyHitRate = new(float64(hits) / float64(hits+misses))

@@ -28,7 +28,7 @@ func Must(name string, read Reader) Field { return Field{name, read, true} }
 // May returns a field that may be left out.
 func May(name string, read Reader) Field { return Field{name, read, false} }
 
-// Load parses a file, and checks that it is in version 1 of its format. Its form must have [Version].
+// Load parses a file, and checks that it is in version 1 of its format.
 func Load(path, format string) (Value, error) {
 	text, err := textfile.Read(path, MaxSize)
 	if err != nil {

@@ -14,7 +14,6 @@ import (
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/certs"
-	"github.com/waymark-net/waymark/internal/textfile"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
@@ -113,13 +112,8 @@ func parse(path string) (*Config, error) {
 	if path == "" {
 		return nil, errors.New("no config file is named")
 	}
-	text, err := textfile.Read(path, yamldoc.MaxSize)
-	if err != nil {
-		return nil, err
-	}
-	c := &Config{file: file{path: path}, texts: map[string]string{}}
-	c.file.root, err = yamldoc.Parse(path, text)
-	return c, err
+	root, err := yamldoc.Load(path, "config")
+	return &Config{file: file{path: path, root: root}, texts: map[string]string{}}, err
 }
 
 // File returns what the configuration says of the state.

@@ -12,10 +12,7 @@ import (
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
-const (
-	formatVersion = "1"
-	envPrefix     = "WAYMARK"
-)
+const envPrefix = "WAYMARK"
 
 // readSettings layers the sources of settings with viper. It gets the file as literal text that is
 // already checked, because on its own it would ignore unknown names, and lose lines and letter case.
@@ -117,13 +114,8 @@ func (c *Config) blame(name string, err error) error {
 	return fmt.Errorf("%s: %s: %w", c.file.path, name, err)
 }
 
-// index checks the version, and that the file has no names but known ones. It fills f.values.
+// index checks that the file has no names but known ones. It fills f.values.
 func (f *file) index(known []string) error {
-	if given := f.root.Peek("version"); given.IsSet() {
-		if text, err := given.Text(); err != nil || text != formatVersion {
-			return given.Errorf("version: this Waymark reads version %s of the config format", formatVersion)
-		}
-	}
 	var top []string
 	sections := map[string][]string{}
 	for _, name := range known {

@@ -3,10 +3,8 @@ package config
 import (
 	"fmt"
 	"math"
-	"net"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -36,15 +34,15 @@ func (c *Config) settings() []setting {
 	f := &c.Forwarder
 	return []setting{
 		{name: "control.socket", path: &c.Socket, fallback: client.DefaultSocket()},
-		{name: "control.listen", parse: listenAddress(&c.ControlAddress)},
+		{name: "control.listen", parse: into(&c.ControlAddress, yamldoc.AddressOrOff)},
 		{name: "control.cert", path: &c.TLS.Cert},
 		{name: "control.key", path: &c.TLS.Key},
 		{name: "control.ca", path: &c.TLS.CA},
 		{name: "store.file", path: &c.Store, fallback: strings.TrimSuffix(filepath.Base(c.file.path), filepath.Ext(c.file.path)) + ".db"},
-		{name: "metrics.listen", parse: listenAddress(&c.MetricsAddress), fallback: "127.0.0.1:9477"},
+		{name: "metrics.listen", parse: into(&c.MetricsAddress, yamldoc.AddressOrOff), fallback: "127.0.0.1:9477"},
 		{name: "metrics.pprof", parse: boolean(&c.Pprof), reloads: true},
-		{name: "log.level", parse: c.parseLogLevel, reloads: true},
-		{name: "log.format", parse: c.parseLogFormat},
+		{name: "log.level", parse: into(&c.LogLevel, yamldoc.LogLevel), reloads: true},
+		{name: "log.format", parse: into(&c.LogJSON, yamldoc.Either("json", "text"))},
 
 		{name: "workers.cores", list: c.parseCores},
 		{name: "workers.count", parse: number(&f.Workers, 1, dataplane.MaxWorkers)},
@@ -97,10 +95,7 @@ func optional[T any](field **T, parse func(string) (T, error)) parser {
 func boolean(field *bool) parser { return into(field, yamldoc.Bool) }
 
 func number[N ~int | ~uint8 | ~uint16](field *N, least, most N) parser {
-	return into(field, func(text string) (N, error) {
-		n, err := yamldoc.Number(text, int64(least), int64(most))
-		return N(n), err
-	})
+	return into(field, yamldoc.NumberIn(least, most))
 }
 
 func duration(field *time.Duration) parser {
@@ -113,39 +108,20 @@ func duration(field *time.Duration) parser {
 	})
 }
 
-func isOff(text string) bool {
-	on, err := yamldoc.Bool(text)
-	return err == nil && !on || strings.EqualFold(text, "never")
-}
-
-func listenAddress(field *string) parser {
-	return func(text string) error {
-		if isOff(text) {
-			return nil
-		}
-		_, port, err := net.SplitHostPort(text)
-		if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-			return fmt.Errorf("%q is neither off nor an address and port such as 127.0.0.1:9477", text)
-		}
-		*field = text
-		return nil
-	}
-}
-
 func (c *Config) parseKernelTable(text string) error {
 	switch n, err := yamldoc.Number(text, 1, math.MaxUint32); {
 	case err == nil:
 		c.KernelTable = kernel.Table(n)
 	case strings.EqualFold(text, "main"):
 		c.KernelTable = kernel.Main
-	case !isOff(text):
+	case !yamldoc.IsOff(text):
 		return fmt.Errorf("%q is not main, the number of a table, or off", text)
 	}
 	return nil
 }
 
 func (c *Config) parseICMPRate(text string) error {
-	if c.Forwarder.ICMPRate = new(0); isOff(text) {
+	if c.Forwarder.ICMPRate = new(0); yamldoc.IsOff(text) {
 		return nil
 	}
 	return number(c.Forwarder.ICMPRate, 0, dataplane.MaxICMPRate)(text)
@@ -161,7 +137,7 @@ func (c *Config) parseARPLifetime(text string) error {
 }
 
 func (c *Config) parseBacklogPackets(text string) error {
-	if c.Forwarder.BacklogPackets = new(0); isOff(text) {
+	if c.Forwarder.BacklogPackets = new(0); yamldoc.IsOff(text) {
 		return nil
 	}
 	if err := number(c.Forwarder.BacklogPackets, dataplane.MinBacklogPackets, dataplane.MaxBacklogPackets)(text); err != nil {
@@ -176,20 +152,6 @@ func (c *Config) parseBacklogDelay(text string) error {
 	if err == nil && (*delay < dataplane.MinBacklogDelay || *delay > dataplane.MaxBacklogDelay) {
 		err = fmt.Errorf("%s is not from a millisecond to a minute", text)
 	}
-	return err
-}
-
-func (c *Config) parseLogLevel(text string) error {
-	level, err := yamldoc.Choice(text, "debug", "info", "warn", "error")
-	if err != nil {
-		return err
-	}
-	return c.LogLevel.UnmarshalText([]byte(level))
-}
-
-func (c *Config) parseLogFormat(text string) error {
-	format, err := yamldoc.Choice(text, "text", "json")
-	c.LogJSON = format == "json"
 	return err
 }
 
@@ -227,7 +189,7 @@ func (c *Config) parseEALArgs(texts []string) error {
 
 func rotation(policy *state.KeyPolicy, section string) parser {
 	return func(text string) error {
-		if isOff(text) {
+		if yamldoc.IsOff(text) {
 			return nil
 		}
 		switch err := duration(&policy.RotateEvery)(text); {
