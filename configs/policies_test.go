@@ -37,9 +37,9 @@ func TestExamplePoliciesDoWhatTheySay(t *testing.T) {
 		path    realm.Path
 		allowed bool
 	}{
-		{"blacklist", realm.Path{stranger, third, self}, true},
+		{"blacklist", realm.Path{stranger, {Realm: realm.Name{3}}, third, self}, true},
 		{"blacklist", realm.Path{stranger, first, self}, false},
-		{"blacklist", realm.Path{stranger, {Realm: third.Realm, Vnode: 7<<24 + 5}, self}, false},
+		{"blacklist", realm.Path{stranger, third, self}, false},
 		{"vpn", realm.Path{first, stranger, self, third}, true},
 		{"vpn", realm.Path{third, self, stranger, first}, true},
 		{"vpn", realm.Path{stranger, first, self, third}, false},

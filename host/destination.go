@@ -3,7 +3,6 @@ package host
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net"
@@ -101,7 +100,7 @@ func (d *destination) run() {
 		trouble := d.err != nil || slices.ContainsFunc(d.routes, (*route).isDown)
 		due := d.err == nil && now.After(d.renewAt) || d.epoch != d.conn.resolver.Epoch()
 		retrying := trouble && now.Sub(d.lookedUp) >= retry
-		if d.err == nil && !d.anyUp() { // it has a path, which may work again any moment
+		if len(d.routes) > 0 && !d.anyUp() { // it has a path, which may work again any moment
 			retry = min(retry, lastRetry/8)
 		}
 		d.mu.Unlock()
@@ -157,15 +156,13 @@ func (d *destination) lookUp(ctx context.Context, unlessSince time.Time) {
 		d.conn.log.Warn("cannot look up a name", "name", d.addr.Name, "error", err)
 	}
 	d.lookedUp, d.epoch, d.err = began, epoch, err
-	// While the servers are only out of reach, the old routes go on for as long as they work.
-	if err == nil || errors.Is(err, ErrRefused) || errors.Is(err, ErrNoSuchName) {
-		d.adopt(found)
-	}
+	d.adopt(found, err != nil && !resolver.IsFinal(err))
 	d.choose()
 }
 
-// adopt replaces the routes. One that goes through the same realms as before keeps its record.
-func (d *destination) adopt(found []resolver.Route) {
+// adopt replaces the routes. One that goes through the same realms as before keeps its record. While some
+// server is only out of reach, the old ones go on too.
+func (d *destination) adopt(found []resolver.Route, partly bool) {
 	old, soonest := d.routes, time.Hour
 	d.routes = nil
 	for _, f := range found {
@@ -179,8 +176,13 @@ func (d *destination) adopt(found []resolver.Route) {
 		d.routes, old = append(d.routes, old[i]), slices.Delete(old, i, i+1)
 	}
 	for _, r := range old {
-		r.stop()
+		if partly && (len(found) == 0 || r.up.Load() && len(d.routes) < 2*resolver.MaxRoutes || r == d.active.Load()) {
+			d.routes = append(d.routes, r)
+		} else {
+			r.stop()
+		}
 	}
+	slices.SortStableFunc(d.routes, func(a, b *route) int { return len(a.current().Path) - len(b.current().Path) })
 	d.renewAt = time.Now().Add(max(soonest, time.Second))
 }
 
@@ -194,17 +196,19 @@ func (d *destination) choose() {
 	d.changed = make(chan struct{})
 	before := d.active.Load()
 	next := d.best(before)
-	if next == before {
-		return
-	}
 	c := d.conn
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if d.active.Store(next); before != nil && c.dialed[before.end()] == d {
 		delete(c.dialed, before.end())
 	}
-	if next != nil && c.destinations[d.addr] == d {
+	if next == nil || c.destinations[d.addr] != d {
+		return
+	}
+	if c.dialed[next.end()] == nil || next.up.Load() { // other names may lead there too
 		c.dialed[next.end()] = d
+	}
+	if next != before {
 		next.probeNow() // which tells the peer to reply along it
 		c.log.Info("using a path", "name", d.addr.Name, "path", next.current().Path)
 	}
@@ -213,9 +217,6 @@ func (d *destination) choose() {
 // best returns the first route that is steady, or else works. It stays with one host of an anycast name for as long as
 // that can be reached, and otherwise waits for the verdict on a better route before it takes a worse.
 func (d *destination) best(active *route) *route {
-	if len(d.routes) == 0 {
-		return nil
-	}
 	if active != nil {
 		for _, good := range []func(*route) bool{(*route).isSteady, func(r *route) bool { return r == active }, func(*route) bool { return true }} {
 			if i := slices.IndexFunc(d.routes, func(r *route) bool { return r.end() == active.end() && r.up.Load() && good(r) }); i >= 0 {
@@ -223,8 +224,11 @@ func (d *destination) best(active *route) *route {
 			}
 		}
 	}
-	if i := slices.IndexFunc(d.routes, func(r *route) bool { return !r.isDown() }); i >= 0 && d.routes[i].up.Load() {
+	switch i := slices.IndexFunc(d.routes, func(r *route) bool { return !r.isDown() }); {
+	case i >= 0 && d.routes[i].up.Load():
 		return d.routes[i]
+	case i < 0 && !slices.Contains(d.routes, active): // one that is withdrawn only bridges the wait for a verdict
+		return nil
 	}
 	return active
 }
@@ -264,5 +268,9 @@ func (d *destination) trouble() error {
 	if len(d.routes) == 0 {
 		return cmp.Or(d.err, ErrNoPath)
 	}
-	return fmt.Errorf("%w: probes along %s get no answer", ErrNoPath, d.routes[0].current().Path)
+	err := fmt.Errorf("%w: probes along %s get no answer", ErrNoPath, d.routes[0].current().Path)
+	if d.err != nil {
+		err = fmt.Errorf("%w, and %w", err, d.err)
+	}
+	return err
 }

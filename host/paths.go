@@ -56,11 +56,8 @@ func (c *Conn) Lookup(ctx context.Context, to Addr) ([]Path, error) {
 	d.lookUp(ctx, began)
 	d.settle(ctx.Done(), d.tried)
 	defer d.mu.Unlock()
-	if err = cmp.Or(ctx.Err(), d.err); err == nil && !d.anyUp() {
-		err = d.trouble()
-	}
-	if err != nil {
-		return d.paths(), c.failure("lookup", to, err)
+	if !d.anyUp() {
+		return d.paths(), c.failure("lookup", to, cmp.Or(ctx.Err(), d.trouble()))
 	}
 	return d.paths(), nil
 }

@@ -120,22 +120,27 @@ func echo(from, to *host.Conn, name string, payloads [][]byte) (intact int, err 
 	return intact, nil
 }
 
+// propose has alice put a path to a realm's consent server, and returns its verdict.
+func (c *consentDemo) propose(ctx context.Context, to string, path realm.Path) (string, error) {
+	server, err := client.RealmServer(c.in.keys[alice], c.in.keys[to].Name(), c.in.servers[to].Address())
+	if err != nil {
+		return "", err
+	}
+	reply, err := apiv1.NewConsentServiceClient(server).Consent(ctx, &apiv1.ConsentRequest{Path: client.PathMessage(path)})
+	if denial := reply.GetDenial(); denial != nil {
+		return "refused: " + denial.GetReason(), err
+	}
+	return "granted", err
+}
+
 func (c *consentDemo) demandScrubber(ctx context.Context) error {
 	c.in.plan.of(east).policy = fmt.Sprintf("rules: [{when: {receiver: bob}, require: {through: scrubber}, reason: %s}]\ndefault: allow", scrubberReason)
 	if err := c.in.reload(east); err != nil {
 		return err
 	}
-	server, err := client.RealmServer(c.in.keys[alice], c.in.keys[east].Name(), c.in.servers[east].Address())
+	verdict, err := c.propose(ctx, east, c.direct)
 	if err != nil {
 		return err
-	}
-	reply, err := apiv1.NewConsentServiceClient(server).Consent(ctx, &apiv1.ConsentRequest{Path: client.PathMessage(c.direct)})
-	if err != nil {
-		return err
-	}
-	verdict := "granted"
-	if denial := reply.GetDenial(); denial != nil {
-		verdict = "refused: " + denial.GetReason()
 	}
 	c.record("new policy; ask for the first", verdict, "refused: "+scrubberReason)
 	paths, err := c.in.awaitPaths(ctx, c.alice, bobsName, 1)
@@ -195,12 +200,19 @@ func (c *consentDemo) revoke(ctx context.Context) error {
 	}
 	c.record("revoke alice, who sends on", fate, droppedAt(west, drop.ICINGRevoked.String()))
 	const cutOff = "refused: no longer a customer of west"
-	verdict := "she has a path"
-	if _, err = c.alice.Lookup(ctx, host.Addr{Name: bobsName}); errors.Is(err, host.ErrRefused) && strings.Contains(err.Error(), "not among its customers") {
-		verdict = cutOff
-	} else if err != nil {
-		verdict = err.Error()
+	brief := func(verdict string) string {
+		if strings.Contains(verdict, "not among its customers") {
+			return cutOff
+		}
+		return verdict
 	}
-	c.record("and asks for new keys", verdict, cutOff)
-	return nil
+	_, err = c.alice.Lookup(ctx, host.Addr{Name: bobsName})
+	c.record("and asks for new keys", brief(fmt.Sprint(cmp.Or(err, errors.New("she has a path")))), cutOff)
+	public := slices.Clone(c.direct)
+	public[1].Vnode = 1
+	verdict, err := c.propose(ctx, west, public)
+	if err == nil {
+		c.record("and tries the public vnode", brief(verdict), cutOff)
+	}
+	return err
 }

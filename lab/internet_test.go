@@ -189,11 +189,11 @@ func TestConsentAndCertificatesAreGatheredInICINGPackets(t *testing.T) {
 	}
 	x.echoes(a, b, bobsName, 100)
 
-	x.logged.clear()
-	x.paths(a, bobsName, 1)
-	if !x.logged.has(`call=Certify \S+ transport=icing`) || x.logged.has(`call=(Lookup|Consent) \S+ transport=tls`) {
-		t.Errorf("want all calls in ICING packets:\n%s", &x.logged.text)
-	}
+	testenv.Must(t, x.await(t.Context(), "a look-up with all its calls in ICING packets", func() (bool, error) {
+		x.logged.clear()
+		x.paths(a, bobsName, 1)
+		return x.logged.has(`call=Certify \S+ transport=icing`) && !x.logged.has(`call=(Lookup|Consent|Certify) \S+ transport=tls`), nil
+	}))
 
 	p.of("top").policy = "rules: [{deny: {receiver: bob}, reason: not today}]\ndefault: allow"
 	testenv.Must(t, x.reload("top"))
@@ -236,6 +236,8 @@ func TestAnAnycastNameLeadsToTheNearestHostThatAnswers(t *testing.T) {
 	x := try(t, p)
 	a, near, far := x.host(alice), x.host("near"), x.host(bob)
 	x.paths(a, "www", 2)
+	testenv.Must(t, x.servers[scrubber].Close()) // which is no reason to leave its host
+	x.paths(a, "www", 2)
 	x.echoes(a, near, "www", 10)
 	testenv.Must(t, near.Close())
 	x.settlesOn(a, "www", scrubbed)
@@ -243,6 +245,21 @@ func TestAnAnycastNameLeadsToTheNearestHostThatAnswers(t *testing.T) {
 
 	_, err := a.Lookup(t.Context(), host.Addr{Name: bobsName, Realm: x.keys["near"].Name()})
 	testenv.Refused(t, err, "it leads to realm "+x.keys[bob].Name().Short())
+}
+
+func TestAWithdrawnPathIsNotUsed(t *testing.T) {
+	x := try(t, triangle())
+	a, _ := x.host(alice), x.host(bob)
+	x.paths(a, bobsName, 2)
+	x.cut(west, scrubber)
+	x.paths(a, bobsName, 1)
+	x.plan.of(east).policy = "rules: [require: {through: scrubber}]\ndefault: allow"
+	testenv.Must(t, x.reload(east))
+	testenv.Must(t, x.await(t.Context(), "writes to fail", func() (bool, error) {
+		_, _ = a.Lookup(t.Context(), host.Addr{Name: bobsName})
+		_, err := a.WriteTo(nil, host.Addr{Name: bobsName})
+		return errors.Is(err, host.ErrNoPath), nil
+	}))
 }
 
 func TestConnBehavesAsAPacketConn(t *testing.T) {

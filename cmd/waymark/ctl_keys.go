@@ -104,9 +104,10 @@ func (c *ctl) printKeys(keys []*apiv1.KeyInfo) error {
 
 func (c *ctl) delegate() *cobra.Command {
 	var to, file, lifetime string
+	var mandate bool
 	cmd := c.command("delegate VNODES --to REALM --out FILE", "Seal the key of a block of vnodes to a customer", arguments(1, 1),
 		func(ctx context.Context, api *client.Client, args []string) error {
-			request := &apiv1.DelegateRequest{Vnodes: args[0], Recipient: to}
+			request := &apiv1.DelegateRequest{Vnodes: args[0], Recipient: to, Mandate: mandate}
 			if lifetime != "" {
 				d, err := yamldoc.Duration(lifetime)
 				if err != nil {
@@ -121,6 +122,7 @@ func (c *ctl) delegate() *cobra.Command {
 			return c.saveDelegation(file, reply.GetDelegation())
 		})
 	recipientFlags(cmd, &to, &file)
+	cmd.Flags().BoolVar(&mandate, "mandate", false, "also let the recipient sign consent certificates for this realm")
 	cmd.Flags().StringVar(&lifetime, "for", "", "the `time` after which it must be renewed (default icing.key_grace)")
 	return cmd
 }

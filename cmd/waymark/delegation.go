@@ -34,9 +34,10 @@ func (o *output) showDelegation(file string) error {
 	r := struct {
 		Giver     realm.Name `json:"giver"`
 		Recipient realm.Name `json:"recipient"`
+		Mandate   bool       `json:"mandate"`
 		Blocks    []block    `json:"blocks"`
-	}{Giver: d.Signer, Recipient: d.Recipient}
-	rows := [][]string{row("giver", d.Signer), row("recipient", d.Recipient)}
+	}{Giver: d.Signer, Recipient: d.Recipient, Mandate: d.GetDelegation().GetMandate()}
+	rows := [][]string{row("giver", d.Signer), row("recipient", d.Recipient), row("mandate", r.Mandate)}
 	for _, b := range d.Blocks {
 		r.Blocks = append(r.Blocks, block{b.Realm, b.Vnodes.String(), b.Expires})
 		rows = append(rows, row("realm", b.Realm), row("vnodes", b.Vnodes), row("expires", b.Expires.Format(time.RFC3339)))
@@ -77,7 +78,7 @@ func newDelegationSplit(out *output) *cobra.Command {
 		if !within {
 			return fmt.Errorf("%s is not within %s, which is all that %s has the key of", vnodes, grant.Vnodes, args[0])
 		}
-		signed, err := delegation.Seal(key, recipient, []delegation.Grant{inner}, time.Now())
+		signed, err := delegation.Seal(key, delegation.Gift{To: recipient, Grants: []delegation.Grant{inner}}, time.Now())
 		if err != nil {
 			return err
 		}

@@ -12,7 +12,7 @@ rules:
   - deny: {any: spammers}
     reason: a realm on the path is on our blacklist
 
-  # A host can make a new key at will, but not a new place at its provider. This is that provider's customer 7.
-  - deny: {any: "lax-isp:7.0.0.0/8"}
+  # A host can make a new key at will, so the surer way is to refuse all that starts behind its provider.
+  - deny: {prefix: ["*", lax-isp]}
 
 default: allow

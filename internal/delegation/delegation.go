@@ -54,16 +54,24 @@ type Delegation struct {
 // purpose keeps anyone from passing off the sealed keys as their own gift.
 func purpose(giver realm.Name) []byte { return append([]byte("waymark delegation 1"), giver[:]...) }
 
+// A Gift is what a delegation hands over.
+type Gift struct {
+	To     realm.Name
+	Grants []Grant
+	// Mandate lets the recipient sign certificates in the giver's name.
+	Mandate bool
+}
+
 // Seal signs a delegation that only its recipient can open.
-func Seal(giver *crypto.RealmKey, recipient realm.Name, grants []Grant, now time.Time) (_ *apiv1.Signed, err error) {
-	d, keys, last := &apiv1.Delegation{Recipient: recipient.String()}, []byte(nil), now
-	for _, g := range grants {
+func Seal(giver *crypto.RealmKey, gift Gift, now time.Time) (_ *apiv1.Signed, err error) {
+	d, keys, last := &apiv1.Delegation{Recipient: gift.To.String(), Mandate: gift.Mandate}, []byte(nil), now
+	for _, g := range gift.Grants {
 		d.Blocks = append(d.Blocks, &apiv1.DelegatedBlock{Realm: g.Realm.String(), Vnodes: g.Vnodes.String(), ExpireTime: timestamppb.New(g.Expires)})
 		if keys = append(keys, g.Key[:]...); g.Expires.After(last) {
 			last = g.Expires
 		}
 	}
-	if d.SealedKeys, err = crypto.Seal(recipient, purpose(giver.Name()), keys); err != nil {
+	if d.SealedKeys, err = crypto.Seal(gift.To, purpose(giver.Name()), keys); err != nil {
 		return nil, err
 	}
 	return statement.Sign(giver, &apiv1.Statement{Body: &apiv1.Statement_Delegation{Delegation: d}}, now, last), nil
@@ -88,9 +96,9 @@ func Verify(signed *apiv1.Signed, now time.Time) (*Delegation, error) {
 	return d, err
 }
 
-// Empowers reports whether d is a realm's own delegation of a hop to somebody, who may then speak for it.
+// Empowers reports whether d is a realm's own mandate for a hop to somebody, who may then speak for it.
 func (d *Delegation) Empowers(who realm.Name, hop realm.Hop, now time.Time) bool {
-	return d.Signer == hop.Realm && d.Recipient == who &&
+	return d.GetDelegation().GetMandate() && d.Signer == hop.Realm && d.Recipient == who &&
 		slices.ContainsFunc(d.Blocks, func(b Block) bool { return b.Holds(hop) && now.Before(b.Expires) })
 }
 

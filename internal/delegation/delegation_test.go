@@ -49,7 +49,7 @@ func TestASubdelegateMintsWithinItsBlockAndNowhereElse(t *testing.T) {
 }
 
 func TestOnlyTheRecipientOpensIt(t *testing.T) {
-	signed, err := delegation.Seal(provider, customer.Name(), []delegation.Grant{all}, now)
+	signed, err := delegation.Seal(provider, delegation.Gift{To: customer.Name(), Grants: []delegation.Grant{all}}, now)
 	testenv.Must(t, err)
 	d, grants, err := delegation.Accept(signed, provider.Name(), customer, now)
 	if testenv.Must(t, err); len(grants) != 1 || grants[0] != all || bytes.Contains(signed.GetStatement(), master[:]) {

@@ -16,13 +16,15 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/realm"
 )
 
 const (
 	// MaxRequest is the limit on a request over TLS. It holds 32 partial paths of any length.
 	MaxRequest = 160 << 10
-	maxReply   = 4 << 20
+	// Only a provider, which the caller has chosen, may send the larger reply.
+	maxReply, maxProviderReply = 1 << 20, 4 << 20
 	// callTimeout is how long a client waits over TLS.
 	callTimeout = 5 * time.Second
 )
@@ -76,7 +78,11 @@ func (c *Credentials) Over(to Contact) Invoker {
 			return err
 		}
 		defer conn.Close()
-		if err := conn.Invoke(ctx, method, request, reply, grpc.MaxCallRecvMsgSize(maxReply)); err != nil {
+		limit := maxReply
+		if method == apiv1.ConfigurationService_Configure_FullMethodName {
+			limit = maxProviderReply
+		}
+		if err := conn.Invoke(ctx, method, request, reply, grpc.MaxCallRecvMsgSize(limit)); err != nil {
 			return refusalBy(to.Realm, status.Convert(err))
 		}
 		return nil

@@ -50,6 +50,7 @@ func asMessage(m any) proto.Message {
 // Answer takes a call that has come in ICING packets. It does not wait.
 func (s *Server) Answer(q *endpoint.Question) {
 	if !s.sources.ofPath(q.Path).calls.Allow() {
+		_ = q.Answer(failure(errBusy)) // so that it tries TLS without waiting
 		return
 	}
 	select {

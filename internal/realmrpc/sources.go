@@ -14,7 +14,7 @@ import (
 )
 
 // Limits on callers. Keys are free, so a caller counts by where it comes from: an IPv4 address, an IPv6 /64,
-// or the first hop of an ICING path.
+// or the neighbor from which an ICING path enters the realm. All before that could be invented.
 const (
 	maxConnections       = 512
 	maxSourceConnections = 32
@@ -50,7 +50,7 @@ func (s *sources) ofAddress(a net.Addr) *source {
 }
 
 func (s *sources) ofPath(p realm.Path) *source {
-	return &s.buckets[maphash.Comparable(s.seed, p[1])%sourceBuckets]
+	return &s.buckets[maphash.Comparable(s.seed, p[len(p)-2].Realm)%sourceBuckets]
 }
 
 // A guardedListener closes at once any connection that is over a limit, and each of the others in time.

@@ -1,5 +1,5 @@
 // Package realmrpc carries gRPC calls between parties that know each other only by their realm keys: over TLS,
-// or in ICING packets. Anyone may call, so it bounds what a caller can cost. It knows no service.
+// or in ICING packets. Anyone may call, so it bounds what a caller can cost.
 package realmrpc
 
 import (

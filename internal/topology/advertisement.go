@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/statement"
@@ -20,6 +22,7 @@ const (
 	MaxProviders = 16
 	MaxPeers     = 256
 	MaxLifetime  = 24 * time.Hour
+	maxSize      = 20 << 10
 )
 
 // An Advertisement is a realm's links, and how to reach its server.
@@ -60,6 +63,8 @@ func verify(s statement.Statement, now time.Time) (*Advertisement, error) {
 		return nil, err
 	case m == nil:
 		return nil, errors.New("it is another kind of statement")
+	case proto.Size(s.Signed) > maxSize:
+		return nil, fmt.Errorf("it has over %d bytes", maxSize)
 	case s.Expires.Sub(s.Issued) > MaxLifetime:
 		return nil, fmt.Errorf("it would last for more than %v", MaxLifetime)
 	case len(m.GetProviders()) > MaxProviders || len(m.GetPeers()) > MaxPeers:
@@ -77,6 +82,9 @@ func verify(s statement.Statement, now time.Time) (*Advertisement, error) {
 	a.Address, addressErr = yamldoc.Address(m.GetAddress(), 0)
 	return a, cmp.Or(providersErr, peersErr, addressErr)
 }
+
+// Size returns how many bytes it takes to pass a on.
+func (a *Advertisement) Size() int { return proto.Size(a.Signed) }
 
 func texts(names []realm.Name) (texts []string) {
 	for _, name := range names {

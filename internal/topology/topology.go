@@ -15,18 +15,21 @@ import (
 	"github.com/waymark-net/waymark/realm"
 )
 
-// Limits on what is learned.
+// Limits on what is learned from one server.
 const (
 	MaxPartialPaths = 32
-	// MaxRealms is how many advertisements are kept.
-	MaxRealms = 16384
+	// maxRealms is how many advertisements are kept. It is more than one reply can name.
+	maxRealms = 2 * MaxPartialPaths * realm.MaxPathLen
+	// maxBytes is how many of their bytes are kept, and maxPassedOn how many are used.
+	maxBytes, maxPassedOn = 4 << 20, 192 << 10
 )
 
 // ErrReplayed refuses an advertisement that its realm has since replaced.
 var ErrReplayed = errors.New("a later one is known")
 
 // A Map has the latest advertisement that has been heard from each realm. It keeps those that have expired,
-// so that an earlier one with a longer life cannot be played back.
+// so that an earlier one with a longer life cannot be played back. Each server that is listened to has a map of
+// its own, which is all that it can spoil.
 type Map map[realm.Name]*Advertisement
 
 // Of returns a realm's advertisement, or nil if none is in force.
@@ -46,6 +49,7 @@ func (m Map) Learn(signed []*apiv1.Signed, paths []realm.Path, now time.Time) (r
 			wanted[hop.Realm] = true
 		}
 	}
+	defer m.forgetOldest()
 	for _, one := range signed {
 		s, err := statement.Peek(one)
 		if err != nil {
@@ -72,19 +76,44 @@ func (m Map) learn(s statement.Statement, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	if known == nil && len(m) >= MaxRealms {
-		m.forgetOldest()
-	}
 	m[a.Realm] = a
 	return nil
 }
 
-// forgetOldest makes room for many, as that takes a sort. Those in use are issued anew all the time.
+// forgetOldest keeps the map within its limits. Advertisements in use are issued anew all the time.
 func (m Map) forgetOldest() {
-	byAge := slices.SortedFunc(maps.Values(m), func(a, b *Advertisement) int { return a.Issued.Compare(b.Issued) })
-	for _, a := range byAge[:len(byAge)/4] {
-		delete(m, a.Realm)
+	size := 0
+	for i, a := range slices.SortedFunc(maps.Values(m), func(a, b *Advertisement) int { return b.Issued.Compare(a.Issued) }) {
+		if size += a.Size(); i >= maxRealms || size > maxBytes {
+			delete(m, a.Realm)
+		}
 	}
+}
+
+// Merge takes each advertisement of another map, unless it has a later one.
+func (m Map) Merge(other Map) {
+	for name, a := range other {
+		if m[name] == nil || a.Issued.After(m[name].Issued) {
+			m[name] = a
+		}
+	}
+}
+
+// Vouched returns the [Map.Backed] part of some paths, and a map of only those. It cuts the paths where their
+// advertisements become too much to pass on.
+func (m Map) Vouched(paths []realm.Path, now time.Time) ([]realm.Path, Map) {
+	paths = m.Backed(paths, now)
+	only, size := Map{}, 0
+	for i := range realm.MaxPathLen {
+		for _, path := range paths {
+			if i < len(path) && only[path[i].Realm] == nil {
+				if size += m[path[i].Realm].Size(); size <= maxPassedOn {
+					only[path[i].Realm] = m[path[i].Realm]
+				}
+			}
+		}
+	}
+	return only.Backed(paths, now), only
 }
 
 // Backed returns as much of each partial path as advertisements vouch for: each of its realms has one in force,

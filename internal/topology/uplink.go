@@ -14,8 +14,9 @@ import (
 
 // An Uplink is what a configuration server has given a customer.
 type Uplink struct {
-	// Paths start at the provider.
+	// Paths start at the provider. Heard vouches for them, and each grant holds a hop of one.
 	Paths  []realm.Path
+	Heard  Map
 	Grants []delegation.Grant
 	// PathServer is nil if there is none.
 	PathServer *realm.Name
@@ -36,11 +37,11 @@ func (m Map) Accept(r *apiv1.ConfigureResponse, provider realm.Name, key *crypto
 			u.Paths[i] = path[:own]
 		}
 	}
+	var grants []delegation.Grant
 	if r.GetDelegation() != nil {
-		if _, u.Grants, err = delegation.Accept(r.GetDelegation(), provider, key, now); err != nil {
+		if _, grants, err = delegation.Accept(r.GetDelegation(), provider, key, now); err != nil {
 			return Uplink{}, err
 		}
-		u.Grants = slices.DeleteFunc(u.Grants, func(g delegation.Grant) bool { return g.Realm == key.Name() })
 	}
 	if name, err := realm.ParseName(r.GetPathServer()); err == nil {
 		u.PathServer = &name
@@ -48,11 +49,18 @@ func (m Map) Accept(r *apiv1.ConfigureResponse, provider realm.Name, key *crypto
 	if u.Refused = m.Learn(r.GetAdvertisements(), u.Paths, now); m.Of(provider, now) == nil {
 		return Uplink{}, cmp.Or(u.Refused, errors.New("it has sent no advertisement of its own"))
 	}
+	u.Paths, u.Heard = m.Vouched(u.Paths, now)
+	keys, used := delegation.NewKeyring(grants, now), map[delegation.Block]bool{}
+	for _, hop := range slices.Concat(u.Paths...) {
+		if g, held := keys.Find(hop); held && !used[g.Block] {
+			u.Grants, used[g.Block] = append(u.Grants, g), true
+		}
+	}
 	u.Refresh = r.GetRefresh().AsDuration()
 	for _, g := range u.Grants {
 		u.Refresh = min(u.Refresh, g.Expires.Sub(now)/4)
 	}
-	for _, a := range m.Only(m.Backed(u.Paths, now)) {
+	for _, a := range u.Heard {
 		u.Refresh = min(u.Refresh, a.Expires.Sub(now)/4)
 	}
 	return u, nil

@@ -1865,7 +1865,9 @@ type DelegateRequest struct {
 	Recipient string `protobuf:"bytes,2,opt,name=recipient,proto3" json:"recipient,omitempty"`
 	// How long the recipient may rely on it, up to a year. Unset means icing.key_grace, for which an
 	// ordinary rotation leaves it valid.
-	Lifetime      *durationpb.Duration `protobuf:"bytes,3,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	Lifetime *durationpb.Duration `protobuf:"bytes,3,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	// Lets the recipient sign consent certificates in the realm's name for that long, whatever keys are rotated.
+	Mandate       bool `protobuf:"varint,4,opt,name=mandate,proto3" json:"mandate,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1919,6 +1921,13 @@ func (x *DelegateRequest) GetLifetime() *durationpb.Duration {
 		return x.Lifetime
 	}
 	return nil
+}
+
+func (x *DelegateRequest) GetMandate() bool {
+	if x != nil {
+		return x.Mandate
+	}
+	return false
 }
 
 type DelegateResponse struct {
@@ -2499,11 +2508,12 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05index\x18\x02 \x01(\rR\x05index\"E\n" +
 	"\x12IssueProofResponse\x12\x19\n" +
 	"\x05proof\x18\x01 \x01(\fB\x03\x80\x01\x01R\x05proof\x12\x14\n" +
-	"\x05index\x18\x02 \x01(\rR\x05index\"~\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\"\x98\x01\n" +
 	"\x0fDelegateRequest\x12\x16\n" +
 	"\x06vnodes\x18\x01 \x01(\tR\x06vnodes\x12\x1c\n" +
 	"\trecipient\x18\x02 \x01(\tR\trecipient\x125\n" +
-	"\blifetime\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\blifetime\"F\n" +
+	"\blifetime\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\blifetime\x12\x18\n" +
+	"\amandate\x18\x04 \x01(\bR\amandate\"F\n" +
 	"\x10DelegateResponse\x122\n" +
 	"\n" +
 	"delegation\x18\x01 \x01(\v2\x12.waymark.v1.SignedR\n" +

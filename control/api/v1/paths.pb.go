@@ -24,7 +24,7 @@ const (
 
 type ConfigureRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// A host's delegation of its vnode 0 to the server, which then consents on its behalf.
+	// A host's mandate for its vnode 0 to the server, which then consents on its behalf.
 	Delegation    *Signed `protobuf:"bytes,1,opt,name=delegation,proto3" json:"delegation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -153,7 +153,9 @@ type LookupRequest struct {
 	// Such as "www.example". Letter case does not matter.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Up to 32, which start at the caller.
-	PartialPaths  []*Path `protobuf:"bytes,2,rep,name=partial_paths,json=partialPaths,proto3" json:"partial_paths,omitempty"`
+	PartialPaths []*Path `protobuf:"bytes,2,rep,name=partial_paths,json=partialPaths,proto3" json:"partial_paths,omitempty"`
+	// If set, the only host of an anycast name that the caller wants.
+	Realm         string `protobuf:"bytes,3,opt,name=realm,proto3" json:"realm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -200,6 +202,13 @@ func (x *LookupRequest) GetPartialPaths() []*Path {
 		return x.PartialPaths
 	}
 	return nil
+}
+
+func (x *LookupRequest) GetRealm() string {
+	if x != nil {
+		return x.Realm
+	}
+	return ""
 }
 
 type LookupResponse struct {
@@ -555,10 +564,11 @@ const file_waymark_v1_paths_proto_rawDesc = "" +
 	"delegation\x12\x1f\n" +
 	"\vpath_server\x18\x04 \x01(\tR\n" +
 	"pathServer\x123\n" +
-	"\arefresh\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\arefresh\"Z\n" +
+	"\arefresh\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\arefresh\"p\n" +
 	"\rLookupRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x125\n" +
-	"\rpartial_paths\x18\x02 \x03(\v2\x10.waymark.v1.PathR\fpartialPaths\"\xdb\x01\n" +
+	"\rpartial_paths\x18\x02 \x03(\v2\x10.waymark.v1.PathR\fpartialPaths\x12\x14\n" +
+	"\x05realm\x18\x03 \x01(\tR\x05realm\"\xdb\x01\n" +
 	"\x0eLookupResponse\x12)\n" +
 	"\x06offers\x18\x01 \x03(\v2\x11.waymark.v1.OfferR\x06offers\x122\n" +
 	"\treferrals\x18\x02 \x03(\v2\x14.waymark.v1.ReferralR\treferrals\x12:\n" +

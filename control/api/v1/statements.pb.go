@@ -367,7 +367,7 @@ type Certificate struct {
 	// From the server that has demanded it.
 	Challenge []byte `protobuf:"bytes,2,opt,name=challenge,proto3" json:"challenge,omitempty"`
 	Realm     string `protobuf:"bytes,3,opt,name=realm,proto3" json:"realm,omitempty"`
-	// If the signer is not that realm: the realm's own delegation to the signer, of its vnode on the path.
+	// If the signer is not that realm: the realm's own mandate to the signer, for its vnode on the path.
 	Delegation    *Signed `protobuf:"bytes,4,opt,name=delegation,proto3" json:"delegation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -437,7 +437,9 @@ type Delegation struct {
 	Recipient string                 `protobuf:"bytes,1,opt,name=recipient,proto3" json:"recipient,omitempty"`
 	Blocks    []*DelegatedBlock      `protobuf:"bytes,2,rep,name=blocks,proto3" json:"blocks,omitempty"`
 	// 16 bytes for each block, sealed to the recipient by HPKE.
-	SealedKeys    []byte `protobuf:"bytes,3,opt,name=sealed_keys,json=sealedKeys,proto3" json:"sealed_keys,omitempty"`
+	SealedKeys []byte `protobuf:"bytes,3,opt,name=sealed_keys,json=sealedKeys,proto3" json:"sealed_keys,omitempty"`
+	// The recipient may also sign certificates in the signer's name. It cannot pass that on.
+	Mandate       bool `protobuf:"varint,4,opt,name=mandate,proto3" json:"mandate,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -491,6 +493,13 @@ func (x *Delegation) GetSealedKeys() []byte {
 		return x.SealedKeys
 	}
 	return nil
+}
+
+func (x *Delegation) GetMandate() bool {
+	if x != nil {
+		return x.Mandate
+	}
+	return false
 }
 
 type DelegatedBlock struct {
@@ -596,13 +605,14 @@ const file_waymark_v1_statements_proto_rawDesc = "" +
 	"\x05realm\x18\x03 \x01(\tR\x05realm\x122\n" +
 	"\n" +
 	"delegation\x18\x04 \x01(\v2\x12.waymark.v1.SignedR\n" +
-	"delegation\"\x7f\n" +
+	"delegation\"\x99\x01\n" +
 	"\n" +
 	"Delegation\x12\x1c\n" +
 	"\trecipient\x18\x01 \x01(\tR\trecipient\x122\n" +
 	"\x06blocks\x18\x02 \x03(\v2\x1a.waymark.v1.DelegatedBlockR\x06blocks\x12\x1f\n" +
 	"\vsealed_keys\x18\x03 \x01(\fR\n" +
-	"sealedKeys\"{\n" +
+	"sealedKeys\x12\x18\n" +
+	"\amandate\x18\x04 \x01(\bR\amandate\"{\n" +
 	"\x0eDelegatedBlock\x12\x14\n" +
 	"\x05realm\x18\x01 \x01(\tR\x05realm\x12\x16\n" +
 	"\x06vnodes\x18\x02 \x01(\tR\x06vnodes\x12;\n" +

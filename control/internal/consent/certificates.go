@@ -61,7 +61,7 @@ func checkCertificate(s statement.Statement, hop realm.Hop, digest crypto.Digest
 		return errors.New("it is for another request")
 	case s.Signer != hop.Realm:
 		if d, err := delegation.Verify(c.GetDelegation(), now); err != nil || !d.Empowers(s.Signer, hop, now) {
-			return fmt.Errorf("its signer, %s, has no delegation from that realm", s.Signer.Short())
+			return fmt.Errorf("its signer, %s, has no mandate from that realm", s.Signer.Short())
 		}
 	}
 	return s.Check(now)

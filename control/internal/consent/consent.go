@@ -19,22 +19,37 @@ import (
 type Authority struct {
 	Realm  realm.Name
 	Policy *policy.Policy
-	// Key signs certificates. If it is not the realm's own, Mandate is the realm's delegation to it.
+	// Key signs certificates. If it is not the realm's own, Mandate is the realm's to it, or nil.
 	Key     *crypto.RealmKey
 	Mandate *apiv1.Signed
 	// Keys are of the realm's own vnodes, and of its blocks in the realms above it.
 	Keys *delegation.Keyring
 	// IsCustomers reports whether one of the realm's vnodes is a customer's, which mints its own proofs.
 	IsCustomers func(realm.Vnode) bool
+	// Relation says what another realm is to this one. It is nil for a server that is not told of any links.
+	Relation func(realm.Name) Relation
 	// Host returns a host that has had the realm consent on its behalf, or nil.
 	Host       func(realm.Name) *Host
 	Challenges *Challenges
 }
 
+// A Relation is what one realm is to another.
+type Relation uint8
+
+// The relations.
+const (
+	Stranger Relation = iota
+	ProviderOrPeer
+	Customer
+	CustomerHost
+)
+
 // A Host has delegated its vnode 0.
 type Host struct {
 	Leaf    delegation.Leaf
 	Mandate *apiv1.Signed
+	// Heard is when it last called.
+	Heard time.Time
 }
 
 // A Denial says why a path gets no consent.
@@ -71,10 +86,34 @@ func (a *Authority) Judge(caller realm.Name, path realm.Path) (own int, _ *Denia
 	if vnode := a.Policy.VnodeFor(caller); own > 0 && path[own].Vnode != vnode && !a.IsCustomers(path[own].Vnode) {
 		return 0, &Denial{Reason: fmt.Sprintf("the path must cross this realm by vnode %d", vnode), Vnode: &vnode}
 	}
-	if d := a.Policy.Decide(path); !d.Allowed {
-		return 0, &Denial{Reason: d.Reason}
+	if reason := a.Objection(path, own); reason != "" {
+		return 0, &Denial{Reason: reason}
 	}
 	return own, nil
+}
+
+// Objection returns why the realm's links or its policy rule a path out, if they do. The links come first, for no policy
+// should have to say that a former customer is one no more, or that a rule for a host holds with a hop added after it.
+func (a *Authority) Objection(path realm.Path, own int) string {
+	transit := own > 0 && own < len(path)-1
+	for _, i := range [...]int{own - 1, own + 1} {
+		if a.Relation == nil || i < 0 || i == len(path) {
+			transit = false
+			continue
+		}
+		switch r := a.Relation(path[i].Realm); {
+		case r == Stranger:
+			return fmt.Sprintf("%s is next to the realm, and is not among its customers, providers or peers", path[i].Realm.Short())
+		case r == CustomerHost && i != 0 && i != len(path)-1:
+			return fmt.Sprintf("%s is a host, and no path leads through it", path[i].Realm.Short())
+		case r != ProviderOrPeer:
+			transit = false
+		}
+	}
+	if transit {
+		return "the realm carries traffic only to and from its customers"
+	}
+	return a.Policy.Decide(path).Reason
 }
 
 // Consent returns all the proofs that the realm can give for a path.
@@ -131,6 +170,9 @@ func (a *Authority) Certify(r Request, now time.Time) ([]*apiv1.Signed, *Denial)
 	own, denied := a.Judge(r.Caller, r.Path)
 	if denied != nil {
 		return nil, denied
+	}
+	if a.Mandate == nil && a.Key.Name() != a.Realm {
+		return nil, denial("the server has no mandate to sign for its realm")
 	}
 	signed := []*apiv1.Signed{statement.Certify(a.Key, a.Realm, a.Mandate, r.Path, r.Challenge, now)}
 	for _, end := range [...]int{0, len(r.Path) - 1} {

@@ -10,8 +10,13 @@ import (
 	"github.com/waymark-net/waymark/realm"
 )
 
-// maxCandidates is how many of the shortest joins a search weighs. Its partial paths are a stranger's.
-const maxCandidates = 256
+// Limits on one search, whose partial paths are a stranger's.
+const (
+	// maxCandidates is how many of the shortest joins it weighs.
+	maxCandidates = 256
+	// maxHops is how many hops it offers in all, each of which a policy may hold against all its rules.
+	maxHops = 1024
+)
 
 // Descents are the ways down to one realm: from each realm above it, and from their peers. They never change.
 type Descents struct {
@@ -66,7 +71,7 @@ func (d *Descents) Find(s Search, take func(realm.Path) bool) {
 	var joinRoom [32]join
 	var takenRoom [4]realm.Path
 	joins, taken := d.joins(&s, joinRoom[:0]), takenRoom[:0]
-	for len(joins) > 0 && len(taken) < s.Most {
+	for hops := 0; len(joins) > 0 && len(taken) < s.Most && hops < maxHops; {
 		best := 0
 		for i := range joins {
 			if joins[i].shared < joins[best].shared {
@@ -76,7 +81,7 @@ func (d *Descents) Find(s Search, take func(realm.Path) bool) {
 		j := joins[best]
 		joins = slices.Delete(joins, best, best+1)
 		path := slices.Concat(j.up, j.down, s.end(&j))
-		if path.Validate() != nil || path.HasLoop() || slices.ContainsFunc(taken, path.HasRealmsOf) || !take(path) {
+		if hops += len(path); path.Validate() != nil || path.HasLoop() || slices.ContainsFunc(taken, path.HasRealmsOf) || !take(path) {
 			continue
 		}
 		if taken = append(taken, path); len(taken) < s.Most {

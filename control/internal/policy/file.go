@@ -135,6 +135,7 @@ func (p *parser) condition(c *condition) y.Reader {
 		err := v.Read(field("sender", &c.sender, MaxPatterns), field("receiver", &c.receiver, MaxPatterns), field("any", &c.any, MaxPatterns),
 			field("prefix", &c.prefix, realm.MaxPathLen), field("suffix", &c.suffix, realm.MaxPathLen),
 			field("part", &c.part, realm.MaxPathLen), field("through", &c.through, realm.MaxPathLen))
+		c.sender, c.receiver, c.any = unite(c.sender), unite(c.receiver), unite(c.any)
 		if err == nil && p.patterns == before {
 			return errors.New("it has no condition; for every path, write all")
 		}

@@ -32,6 +32,22 @@ func (p *pattern) matches(h *realm.Hop) bool {
 	return p.vnodes.Contains(h.Vnode) && (p.realms == nil || p.realms[h.Realm])
 }
 
+// unite makes one group of the single realms among some alternatives, so that a long list costs what a short one does.
+func unite(alternatives []pattern) (united []pattern) {
+	singles := group{}
+	for _, p := range alternatives {
+		if len(p.realms) == 1 && p.vnodes == (realm.Prefix{}) {
+			maps.Copy(singles, p.realms)
+		} else {
+			united = append(united, p)
+		}
+	}
+	if len(singles) > 0 {
+		united = append(united, pattern{realms: singles})
+	}
+	return united
+}
+
 func describe(patterns []pattern) string {
 	texts := make([]string, len(patterns))
 	for i, p := range patterns {

@@ -80,6 +80,16 @@ func TestTheFirstRuleThatDecidesWins(t *testing.T) {
 	}
 }
 
+func TestAPatternCanNameABlock(t *testing.T) {
+	p, err := parse(`rules: [allow: {any: [c, "a:7.0.0.0/8"]}]`)
+	testenv.Must(t, err)
+	for vnode, want := range map[realm.Vnode]bool{7<<24 + 5: true, 8 << 24: false} {
+		if p.Decide(realm.Path{{Realm: name('a'), Vnode: vnode}, {Realm: name('s')}}).Allowed != want {
+			t.Errorf("vnode %d: want %v", vnode, want)
+		}
+	}
+}
+
 func TestMistakesAreNamedWithTheirLines(t *testing.T) {
 	user := func(who string, letter rune, vnode int) string {
 		return fmt.Sprintf("\n- {name: %s, realm: %s, vnode: %d}", who, name(letter), vnode)

@@ -74,7 +74,7 @@ func BenchmarkLookupCall(b *testing.B) {
 // BenchmarkGetPoC is the paper's getpocs, with its lengths: the policy, and one proof.
 func BenchmarkGetPoC(b *testing.B) {
 	w := newWorld(b)
-	core := w.add("home", spec{policy: "rules: [deny: {any: $foe}]\ndefault: allow"})
+	core := w.add("home", spec{customers: "me", peers: "r2", policy: "rules: [deny: {any: $foe}]\ndefault: allow"})
 	for _, hops := range []int{3, 7, 10, 20, 30, 37} {
 		names := []string{"me", "home:1"}
 		for len(names) < hops {

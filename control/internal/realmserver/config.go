@@ -46,17 +46,19 @@ type Config struct {
 	Refresh, Lifetime time.Duration
 	Providers         []realmrpc.Contact
 	Peers             []realm.Name
-	customerBits      int
-	customers         map[realm.Name]customer
-	customerIDs       map[uint32]bool
-	names             map[topology.Name][]realm.Hop
-	zones             map[topology.Name][]realmrpc.Contact
+	// linked means that the file lists the realm's links, even if it has none left.
+	linked      bool
+	customers   map[realm.Name]customer
+	customerIDs map[uint32]bool
+	names       map[topology.Name][]realm.Hop
+	zones       map[topology.Name][]realmrpc.Contact
 }
 
 // Fixed is what takes a restart to change.
 type Fixed struct {
 	Realm          realm.Name
 	PathServer     bool
+	customerBits   int
 	Listen         string
 	MetricsAddress string
 	LogJSON        bool
@@ -81,7 +83,8 @@ type Bootstrap struct {
 type customer struct {
 	id uint32
 	// asks means that it gets no keys, and must ask the consent servers for each path.
-	asks bool
+	asks  bool
+	named bool
 }
 
 // Load reads a configuration, with the files that it names.
@@ -91,8 +94,8 @@ func Load(path string, pathServer bool) (*Config, error) {
 		return nil, err
 	}
 	c := &Config{
-		Fixed:   Fixed{PathServer: pathServer, Listen: fmt.Sprint("127.0.0.1:", realmrpc.Port)},
-		Refresh: 10 * time.Second, Lifetime: 5 * time.Minute, customerBits: 8,
+		Fixed:   Fixed{PathServer: pathServer, customerBits: 8, Listen: fmt.Sprint("127.0.0.1:", realmrpc.Port)},
+		Refresh: 10 * time.Second, Lifetime: 5 * time.Minute,
 		customers: map[realm.Name]customer{}, customerIDs: map[uint32]bool{}, names: map[topology.Name][]realm.Hop{}, zones: map[topology.Name][]realmrpc.Contact{},
 	}
 	if err := file.Read(c.form()...); err != nil {
@@ -101,6 +104,7 @@ func Load(path string, pathServer bool) (*Config, error) {
 	if c.Forwarder == (Forwarder{}) && c.Mandate == nil {
 		c.Forwarder.Socket = client.DefaultSocket()
 	}
+	c.linked = pathServer || slices.ContainsFunc([]string{"providers", "peers", "customers"}, func(name string) bool { return file.Peek(name).IsSet() })
 	if err := c.check(); err != nil {
 		return nil, file.Place(err)
 	}
@@ -211,7 +215,7 @@ func (c *Config) readCustomer(v y.Value) error {
 	case len(names) > 0 && !c.PathServer:
 		return errNoPathServer
 	}
-	k.asks = !delegate
+	k.asks, k.named = !delegate, len(names) > 0
 	c.customers[name], c.customerIDs[k.id] = k, true
 	for _, n := range slices.Compact(slices.Sorted(slices.Values(names))) {
 		if c.names[n] = append(c.names[n], realm.Hop{Realm: name}); len(c.names[n]) > maxAnycast {
@@ -240,12 +244,11 @@ func (c *Config) readReferral(v y.Value) error {
 
 // check finds the faults that lie between settings. Each error starts with the name of one.
 func (c *Config) check() error {
-	linked := len(c.Providers)+len(c.Peers)+len(c.customers) > 0 || c.PathServer
 	at, _ := netip.ParseAddrPort(cmp.Or(c.Address, c.Listen))
 	switch b := c.Bootstrap; {
-	case c.Mandate != nil && (linked || b.On || c.Forwarder != Forwarder{}):
+	case c.Mandate != nil && (c.linked || b.On || c.Forwarder != Forwarder{}):
 		return errors.New("delegation: it is for `waymark consent` alone, without forwarder, bootstrap, providers, peers or customers")
-	case linked && (at.Addr().IsUnspecified() || cmp.Or(c.Address, c.Listen)[0] == ':'):
+	case c.linked && (at.Addr().IsUnspecified() || cmp.Or(c.Address, c.Listen)[0] == ':'):
 		return errors.New("listen: it takes any address, so set address to the one that others should call")
 	case c.Lifetime < 4*c.Refresh:
 		return fmt.Errorf("advertisement_lifetime: %v must be at least four times refresh, which is %v", c.Lifetime, c.Refresh)

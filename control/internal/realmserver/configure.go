@@ -36,7 +36,7 @@ func (c *Core) Configure(ctx context.Context, r *apiv1.ConfigureRequest) (_ *api
 		PartialPaths: client.PathMessages(paths), Advertisements: v.own.heard.Along(paths...), Refresh: durationpb.New(v.config.Refresh), PathServer: v.firstPathServer(),
 	}
 	if len(grants) > 0 {
-		reply.Delegation, err = delegation.Seal(v.config.Key, caller, grants, now)
+		reply.Delegation, err = delegation.Seal(v.config.Key, delegation.Gift{To: caller, Grants: grants}, now)
 	}
 	return reply, err
 }

@@ -8,6 +8,7 @@ import (
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/internal/delegation"
 	"github.com/waymark-net/waymark/internal/statement"
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/realm"
@@ -22,23 +23,30 @@ func (w *world) consent(server, caller string, r *apiv1.ConsentRequest) (outcome
 func TestWhoseProofsACallerGets(t *testing.T) {
 	w := newWorld(t)
 	w.add("top", spec{customers: "firm"})
-	w.add("firm", spec{providers: "top", hosts: "www", policy: "users: [{name: staff, realm: $staff, vnode: 101}]\nrules: [deny: {sender: $foe}]\ndefault: allow"})
+	w.add("firm", spec{
+		providers: "top", peers: "ally", customers: "branch", hosts: "www absent",
+		policy: "users: [{name: staff, realm: $staff, vnode: 101}]\nrules: [deny: {sender: $foe}]\ndefault: allow",
+	})
 	w.join("www", "firm")
 	for _, c := range []struct{ caller, path, want string }{
 		{"guest", "guest top:1.0.0.0 firm:1 www", "firm top www"},
 		{"guest", "www firm:1 top:1.0.0.0 guest", "firm top"},
-		{"staff", "staff firm:101 www", "firm www"},
-		{"staff", "www firm:101 staff", "firm"},
-		{"staff", "staff firm:1 www", "the path must cross this realm by vnode 101"},
-		{"guest", "guest firm:101 www", "the path must cross this realm by vnode 1"},
-		{"guest", "staff firm:1 www", "is neither the sender nor the receiver"},
-		{"foe", "foe firm:1 www", "the rule on line 2 denies this path"},
+		{"staff", "staff top firm:101 www", "firm www"},
+		{"staff", "www firm:101 top staff", "firm"},
+		{"staff", "staff top firm:1 www", "the path must cross this realm by vnode 101"},
+		{"guest", "guest top firm:101 www", "the path must cross this realm by vnode 1"},
+		{"guest", "staff top firm:1 www", "is neither the sender nor the receiver"},
+		{"foe", "foe top firm:1 www", "the rule on line 2 denies this path"},
 		{"guest", "guest top www", "does not cross realm"},
 		{"guest", "guest firm:1 top firm:1", "names a realm twice"},
+		// The links rule these out, whatever the policy.
+		{"guest", "guest firm:1 www", "is not among its customers, providers or peers"},
+		{"guest", "guest top:1.0.0.0 firm:1 ally other", "only to and from its customers"},
+		{"guest", "guest top firm:1 absent other", "no path leads through it"},
 		// It mints nothing in a customer's block, nor away from its own hop.
 		{"guest", "guest top:1.1.0.0 firm:1 www:5", "firm"},
-		{"guest", "guest top:1.0.0.0 other firm:1 other2 www", "firm"},
-		{"guest", "guest firm:1.0.0.0 other", "holds no key"},
+		{"guest", "guest top:1.0.0.0 ally firm:1 branch www", "firm"},
+		{"branch", "branch firm:1.0.0.0 ally", "holds no key"},
 	} {
 		got, denial := w.consent("firm", c.caller, &apiv1.ConsentRequest{Path: client.PathMessage(w.path(c.path))})
 		if got != c.want && (denial == nil || !strings.Contains(got, c.want)) {
@@ -49,8 +57,8 @@ func TestWhoseProofsACallerGets(t *testing.T) {
 
 func TestCertificates(t *testing.T) {
 	w := newWorld(t)
-	w.add("top", spec{policy: "certificates: required\ndefault: allow"})
-	w.add("home", spec{hosts: "peer", policy: "rules: [deny: {sender: $foe}]\ndefault: allow"})
+	w.add("top", spec{customers: "me home", policy: "certificates: required\ndefault: allow"})
+	w.add("home", spec{providers: "top", customers: "me", hosts: "peer", policy: "rules: [deny: {sender: $foe}]\ndefault: allow"})
 	w.join("peer", "home")
 	path := w.path("me top:1 home:1 peer")
 	request := func(change func(r *apiv1.ConsentRequest)) *apiv1.ConsentRequest {
@@ -73,6 +81,9 @@ func TestCertificates(t *testing.T) {
 			r.Certificates[i] = statement.Certify(w.key(signer), w.name([]string{"home", "peer"}[i]), mandate, path, r.GetChallenge(), time.Now().Add(-age))
 		})
 	}
+	// A customer has the key of its vnode, but may not sign for its provider.
+	keys, err := delegation.Seal(w.key("home"), delegation.Gift{To: w.name("me"), Grants: []delegation.Grant{w.grant("home")}}, time.Now())
+	testenv.Must(t, err)
 	for _, c := range []struct {
 		request *apiv1.ConsentRequest
 		want    string
@@ -87,9 +98,10 @@ func TestCertificates(t *testing.T) {
 		{request(func(r *apiv1.ConsentRequest) { r.Certificates[0] = w.mandate("home", "me") }), "malformed"},
 		{replace(0, "home", nil, path, statement.CertificateLifetime), "it has expired"},
 		{replace(0, "home", nil, path.Reversed(), 0), "it is for another path"},
-		{replace(0, "me", nil, path, 0), "has no delegation"},
-		{replace(1, "me", w.mandate("peer", "home"), path, 0), "has no delegation"},
-		{replace(1, "me", w.mandate("other", "me"), path, 0), "has no delegation"},
+		{replace(0, "me", keys, path, 0), "has no mandate"},
+		{replace(0, "me", nil, path, 0), "has no mandate"},
+		{replace(1, "me", w.mandate("peer", "home"), path, 0), "has no mandate"},
+		{replace(1, "me", w.mandate("other", "me"), path, 0), "has no mandate"},
 	} {
 		if got, denial := w.consent("top", "me", c.request); denial == nil || !strings.Contains(got, c.want) {
 			t.Errorf("got %q, want %q", got, c.want)

@@ -34,22 +34,22 @@ type Core struct {
 
 	mu       sync.Mutex
 	config   *Config
-	keys     []delegation.Grant // of the realm's own vnodes
-	bootKey  bool               // the bootstrap vnode is safe to publish
-	heard    topology.Map
-	uplinks  map[realm.Name]topology.Uplink // by provider
-	glue     map[realm.Name]*glue           // by the realm that is referred to
+	keys     []delegation.Grant          // of the realm's own vnodes
+	bootKey  bool                        // the bootstrap vnode is safe to publish
+	heard    map[realm.Name]topology.Map // by provider
+	uplinks  map[realm.Name]topology.Uplink
 	lastSign time.Time
 
-	// Hosts call all the time, so they are apart from the view.
-	hostsMu sync.RWMutex
+	// These are heard from all the time, so they are apart from the view.
+	heardMu sync.RWMutex
 	hosts   map[realm.Name]*consent.Host
+	glue    map[realm.Name]*glue // by the realm that is referred to
 }
 
 // NewCore returns a core that has heard from nobody.
 func NewCore(config *Config) *Core {
 	c := &Core{
-		challenges: consent.NewChallenges(), heard: topology.Map{},
+		challenges: consent.NewChallenges(), heard: map[realm.Name]topology.Map{},
 		uplinks: map[realm.Name]topology.Uplink{}, glue: map[realm.Name]*glue{}, hosts: map[realm.Name]*consent.Host{},
 	}
 	c.SetConfig(config)
@@ -69,12 +69,13 @@ func (c *Core) SetConfig(config *Config) {
 		if c.config = config; config.Mandate != nil {
 			c.keys = []delegation.Grant{config.grant}
 		}
-		referred := config.referred()
+		maps.DeleteFunc(c.heard, func(name realm.Name, _ topology.Map) bool { return !hasRealm(config.Providers, name) })
 		maps.DeleteFunc(c.uplinks, func(name realm.Name, _ topology.Uplink) bool { return !hasRealm(config.Providers, name) })
-		maps.DeleteFunc(c.glue, func(name realm.Name, _ *glue) bool { return !hasRealm(referred, name) })
 	})
-	c.hostsMu.Lock()
-	defer c.hostsMu.Unlock()
+	c.heardMu.Lock()
+	defer c.heardMu.Unlock()
+	referred := config.referred()
+	maps.DeleteFunc(c.glue, func(name realm.Name, _ *glue) bool { return !hasRealm(referred, name) })
 	maps.DeleteFunc(c.hosts, func(name realm.Name, _ *consent.Host) bool { return config.customers[name].id == 0 })
 }
 
@@ -87,9 +88,12 @@ func (c *Core) SetKey(g delegation.Grant, confined bool) {
 // may return why some advertisement was refused.
 func (c *Core) HearProvider(provider realm.Name, r *apiv1.ConfigureResponse) (u topology.Uplink, err error) {
 	c.change(func() {
+		if c.heard[provider] == nil {
+			c.heard[provider] = topology.Map{}
+		}
 		if r == nil {
 			delete(c.uplinks, provider)
-		} else if u, err = c.heard.Accept(r, provider, c.config.Key, time.Now()); err == nil {
+		} else if u, err = c.heard[provider].Accept(r, provider, c.config.Key, time.Now()); err == nil {
 			c.uplinks[provider] = u
 		}
 	})
@@ -102,23 +106,30 @@ func (c *Core) HearReferred(server realm.Name, r *apiv1.DescribeResponse) (err e
 	if err != nil {
 		return err
 	}
-	c.change(func() {
-		// Each has a map of its own, which is all that it can spoil.
-		g := &glue{heard: topology.Map{}, paths: paths}
-		if before := c.glue[server]; before != nil {
-			g.heard = before.heard.Only(paths)
-		}
-		if err = g.heard.Learn(r.GetAdvertisements(), paths, time.Now()); g.heard[server] != nil {
-			c.glue[server] = g
-		}
-	})
+	heard, now := topology.Map{}, time.Now()
+	if before := c.glueOf(server); before != nil {
+		heard.Merge(before.heard)
+	}
+	if err = heard.Learn(r.GetAdvertisements(), paths, now); heard.Of(server, now) != nil {
+		g := new(glue)
+		g.paths, g.heard = heard.Vouched(paths, now)
+		c.heardMu.Lock()
+		defer c.heardMu.Unlock()
+		c.glue[server] = g
+	}
 	return err
 }
 
+func (c *Core) glueOf(server realm.Name) *glue {
+	c.heardMu.RLock()
+	defer c.heardMu.RUnlock()
+	return c.glue[server]
+}
+
 func (c *Core) host(name realm.Name) *consent.Host {
-	c.hostsMu.RLock()
+	c.heardMu.RLock()
 	h := c.hosts[name]
-	c.hostsMu.RUnlock()
+	c.heardMu.RUnlock()
 	if h == nil || !time.Now().Before(h.Leaf.Expires) {
 		return nil
 	}
@@ -138,9 +149,9 @@ func (c *Core) hearHost(name realm.Name, mandate *apiv1.Signed, v *view, now tim
 	if !held {
 		return errors.New("a host must delegate its own vnode 0")
 	}
-	c.hostsMu.Lock()
-	defer c.hostsMu.Unlock()
-	c.hosts[name] = &consent.Host{Leaf: leaf, Mandate: mandate}
+	c.heardMu.Lock()
+	defer c.heardMu.Unlock()
+	c.hosts[name] = &consent.Host{Leaf: leaf, Mandate: mandate, Heard: now}
 	return nil
 }
 

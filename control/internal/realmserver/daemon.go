@@ -149,7 +149,7 @@ func (d *Daemon) Reload() error {
 	case d.stopFollowing == nil:
 		return net.ErrClosed
 	case err == nil && (c.Fixed != old.Fixed || c.Key.Name() != old.Key.Name()):
-		err = fmt.Errorf("%s: a change to realm_key, forwarder, listen, bootstrap, metrics or log.format takes a restart", d.file)
+		err = fmt.Errorf("%s: a change to realm_key, forwarder, listen, bootstrap, customer_bits, metrics or log.format takes a restart", d.file)
 	}
 	if d.reloadFailed.Store(err != nil); err != nil {
 		d.log.Error("cannot reload; the old config and policy stay in force", "error", err)

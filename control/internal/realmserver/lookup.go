@@ -1,7 +1,9 @@
 package realmserver
 
 import (
+	"cmp"
 	"context"
+	"encoding/binary"
 	"slices"
 	"time"
 
@@ -45,9 +47,9 @@ func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (
 			own.Vnode = vnode
 		}
 		both := [2]realm.Path{path, path.Reversed()}
-		for _, path := range both {
-			if decision := a.Policy.Decide(path); !decision.Allowed {
-				denied = append(denied, deniedPath{path, decision.Reason})
+		for i, own := range [...]int{len(path) - 2, 1} {
+			if reason := a.Objection(both[i], own); reason != "" {
+				denied = append(denied, deniedPath{both[i], reason})
 				return false
 			}
 		}
@@ -69,22 +71,29 @@ func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (
 
 // Lookup implements [apiv1.PathServiceServer].
 func (c *Core) Lookup(ctx context.Context, r *apiv1.LookupRequest) (*apiv1.LookupResponse, error) {
-	v, caller := c.view(time.Now()), realmrpc.CallerOf(ctx).Realm
+	now := time.Now()
+	v, caller := c.view(now), realmrpc.CallerOf(ctx).Realm
 	name, err := topology.ParseName(r.GetName())
 	var up []realm.Path
 	if err == nil {
 		up, err = topology.ParsePaths(r.GetPartialPaths(), caller)
 	}
+	var only realm.Name
+	if err == nil && r.GetRealm() != "" {
+		only, err = realm.ParseName(r.GetRealm())
+	}
 	if err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
 	reply, zone := new(apiv1.LookupResponse), v.zoneOf(name)
-	hosts := slices.DeleteFunc(slices.Clone(v.config.names[name]), func(h realm.Hop) bool { return c.host(h.Realm) == nil })
+	hosts := c.chooseHosts(v.config, name, caller, only, now)
 	if len(hosts) > 0 && v.hasKey {
 		v.offer(reply, caller, up, hosts)
 	}
 	for _, server := range zone {
-		v.refer(reply, server.Realm, up)
+		if g := c.glueOf(server.Realm); g != nil {
+			g.approach(now).refer(reply, server.Realm, up)
+		}
 	}
 	switch known := v.config.names[name]; {
 	case len(reply.GetOffers())+len(reply.GetDenied())+len(reply.GetReferrals()) > 0:
@@ -101,6 +110,31 @@ func (c *Core) Lookup(ctx context.Context, r *apiv1.LookupRequest) (*apiv1.Looku
 		return nil, status.Errorf(codes.InvalidArgument, "%s is the caller itself", name)
 	}
 	return nil, status.Errorf(codes.Unavailable, "no realm joins the caller's partial paths with those of %s, within %d hops", name, realm.MaxPathLen)
+}
+
+// chooseHosts returns those of a name that have joined: the one that the caller wants if it is among them, and else
+// those that still call, if any do. Each caller has its own order of them, which spreads the load and does not change.
+func (c *Core) chooseHosts(config *Config, name topology.Name, caller, wanted realm.Name, now time.Time) []realm.Hop {
+	var joined, calling []realm.Hop
+	for _, hop := range config.names[name] {
+		switch h := c.host(hop.Realm); {
+		case h == nil:
+		case hop.Realm == wanted:
+			return []realm.Hop{hop}
+		case now.Sub(h.Heard) < 3*config.Refresh && hop.Realm != caller:
+			calling = append(calling, hop)
+		default:
+			joined = append(joined, hop)
+		}
+	}
+	if len(calling) == 0 {
+		calling = joined
+	}
+	rank := func(h realm.Hop) uint64 { // rendezvous hashing
+		return (binary.BigEndian.Uint64(h.Realm[:]) ^ binary.BigEndian.Uint64(caller[:])) * 0x9e3779b97f4a7c15
+	}
+	slices.SortFunc(calling, func(a, b realm.Hop) int { return cmp.Compare(rank(a), rank(b)) })
+	return calling
 }
 
 // zoneOf returns the servers of the longest zone that holds a name. A name that the server has itself is referred
@@ -130,15 +164,21 @@ func (v *view) offer(reply *apiv1.LookupResponse, caller realm.Name, up []realm.
 }
 
 // refer adds a referral. If no path leads to that server, the caller may still reach it over TLS.
-func (v *view) refer(reply *apiv1.LookupResponse, server realm.Name, up []realm.Path) {
-	a := v.referred[server]
-	if a == nil || len(a.paths) == 0 {
+func (a *approach) refer(reply *apiv1.LookupResponse, server realm.Name, up []realm.Path) {
+	const maxBytes = 32 << 10 // of advertisements, so that one server of a zone cannot make the reply too large
+	if len(a.paths) == 0 {
 		return
 	}
 	var paths []realm.Path
 	a.descents().Find(pathfind.Search{Up: up, Most: maxReferralPaths}, func(path realm.Path) bool {
-		paths = append(paths, path)
-		return true
+		size := 0
+		for _, advertisement := range a.heard.Only(append(paths, path)) {
+			size += advertisement.Size()
+		}
+		if size <= maxBytes {
+			paths = append(paths, path)
+		}
+		return size <= maxBytes
 	})
 	reply.Referrals = append(reply.Referrals, &apiv1.Referral{Realm: server.String(), Paths: client.PathMessages(paths)})
 	reply.Advertisements = append(reply.Advertisements, a.heard.Along(append(paths, a.paths[0][:1])...)...)

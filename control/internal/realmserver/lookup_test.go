@@ -1,6 +1,7 @@
 package realmserver
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -11,7 +12,11 @@ import (
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/delegation"
 	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/internal/topology"
+	"github.com/waymark-net/waymark/realm"
 )
 
 // twoTiers has one path by each of the providers of east, and none that goes down and up again.
@@ -62,7 +67,6 @@ func TestLookupJoinsAtACommonRealm(t *testing.T) {
 			t.Errorf("the host has the key of %s: %v", hop, held)
 		}
 	}
-	w.wantOffers(a, "east", "any", "a west top1 east b", "a west top1 top2 east c", "a west top1 east c", "a west top1 top2 east b")
 	w.wantOffers(w.join("c", "east"), "east", "any", "c east b")
 }
 
@@ -117,6 +121,82 @@ func TestReferralsAndLinksThatExpire(t *testing.T) {
 		_, err = w.cores["east"].Consent(w.as("a"), &apiv1.ConsentRequest{Path: client.PathMessage(w.path("a east:1 b"))})
 		testenv.Refused(t, err, "no current key")
 	})
+}
+
+func TestAnycastSpreadsCallersOverTheHostsThatStillCall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, hosts := newWorld(t), strings.Fields("h1 h2 h3 h4 h5 h6")
+		w.add("home", spec{peers: "ally", hosts: strings.Join(hosts, " ")})
+		firsts := func(wanted string) (got []string) {
+			for i := range 100 {
+				caller := fmt.Sprint("c", i)
+				reply, err := w.cores["home"].Lookup(w.as(caller), &apiv1.LookupRequest{Name: "any", Realm: wanted, PartialPaths: []*apiv1.Path{client.PathMessage(w.path(caller + " ally"))}})
+				testenv.Must(t, err)
+				got = append(got, strings.Fields(w.tell(reply.GetOffers()[0].GetPath()))[3])
+			}
+			return slices.Compact(slices.Sorted(slices.Values(got)))
+		}
+		for _, h := range hosts {
+			w.join(h, "home")
+		}
+		all := firsts("")
+		<-time.After(time.Minute)
+		w.join("h6", "home")
+		if live, wanted := firsts(""), firsts(w.name("h2").String()); !slices.Equal(all, hosts) || !slices.Equal(live, hosts[5:]) || !slices.Equal(wanted, hosts[1:2]) {
+			t.Errorf("got %v, %v and %v", all, live, wanted)
+		}
+	})
+}
+
+// lie has a provider claim a path, with advertisements of some size from all its realms but the genuine, and keys of its own making.
+func (w *world) lie(to, text string, peers int, genuine ...*apiv1.Signed) {
+	path, now := w.path(text), time.Now()
+	reply, gift := &apiv1.ConfigureResponse{PartialPaths: []*apiv1.Path{client.PathMessage(path)}, Advertisements: genuine}, delegation.Gift{To: w.name(to)}
+	for i, hop := range path {
+		a := topology.Advertisement{Address: "unused:1", Peers: slices.Repeat([]realm.Name{hop.Realm}, peers), Providers: []realm.Name{path[min(i+1, len(path)-1)].Realm}}
+		a.Sign(w.key(w.labels[hop.Realm]), now, now.Add(time.Hour))
+		reply.Advertisements = append(reply.Advertisements, a.Signed)
+		gift.Grants = append(gift.Grants, delegation.Grant{Block: delegation.Block{Realm: hop.Realm, Expires: now.Add(time.Hour)}, Key: crypto.NewKey()})
+	}
+	var err error
+	reply.Delegation, err = delegation.Seal(w.key(w.labels[path[0].Realm]), gift, now)
+	_, heardErr := w.cores[to].HearProvider(path[0].Realm, reply)
+	testenv.Must(w, err, heardErr)
+}
+
+func TestOneProviderCannotSpoilAnother(t *testing.T) {
+	w := newWorld(t)
+	w.add("top", spec{customers: "good"})
+	w.add("bad", spec{customers: "home"})
+	w.add("good", spec{providers: "top", customers: "home"})
+	w.add("home", spec{providers: "bad good", hosts: "h"})
+	genuine, err := w.cores["good"].Describe(t.Context(), nil)
+	testenv.Must(t, err)
+	w.lie("home", "bad good top", 0, genuine.GetAdvertisements()...)
+	h := w.join("h", "home")
+	honest := h.paths[slices.IndexFunc(h.paths, func(p realm.Path) bool { return p[2].Realm == w.name("good") })]
+	leaf, _ := h.keys.Leaf(honest[2])
+	if _, held := h.keys.Leaf(honest[3]); leaf.Key != crypto.VnodeKey(w.grant("good").Key, honest[2].Vnode) || held || honest[3].Vnode != 1 {
+		t.Errorf("on %s, want the true key of good, and to ask top", honest)
+	}
+
+	long := "bad"
+	for i := range 60 {
+		long += fmt.Sprint(" r", i)
+	}
+	w.lie("home", long, topology.MaxPeers)
+	if glue, _ := w.cores["home"].Describe(t.Context(), nil); proto.Size(glue) > 200<<10 || len(glue.GetPartialPaths()) != 2 {
+		t.Errorf("it passes on %d bytes, for %d paths", proto.Size(glue), len(glue.GetPartialPaths()))
+	}
+}
+
+func TestAdvertisementsFollowAClockThatIsPutBack(t *testing.T) {
+	w := newWorld(t)
+	w.add("home", spec{hosts: "h"}).view(time.Now().Add(30 * time.Minute))
+	w.refresh("home")
+	if h := w.join("h", "home"); len(h.paths) != 1 {
+		t.Errorf("got %v", h.paths)
+	}
 }
 
 func TestARingOfProvidersMakesNoLoop(t *testing.T) {

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/waymark-net/waymark/control/internal/consent"
 	"github.com/waymark-net/waymark/control/internal/pathfind"
 	"github.com/waymark-net/waymark/internal/delegation"
+	"github.com/waymark-net/waymark/internal/statement"
 	"github.com/waymark-net/waymark/internal/topology"
 	"github.com/waymark-net/waymark/realm"
 )
@@ -20,20 +22,49 @@ type view struct {
 	authority consent.Authority
 	hasKey    bool
 	own       *approach
-	referred  map[realm.Name]*approach
 }
 
-// An approach is how one realm is reached: its partial paths, and the advertisements that vouch for them.
+// An approach is how one realm is reached until a certain time: its partial paths, and the advertisements that vouch for them.
 type approach struct {
 	paths    []realm.Path
 	heard    topology.Map
+	until    time.Time
 	descents func() *pathfind.Descents
 }
 
-// glue is what a path server that is referred to has said of itself. It never changes.
+func newApproach(paths []realm.Path, heard topology.Map, now time.Time) *approach {
+	a := &approach{paths: heard.Backed(paths, now), until: now.Add(topology.MaxLifetime)}
+	a.heard = heard.Only(a.paths)
+	for _, advertisement := range a.heard {
+		a.until = earlier(a.until, advertisement.Expires)
+	}
+	a.descents = sync.OnceValue(func() *pathfind.Descents {
+		return pathfind.NewDescents(a.paths, func(name realm.Name) []realm.Name { return a.heard[name].Peers })
+	})
+	return a
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// glue is what a path server that is referred to has said of itself.
 type glue struct {
-	paths []realm.Path
-	heard topology.Map
+	paths  []realm.Path
+	heard  topology.Map
+	cached atomic.Pointer[approach]
+}
+
+func (g *glue) approach(now time.Time) *approach {
+	a := g.cached.Load()
+	if a == nil || !now.Before(a.until) {
+		a = newApproach(g.paths, g.heard, now)
+		g.cached.Store(a)
+	}
+	return a
 }
 
 func (c *Core) view(now time.Time) *view {
@@ -51,49 +82,77 @@ func (c *Core) view(now time.Time) *view {
 }
 
 func (c *Core) newView(now time.Time) *view {
-	config := c.config
-	v := &view{config: config, until: now.Add(config.Lifetime / 8), referred: map[realm.Name]*approach{}}
-	grants := slices.Clone(c.keys)
-	for _, p := range config.Providers {
-		grants = append(grants, c.uplinks[p.Realm].Grants...)
-	}
-	for _, g := range grants {
-		v.expireBy(g.Expires, now)
-	}
-	v.authority = consent.Authority{
+	config, grants := c.config, c.grants(now)
+	v := &view{config: config, own: new(approach), until: now.Add(config.Lifetime / 8), authority: consent.Authority{
 		Realm: config.Realm, Policy: config.Policy, Key: config.Key, Keys: delegation.NewKeyring(grants, now),
 		IsCustomers: config.isCustomers, Host: c.host, Challenges: c.challenges,
+	}}
+	for _, g := range grants {
+		v.until = earlier(v.until, g.Expires)
 	}
-	_, v.hasKey = v.authority.Keys.Find(realm.Hop{Realm: config.Realm, Vnode: config.Policy.Vnode})
+	own := realm.Hop{Realm: config.Realm, Vnode: config.Policy.Vnode}
+	if _, v.hasKey = v.authority.Keys.Find(own); config.linked {
+		v.authority.Relation = func(name realm.Name) consent.Relation { return c.relation(config, name) }
+	}
 	if config.Mandate != nil {
-		v.authority.Mandate = config.Mandate.Signed
-		v.own = v.approach(nil, nil, now)
+		if config.Mandate.Empowers(config.Key.Name(), own, now) {
+			v.authority.Mandate = config.Mandate.Signed
+		}
 		return v
 	}
-	c.heard[config.Realm] = c.advertise(v.authority.Keys, now)
-	v.own = v.approach(c.partialPaths(now), c.heard, now)
-	for name, g := range c.glue {
-		v.referred[name] = v.approach(g.paths, g.heard, now)
+	heard := topology.Map{config.Realm: c.advertise(v.authority.Keys, now)}
+	for _, u := range c.uplinks {
+		heard.Merge(u.Heard)
 	}
+	paths := c.partialPaths(own, heard, now)
+	for _, path := range paths {
+		for i := range path {
+			if _, held := v.authority.Keys.Find(path[i]); !held {
+				path[i].Vnode = heard[path[i].Realm].Vnode
+			}
+		}
+	}
+	v.own = newApproach(paths, heard, now)
+	v.until = earlier(v.until, v.own.until)
 	return v
 }
 
-func (v *view) expireBy(t, now time.Time) {
-	if t.After(now) && t.Before(v.until) {
-		v.until = t
+func (c *Core) relation(config *Config, name realm.Name) consent.Relation {
+	switch k, listed := config.customers[name]; {
+	case k.named || listed && c.host(name) != nil:
+		return consent.CustomerHost
+	case listed:
+		return consent.Customer
+	case hasRealm(config.Providers, name) || slices.Contains(config.Peers, name):
+		return consent.ProviderOrPeer
 	}
+	return consent.Stranger
 }
 
-func (v *view) approach(paths []realm.Path, heard topology.Map, now time.Time) *approach {
-	a := &approach{paths: heard.Backed(paths, now)}
-	a.heard = heard.Only(a.paths)
-	for _, advertisement := range a.heard {
-		v.expireBy(advertisement.Expires, now)
+// grants returns those that are in force. Honest providers never hand down blocks that overlap, and there is no telling
+// which has lied. So such blocks go unused, unless the realm itself has given them, and its consent server is asked.
+func (c *Core) grants(now time.Time) []delegation.Grant {
+	type given struct {
+		by     realm.Name
+		vnodes realm.Prefix
 	}
-	a.descents = sync.OnceValue(func() *pathfind.Descents {
-		return pathfind.NewDescents(a.paths, func(name realm.Name) []realm.Name { return a.heard[name].Peers })
-	})
-	return a
+	byRealm := map[realm.Name][]given{}
+	for provider, u := range c.uplinks {
+		for _, g := range u.Grants {
+			byRealm[g.Realm] = append(byRealm[g.Realm], given{provider, g.Vnodes})
+		}
+	}
+	grants := slices.Clone(c.keys)
+	for _, p := range c.config.Providers {
+		for _, g := range c.uplinks[p.Realm].Grants {
+			if g.Realm == p.Realm || !slices.ContainsFunc(byRealm[g.Realm], func(other given) bool {
+				return other.by != p.Realm && (other.vnodes.Covers(g.Vnodes) || g.Vnodes.Covers(other.vnodes))
+			}) {
+				grants = append(grants, g)
+			}
+		}
+	}
+	return slices.DeleteFunc(grants, func(g delegation.Grant) bool { return !now.Before(g.Expires) })
 }
 
 // advertise signs the realm's advertisement. It names only providers that have accepted the realm as a customer.
@@ -110,8 +169,9 @@ func (c *Core) advertise(keys *delegation.Keyring, now time.Time) *topology.Adve
 			a.Bootstrap = &topology.Bootstrap{Vnode: b.Vnode, ReplyVnode: b.ReplyVnode, Key: leaf.Key}
 		}
 	}
-	// Others order advertisements by their times, so those must rise even if the clock does not.
-	if c.lastSign = c.lastSign.Add(time.Nanosecond); now.Round(0).After(c.lastSign) {
+	// Others order advertisements by their times, so those must rise even if the clock does not. But if it has been
+	// put far back, nobody would take them.
+	if c.lastSign = c.lastSign.Add(time.Nanosecond); now.Round(0).After(c.lastSign) || c.lastSign.Sub(now) > statement.MaxSkew {
 		c.lastSign = now.Round(0)
 	}
 	a.Sign(config.Key, c.lastSign, c.lastSign.Add(config.Lifetime))
@@ -120,20 +180,19 @@ func (c *Core) advertise(keys *delegation.Keyring, now time.Time) *topology.Adve
 
 // partialPaths puts the realm before the paths of its providers. It takes from each in turn, shortest first, so that
 // none is crowded out.
-func (c *Core) partialPaths(now time.Time) (paths []realm.Path) {
-	own := realm.Path{{Realm: c.config.Realm, Vnode: c.config.Policy.Vnode}}
+func (c *Core) partialPaths(own realm.Hop, heard topology.Map, now time.Time) (paths []realm.Path) {
 	var offers [][]realm.Path
 	for _, p := range c.config.Providers {
-		offered := c.heard.Backed(c.uplinks[p.Realm].Paths, now)
+		offered := heard.Backed(c.uplinks[p.Realm].Paths, now)
 		slices.SortStableFunc(offered, func(a, b realm.Path) int { return len(a) - len(b) })
 		offers = append(offers, offered)
 	}
 	for turn := range topology.MaxPartialPaths {
 		for _, offered := range offers {
 			if turn < len(offered) && len(paths) < topology.MaxPartialPaths {
-				paths = append(paths, topology.Extend(own[0], offered[turn]))
+				paths = append(paths, topology.Extend(own, offered[turn]))
 			}
 		}
 	}
-	return append(paths, own) // which is left out if there are others
+	return append(paths, realm.Path{own}) // which is left out if there are others
 }

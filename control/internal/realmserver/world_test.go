@@ -111,7 +111,7 @@ type guest struct {
 }
 
 func (w *world) mandate(from, to string) *apiv1.Signed {
-	signed, err := delegation.Seal(w.key(from), w.name(to), []delegation.Grant{w.grant(from)}, time.Now())
+	signed, err := delegation.Seal(w.key(from), delegation.Gift{To: w.name(to), Grants: []delegation.Grant{w.grant(from)}, Mandate: true}, time.Now())
 	testenv.Must(w, err)
 	return signed
 }
@@ -123,7 +123,7 @@ func (w *world) join(name, home string) guest {
 	u, err := heard.Accept(reply, w.name(home), w.key(name), time.Now())
 	testenv.Must(w, err, u.Refused)
 	g := guest{name: name, keys: delegation.NewKeyring(append(u.Grants, w.grant(name)), time.Now())}
-	for _, path := range heard.Backed(u.Paths, time.Now()) {
+	for _, path := range u.Paths {
 		g.paths = append(g.paths, topology.Extend(realm.Hop{Realm: w.name(name)}, path))
 	}
 	return g

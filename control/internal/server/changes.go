@@ -149,8 +149,8 @@ func (s *service) Delegate(ctx context.Context, r *apiv1.DelegateRequest) (*apiv
 	}
 	all := delegation.Grant{Block: delegation.Block{Realm: t.RealmKey().Name(), Expires: now.Add(lifetime)}, Key: *t.MasterKeys().Current}
 	grant, _ := all.Narrow(vnodes)
-	signed, err := delegation.Seal(t.RealmKey(), recipient, []delegation.Grant{grant}, now)
-	s.Log.Info("delegated vnodes", "by", access.Who(ctx), "vnodes", vnodes, "to", recipient)
+	signed, err := delegation.Seal(t.RealmKey(), delegation.Gift{To: recipient, Grants: []delegation.Grant{grant}, Mandate: r.GetMandate()}, now)
+	s.Log.Info("delegated vnodes", "by", access.Who(ctx), "vnodes", vnodes, "to", recipient, "mandate", r.GetMandate())
 	return &apiv1.DelegateResponse{Delegation: signed}, err
 }
 

@@ -51,7 +51,7 @@ type search struct {
 type offer struct{ there, back *draft }
 
 // Lookup follows referrals from the first path server on, and returns the best routes to a name. If only is
-// not nil, they must end at that realm.
+// not nil, they must end at that realm. If some server could not be asked, it returns that error beside the routes.
 func (r *Resolver) Lookup(ctx context.Context, name topology.Name, only *realm.Name) ([]Route, error) {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
@@ -59,19 +59,44 @@ func (r *Resolver) Lookup(ctx context.Context, name topology.Name, only *realm.N
 	if now.PathServer == nil {
 		return nil, cmp.Or(now.refusal, errors.New("no realm on the host's partial paths runs a path server"))
 	}
-	s := &search{Resolver: r, standing: now, name: name, only: only, heard: maps.Clone(now.heard), servers: map[realm.Name]*server{}}
-	queue := []referral{{*now.PathServer, s.ownWaysTo(*now.PathServer)}}
-	for i := 0; i < len(queue) && i < maxServers; i++ {
-		for _, next := range s.ask(ctx, queue[i]) {
-			if !slices.ContainsFunc(queue, func(asked referral) bool { return asked.realm == next.realm }) {
-				queue = append(queue, next)
+	s := &search{Resolver: r, standing: now, name: name, only: only, heard: maps.Clone(now.Heard), servers: map[realm.Name]*server{}}
+	s.askAll(ctx)
+	if routes := s.completeOffers(ctx); len(routes) > 0 && IsFinal(s.failure) {
+		return routes, nil
+	} else if len(routes) > 0 {
+		return routes, s.failure
+	}
+	return nil, cmp.Or(s.failure, fmt.Errorf("%w: the path servers only refer to each other", ErrNoSuchName))
+}
+
+// IsFinal reports whether an error is one that asking again will not mend.
+func IsFinal(err error) bool { return errors.Is(err, ErrRefused) || errors.Is(err, ErrNoSuchName) }
+
+// askAll gives each path server a share of the time that is left, so that silent ones cannot hide the rest. If the
+// first is silent, it tries the others on the host's partial paths.
+func (s *search) askAll(ctx context.Context) {
+	const leastShare = 3 * time.Second
+	var queue []referral
+	enqueue := func(next referral) {
+		if !slices.ContainsFunc(queue, func(asked referral) bool { return asked.realm == next.realm }) {
+			queue = append(queue, next)
+		}
+	}
+	enqueue(referral{*s.PathServer, s.ownWaysTo(*s.PathServer)})
+	deadline, _ := ctx.Deadline()
+	for i := 0; i < len(queue) && i < maxServers && (len(s.offers) == 0 || time.Until(deadline) > 2*leastShare); i++ {
+		share, cancel := context.WithTimeout(ctx, max(time.Until(deadline)/time.Duration(len(queue)-i+1), leastShare))
+		for _, next := range s.ask(share, queue[i]) {
+			enqueue(next)
+		}
+		if cancel(); i == 0 && s.servers[queue[0].realm].failed() {
+			for _, hop := range slices.Concat(s.Paths...) {
+				if s.Heard[hop.Realm].PathServer {
+					enqueue(referral{hop.Realm, s.ownWaysTo(hop.Realm)})
+				}
 			}
 		}
 	}
-	if routes := s.completeOffers(ctx); len(routes) > 0 {
-		return routes, nil
-	}
-	return nil, cmp.Or(s.failure, fmt.Errorf("%w: the path servers only refer to each other", ErrNoSuchName))
 }
 
 // fail keeps a passing failure over a refusal, and that over an unknown name, for what could not be asked might
@@ -101,8 +126,11 @@ func (s *search) ownWaysTo(name realm.Name) (ways []realm.Path) {
 
 // ask puts the name to one path server, keeps its offers, and returns its referrals.
 func (s *search) ask(ctx context.Context, server referral) (referrals []referral) {
-	reply, err := apiv1.NewPathServiceClient(s.reach(server.realm, server.ways...)).Lookup(ctx,
-		&apiv1.LookupRequest{Name: string(s.name), PartialPaths: client.PathMessages(s.paths)})
+	request := &apiv1.LookupRequest{Name: string(s.name), PartialPaths: client.PathMessages(s.paths)}
+	if s.only != nil {
+		request.Realm = s.only.String()
+	}
+	reply, err := apiv1.NewPathServiceClient(s.reach(server.realm, server.ways...)).Lookup(ctx, request)
 	switch realmrpc.CodeOf(err) {
 	case codes.NotFound:
 		err = fmt.Errorf("%w, says the server of %s", ErrNoSuchName, server.realm.Short())

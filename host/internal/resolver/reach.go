@@ -26,7 +26,11 @@ type server struct {
 	// overTLS is set while a route is being made, for that may take a call to the same server, and once all have failed.
 	overTLS bool
 	why     error
+	// unreachable is set once TLS has failed too.
+	unreachable error
 }
+
+func (s *server) failed() bool { return s == nil || s.unreachable != nil }
 
 // reach returns a way to call a realm's server: in ICING packets to its bootstrap vnode (§3.5), and failing that
 // over TLS.
@@ -40,6 +44,9 @@ func (s *search) reach(name realm.Name, ways ...realm.Path) realmrpc.Invoker {
 			s.servers[name] = &server{overTLS: a.Bootstrap == nil}
 		}
 		known := s.servers[name]
+		if known.unreachable != nil {
+			return known.unreachable
+		}
 		for i := 0; i < len(ways) && !known.overTLS && a.Bootstrap != nil; i++ {
 			if known.route == nil {
 				known.overTLS = true
@@ -47,7 +54,7 @@ func (s *search) reach(name realm.Name, ways ...realm.Path) realmrpc.Invoker {
 			}
 			if known.route != nil {
 				known.why = s.callAlong(ctx, known.route, method, request, reply)
-				if code := realmrpc.CodeOf(known.why); known.why == nil || code != codes.Unknown && code != codes.OutOfRange {
+				if known.why == nil || !slices.Contains([]codes.Code{codes.Unknown, codes.OutOfRange, codes.ResourceExhausted}, realmrpc.CodeOf(known.why)) {
 					known.overTLS = false
 					return known.why
 				}
@@ -55,8 +62,11 @@ func (s *search) reach(name realm.Name, ways ...realm.Path) realmrpc.Invoker {
 			known.route, known.overTLS = nil, i == len(ways)-1
 		}
 		err := s.credentials.Over(realmrpc.Contact{Realm: name, Address: a.Address})(ctx, method, request, reply)
-		if realmrpc.CodeOf(err) == codes.Unknown && err != nil && known.why != nil {
-			return fmt.Errorf("%w; and in ICING packets: %s", err, known.why.Error())
+		if err != nil && realmrpc.CodeOf(err) == codes.Unknown {
+			if known.why != nil {
+				err = fmt.Errorf("%w; and in ICING packets: %s", err, known.why.Error())
+			}
+			known.unreachable = err
 		}
 		return err
 	}

@@ -42,6 +42,8 @@ type Resolver struct {
 	heard       topology.Map
 	key         crypto.Key
 	rotateAt    time.Time
+	failedAt    time.Time
+	failure     error
 }
 
 // A standing is what the configuration server has last said. It never changes.
@@ -53,7 +55,6 @@ type standing struct {
 	key     crypto.Key
 	paths   []realm.Path // from the host
 	keys    *delegation.Keyring
-	heard   topology.Map
 	refusal error // set if the host is no longer a customer
 }
 
@@ -77,12 +78,22 @@ func (r *Resolver) Configure(ctx context.Context, unlessSince time.Time) (next t
 	case <-ctx.Done():
 		return 0, ctx.Err()
 	}
-	before, now := r.current.Load(), time.Now()
-	if before.since.After(unlessSince) {
+	switch before := r.current.Load(); {
+	case before.since.After(unlessSince):
 		return before.Refresh, nil
+	case r.failedAt.After(unlessSince): // so those who have waited behind a call share its failure
+		return 0, r.failure
 	}
+	if next, err = r.configure(ctx); err != nil && ctx.Err() == nil {
+		r.failedAt, r.failure = time.Now(), err
+	}
+	return next, err
+}
+
+func (r *Resolver) configure(ctx context.Context) (next time.Duration, err error) {
+	before, now := r.current.Load(), time.Now()
 	own := r.ownGrant(before, now)
-	mandate, err := delegation.Seal(r.endpoint.RealmKey, r.server.Realm, []delegation.Grant{own}, now)
+	mandate, err := delegation.Seal(r.endpoint.RealmKey, delegation.Gift{To: r.server.Realm, Grants: []delegation.Grant{own}, Mandate: true}, now)
 	if err != nil {
 		return 0, err
 	}
@@ -98,11 +109,10 @@ func (r *Resolver) Configure(ctx context.Context, unlessSince time.Time) (next t
 	if s.Uplink, err = r.heard.Accept(reply, r.server.Realm, r.endpoint.RealmKey, now); err != nil {
 		return 0, fmt.Errorf("%s: %w", r.server, err)
 	}
-	s.Paths = r.heard.Backed(s.Paths, now)
 	for _, path := range s.Paths {
 		s.paths = append(s.paths, topology.Extend(realm.Hop{Realm: own.Realm}, path))
 	}
-	s.keys, s.heard = delegation.NewKeyring(append([]delegation.Grant{own}, s.Grants...), now), r.heard.Only(s.Paths)
+	s.keys = delegation.NewKeyring(append([]delegation.Grant{own}, s.Grants...), now)
 	if s.key != before.key || !slices.EqualFunc(s.paths, before.paths, slices.Equal) ||
 		!slices.EqualFunc(s.Grants, before.Grants, func(a, b delegation.Grant) bool { return a.Key == b.Key }) {
 		s.epoch++
