@@ -25,7 +25,7 @@ type ServerOptions struct {
 // A Server is the running control plane of an ICING realm.
 type Server struct{ daemon *realmserver.Daemon }
 
-// StartServer runs a realm's server. It waits a little for its forwarder, and returns once it answers.
+// StartServer runs a realm's server. It waits for its forwarder until the context ends, and returns once it answers.
 func StartServer(ctx context.Context, o ServerOptions) (*Server, error) {
 	d, err := realmserver.Start(ctx, o.File, realmserver.Options{PathServer: o.PathServer, Log: o.Log, Link: o.Link})
 	if err != nil {

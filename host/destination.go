@@ -22,6 +22,8 @@ const (
 	idleLimit = 2 * time.Minute
 	// While anything is wrong, a name is looked up again after ever longer pauses.
 	firstRetry, lastRetry = 250 * time.Millisecond, 30 * time.Second
+	// urgentRetry is the longest while traffic is being lost, and new proofs may be all that it takes.
+	urgentRetry = time.Second
 )
 
 // A destination is a name in use. It renews its routes, and chooses among them.
@@ -100,8 +102,8 @@ func (d *destination) run() {
 		trouble := d.err != nil || slices.ContainsFunc(d.routes, (*route).isDown)
 		due := d.err == nil && now.After(d.renewAt) || d.epoch != d.conn.resolver.Epoch()
 		retrying := trouble && now.Sub(d.lookedUp) >= retry
-		if len(d.routes) > 0 && !d.anyUp() { // it has a path, which may work again any moment
-			retry = min(retry, lastRetry/8)
+		if len(d.routes) > 0 && !d.anyUp() && d.idle() < quietInterval {
+			retry = min(retry, urgentRetry)
 		}
 		d.mu.Unlock()
 		switch {
@@ -166,7 +168,11 @@ func (d *destination) adopt(found []resolver.Route, partly bool) {
 	old, soonest := d.routes, time.Hour
 	d.routes = nil
 	for _, f := range found {
-		soonest = min(soonest, time.Until(f.Expires)/2)
+		if left := time.Until(f.Expires); left > 0 {
+			soonest = min(soonest, left/2)
+		} else { // some clock is wrong, or the configuration server is out of reach
+			soonest = min(soonest, quietInterval)
+		}
 		i := slices.IndexFunc(old, func(r *route) bool { return r.current().Path.HasRealmsOf(f.Path) })
 		if i < 0 {
 			d.routes = append(d.routes, d.startRoute(f.Route))
@@ -183,7 +189,7 @@ func (d *destination) adopt(found []resolver.Route, partly bool) {
 		}
 	}
 	slices.SortStableFunc(d.routes, func(a, b *route) int { return len(a.current().Path) - len(b.current().Path) })
-	d.renewAt = time.Now().Add(max(soonest, time.Second))
+	d.renewAt = time.Now().Add(soonest)
 }
 
 func (d *destination) anyUp() bool {
@@ -249,14 +255,14 @@ func (d *destination) settle(stop <-chan struct{}, holds func() bool) {
 	}
 }
 
-// tried reports whether there has been a look-up, and each route that it found has had its first probes.
-func (d *destination) tried() bool {
-	return !d.lookedUp.IsZero() && !slices.ContainsFunc(d.routes, func(r *route) bool { return !r.up.Load() && !r.isDown() })
+// tried reports whether there has been a look-up, and each route is down or has answered a probe sent since a certain time.
+func (d *destination) tried(since time.Time) bool {
+	return !d.lookedUp.IsZero() && !slices.ContainsFunc(d.routes, func(r *route) bool { return !r.isDown() && !(r.up.Load() && r.proven.After(since)) })
 }
 
 // await returns the route in use, once there is one or it is clear that there is none.
 func (d *destination) await(stop <-chan struct{}) (*route, error) {
-	d.settle(stop, func() bool { return d.active.Load() != nil || d.tried() })
+	d.settle(stop, func() bool { return d.active.Load() != nil || d.tried(d.born) })
 	defer d.mu.Unlock()
 	if r := d.active.Load(); r != nil {
 		return r, nil
@@ -268,9 +274,13 @@ func (d *destination) trouble() error {
 	if len(d.routes) == 0 {
 		return cmp.Or(d.err, ErrNoPath)
 	}
-	err := fmt.Errorf("%w: probes along %s get no answer", ErrNoPath, d.routes[0].current().Path)
+	hint := "the peer is down, or `waymark ctl counters` shows why one of those realms drops them"
+	if !d.conn.endpoint.HasHeard() {
+		hint = "nothing at all has come from the forwarder, so check its address, and that it has this host as a neighbor"
+	}
+	err := fmt.Errorf("%w: probes along %s get no answer; %s", ErrNoPath, d.routes[0].current().Path, hint)
 	if d.err != nil {
-		err = fmt.Errorf("%w, and %w", err, d.err)
+		err = fmt.Errorf("%w; and %w", err, d.err)
 	}
 	return err
 }

@@ -60,7 +60,7 @@ func Join(ctx context.Context, config Config) (*Conn, error) {
 	c.endpoint = endpoint.Start(endpoint.Config{Key: config.Key, Link: link, MTU: config.MTU, OnDatagram: c.takeDatagram, OnQuestion: c.takeProbe, OnRefusal: c.countRefusal})
 	var next time.Duration
 	if c.resolver, err = resolver.New(c.endpoint, server); err == nil {
-		err = repeat.UntilDone(ctx, func(ctx context.Context) (final bool, err error) {
+		err = repeat.UntilDone(ctx, c.log, func(ctx context.Context) (final bool, err error) {
 			next, err = c.resolver.Configure(ctx, time.Now())
 			return errors.Is(err, ErrRefused), err
 		})
@@ -93,7 +93,7 @@ func (c Config) open(ctx context.Context) (server realmrpc.Contact, link endpoin
 		udp.Listen, err = yamldoc.Address(c.Listen, wire.ICINGPort)
 	}
 	if err == nil {
-		link, err = udp.Open(ctx)
+		link, err = udp.Open(ctx, c.MTU)
 	}
 	return server, link, err
 }

@@ -54,7 +54,7 @@ func (c *Conn) Lookup(ctx context.Context, to Addr) ([]Path, error) {
 	}
 	_, _ = c.resolver.Configure(ctx, began) // the keys that it has may still do
 	d.lookUp(ctx, began)
-	d.settle(ctx.Done(), d.tried)
+	d.settle(ctx.Done(), func() bool { return d.tried(began) })
 	defer d.mu.Unlock()
 	if !d.anyUp() {
 		return d.paths(), c.failure("lookup", to, cmp.Or(ctx.Err(), d.trouble()))

@@ -33,6 +33,7 @@ type route struct {
 	losses    int
 	probation int // answers that it has still to give
 	rtt       time.Duration
+	proven    time.Time // when the last probe that was answered had been sent
 }
 
 func (r *route) current() *endpoint.Route { return r.way.Load() }
@@ -105,8 +106,10 @@ func (d *destination) record(r *route, rtt time.Duration, answered bool) (down b
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if answered {
-		r.losses, r.probation, r.rtt = 0, max(r.probation-1, 0), rtt
-		r.up.Store(true)
+		if !r.up.Swap(true) && !r.proven.IsZero() {
+			d.conn.log.Info("a path works again", "name", d.addr.Name, "path", r.current().Path)
+		}
+		r.losses, r.probation, r.rtt, r.proven = 0, max(r.probation-1, 0), rtt, time.Now().Add(-rtt)
 	} else if r.losses++; r.isDown() {
 		if r.probation = answersToTrust; r.up.Swap(false) {
 			d.conn.log.Warn("a path has failed", "name", d.addr.Name, "path", r.current().Path)

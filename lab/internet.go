@@ -129,6 +129,8 @@ func (in *internet) startServer(ctx context.Context, name string) error {
 	if err := in.writeFiles(name); err != nil {
 		return err
 	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	s, err := control.StartServer(ctx, control.ServerOptions{File: in.file(name, "yaml"), PathServer: true, Log: in.log, Link: in.hosts[serverOf(name)].cord()})
 	if err != nil {
 		return errors.Join(err, in.stopServers())

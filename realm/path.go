@@ -91,7 +91,7 @@ func (p Path) HasLoop() bool {
 func (p Path) String() string {
 	hops := make([]string, len(p))
 	for i, h := range p {
-		hops[i] = fmt.Sprintf("%s:%d", h.Realm.Short(), h.Vnode)
+		hops[i] = h.Realm.Short() + ":" + h.Vnode.Short()
 	}
 	return strings.Join(hops, " > ")
 }

@@ -36,6 +36,14 @@ func vnodeOf(addr netip.Addr) Vnode {
 	return Vnode(binary.BigEndian.Uint32(b[:]))
 }
 
+// Short writes v for people to read: as a number, or like an IPv4 address if it is too large to take in.
+func (v Vnode) Short() string {
+	if v < 1<<16 {
+		return strconv.Itoa(int(v))
+	}
+	return v.Addr().String()
+}
+
 // Addr returns the IPv4 address that has the same bits.
 func (v Vnode) Addr() netip.Addr {
 	var b [4]byte

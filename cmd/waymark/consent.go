@@ -106,6 +106,9 @@ func newConsentTry(out *output) *cobra.Command {
 		if !v.Allowed {
 			return errors.Join(out.result(v, func() {}), fmt.Errorf("denied %s: %s", by, v.Reason))
 		}
+		if back, err := control.TryPolicy(args[0], name, path.Reversed()); err == nil && !back.Allowed {
+			warn("its return path is denied, so no host would be offered it: " + back.Reason)
+		}
 		return out.result(v, func() { out.printf("allowed %s\n", by) })
 	}
 	return cmd

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"time"
 
@@ -73,7 +74,9 @@ is running, the pings go through that. It fails unless some ping comes back.`,
 		}
 		ctx := interruptible(cmd)
 		var release func() error
-		if p.api, release, err = gateway.Borrow(ctx, file); err != nil {
+		joining, cancel := context.WithTimeout(ctx, p.wait)
+		defer cancel()
+		if p.api, release, err = gateway.Borrow(joining, file); err != nil {
 			return err
 		}
 		p.report = pingReport{Name: args[0], RTTs: []float64{}}
@@ -123,11 +126,15 @@ func (p *ping) findPaths(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, p.wait)
 	defer cancel()
 	r := &p.report
-	return repeat.UntilDone(ctx, func(ctx context.Context) (final bool, err error) {
+	return repeat.UntilDone(ctx, slog.New(slog.DiscardHandler), func(ctx context.Context) (final bool, err error) {
 		began := time.Now()
 		reply, err := p.api.FindPaths(ctx, &apiv1.FindPathsRequest{Name: r.Name})
-		if err != nil {
-			return status.Code(err) != codes.Unavailable && status.Code(err) != codes.DeadlineExceeded, err
+		switch code := status.Code(err); {
+		case code == codes.DeadlineExceeded || code == codes.Canceled:
+			<-ctx.Done() // the gateway may notice first
+			return false, fmt.Errorf("no look-up has ended within %v; a longer --wait will tell why", p.wait)
+		case err != nil:
+			return code != codes.Unavailable, err
 		}
 		r.LookupMS = milliseconds(time.Since(began))
 		p.say("Found and probed the paths to %s in %.1f ms\n", r.Name, r.LookupMS)

@@ -39,7 +39,7 @@ func TestTutorial(t *testing.T) {
 	shell.Env = append(os.Environ(), "SHELLOPTS=errexit", "TMPDIR="+dir, "GORACE=atexit_sleep_ms=0 halt_on_error=1",
 		"PATH="+os.Getenv("PATH")+":"+filepath.Dir(testenv.Program(t, "ip"))+":"+filepath.Dir(testenv.Program(t, "ping")))
 	out, err := shell.CombinedOutput()
-	const want = `(?s)\* \w+:0 > \w+:16777216 > \w+:16842752 > \w+:1 > \w+:0  \(.* ms, MTU 1192\)\nseq 1: 56 bytes from.*64 bytes from 100.64.0.2` +
+	const want = `(?s)\* \w+:0 > \w+:1\.0\.0\.0 > \w+:1\.1\.0\.0 > \w+:1 > \w+:0  \(.* ms, MTU 1192\)\nseq 1: 56 bytes from.*64 bytes from 100.64.0.2` +
 		`.*refused by \w+: bob has had enough.*as it should`
 	if err != nil || !regexp.MustCompile(want).Match(out) {
 		logs, _ := filepath.Glob(filepath.Join(dir, "*", "*", "*.log"))

@@ -38,6 +38,7 @@ type Endpoint struct {
 	messages  atomic.Uint32 // numbers those that go in pieces
 	buffers   sync.Pool
 	asked     questions
+	heard     atomic.Bool
 
 	done chan struct{}
 	err  error // why it is done
@@ -68,6 +69,9 @@ func (e *Endpoint) Err() error {
 	<-e.done
 	return e.err
 }
+
+// HasHeard reports whether any packet has ever arrived.
+func (e *Endpoint) HasHeard() bool { return e.heard.Load() }
 
 // Room returns the size of the largest datagram that goes along a path in one packet.
 func (e *Endpoint) Room(path realm.Path) int {
@@ -131,6 +135,7 @@ func (e *Endpoint) receive() {
 		if n, e.err = e.config.Link.Read(packet); e.err != nil {
 			return
 		}
+		e.heard.Store(true)
 		if err := e.take(packet[:n], &pieces); err != nil && e.config.OnRefusal != nil {
 			e.config.OnRefusal(err)
 		}

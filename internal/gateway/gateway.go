@@ -35,7 +35,7 @@ type Gateway struct {
 	running sync.WaitGroup
 }
 
-// Start joins the network, and makes the device with its addresses and routes. Those go when it is closed.
+// Start joins the network, for which it waits until the context ends, and makes the device with its addresses and routes. Those go when it is closed.
 func Start(ctx context.Context, file string, logTo io.Writer) (*Gateway, error) {
 	f, err := Check(file)
 	if err != nil {

@@ -7,7 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"time"
+	"sync/atomic"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -23,13 +23,11 @@ import (
 	"github.com/waymark-net/waymark/internal/unixsocket"
 )
 
-// joinPatience is how long a host waits for its configuration server.
-const joinPatience = 10 * time.Second
-
 // A Station is a host that has joined. It answers probes, and serves HostService on its socket.
 type Station struct {
 	apiv1.UnimplementedHostServiceServer
 	conn   *host.Conn
+	joined atomic.Bool // and so conn is set
 	server *grpc.Server
 	socket net.Listener
 	log    *slog.Logger
@@ -45,21 +43,27 @@ func join(ctx context.Context, file string, f *hostconfig.File, logTo io.Writer)
 	if s.socket, err = unixsocket.Listen(f.Socket); err != nil {
 		return nil, fmt.Errorf("socket: %w", err)
 	}
-	ctx, cancel := context.WithTimeout(ctx, joinPatience)
-	defer cancel()
-	config.Log = s.log
-	if s.conn, err = host.Join(ctx, config); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot join: %w", err), s.socket.Close())
-	}
 	apiv1.RegisterHostServiceServer(s.server, s)
 	go func() { _ = s.server.Serve(s.socket) }() // it fails only by being stopped
+	config.Log = s.log
+	if s.conn, err = host.Join(ctx, config); err != nil {
+		s.stopServing()
+		return nil, fmt.Errorf("cannot join: %w", err)
+	}
+	s.joined.Store(true)
 	return s, nil
 }
 
-// Close leaves the network.
-func (s *Station) Close() error {
+func (s *Station) stopServing() {
 	s.server.Stop()
 	_ = s.socket.Close() // the server has, unless it had yet to start
+}
+
+var errJoining = status.Error(codes.Unavailable, "the host's gateway has yet to join; its log says why")
+
+// Close leaves the network.
+func (s *Station) Close() error {
+	s.stopServing()
 	return s.conn.Close()
 }
 
@@ -89,6 +93,9 @@ func (s *Station) FindPaths(ctx context.Context, r *apiv1.FindPathsRequest) (*ap
 	if _, err := topology.ParseName(r.GetName()); err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
+	if !s.joined.Load() {
+		return nil, errJoining
+	}
 	paths, err := s.conn.Lookup(ctx, host.Addr{Name: r.GetName()})
 	reply := new(apiv1.FindPathsResponse)
 	for _, p := range paths {
@@ -99,6 +106,9 @@ func (s *Station) FindPaths(ctx context.Context, r *apiv1.FindPathsRequest) (*ap
 
 // Ping implements [apiv1.HostServiceServer].
 func (s *Station) Ping(ctx context.Context, r *apiv1.PingRequest) (*apiv1.PingResponse, error) {
+	if !s.joined.Load() {
+		return nil, errJoining
+	}
 	p, err := s.conn.Ping(ctx, host.Addr{Name: r.GetName()}, int(r.GetSize()))
 	return &apiv1.PingResponse{Path: pathMessage(p)}, statusOf(err)
 }

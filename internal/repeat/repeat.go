@@ -53,15 +53,19 @@ func Go(log *slog.Logger, longest time.Duration, step Step) (stop func()) {
 }
 
 // UntilDone tries until that works, or a failure is final. If the context ends first, it returns the last error
-// that was not caused by that.
-func UntilDone(ctx context.Context, try func(context.Context) (final bool, err error)) (last error) {
-	for retry := firstRetry; ; retry = min(2*retry, time.Second) {
+// that was not caused by that. It logs each new error that it goes on after.
+func UntilDone(ctx context.Context, log *slog.Logger, try func(context.Context) (final bool, err error)) (last error) {
+	for retry, logged := firstRetry, ""; ; retry = min(2*retry, time.Second) {
 		switch final, err := try(ctx); {
 		case err == nil || final:
 			return err
 		case ctx.Err() != nil:
 			return cmp.Or(last, err)
 		default:
+			if retry > 4*firstRetry && err.Error() != logged { // what starts at the same time is no news
+				logged = err.Error()
+				log.Warn("cannot start yet; trying on", "error", err)
+			}
 			last = err
 		}
 		if !Pause(ctx, retry) {

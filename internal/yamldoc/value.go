@@ -57,7 +57,7 @@ var hints = []struct {
 	text string
 }{
 	{regexp.MustCompile(`(?m)^ *\t`), "YAML is indented with spaces, and this file has tabs"},
-	{regexp.MustCompile(`(?m)[\[,:-] *\* *([\],]|$)`), `in YAML, * needs quotes: "*"`},
+	{regexp.MustCompile(`(?m)[\[,:-] *\* *([\],}]|$)`), `in YAML, * needs quotes: "*"`},
 	{regexp.MustCompile(`(?m)(^ *|[:-])\x{a0}`), "this file has no-break spaces, as text from a web page does, where YAML needs plain ones"},
 	{regexp.MustCompile("(?m)^```"), "take out the lines of ```, which are Markdown"},
 }

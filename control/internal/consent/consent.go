@@ -84,7 +84,7 @@ func (a *Authority) Judge(caller realm.Name, path realm.Path) (own int, _ *Denia
 		return 0, denial("the path names a realm twice")
 	}
 	if vnode := a.Policy.VnodeFor(caller); own > 0 && path[own].Vnode != vnode && !a.IsCustomers(path[own].Vnode) {
-		return 0, &Denial{Reason: fmt.Sprintf("the path must cross this realm by vnode %d", vnode), Vnode: &vnode}
+		return 0, &Denial{Reason: fmt.Sprintf("the path must cross this realm by vnode %s", vnode.Short()), Vnode: &vnode}
 	}
 	if reason := a.Objection(path, own); reason != "" {
 		return 0, &Denial{Reason: reason}

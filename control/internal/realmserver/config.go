@@ -135,7 +135,10 @@ func (c *Config) form() []y.Field {
 
 func (c *Config) readForwarder(v y.Value) error {
 	f := &c.Forwarder
-	if v.IsScalar() {
+	if text, _ := v.Text(); v.IsScalar() {
+		if _, err := y.Address(text, 0); err == nil {
+			return errors.New("alone, it names a socket; for TCP, write {address: HOST:PORT, cert: FILE, ca: FILE}")
+		}
 		return y.File(&f.Socket, y.Verbatim)(v)
 	}
 	return v.Read(y.Must("address", y.Into(&f.Address, y.AddressOn(0))),

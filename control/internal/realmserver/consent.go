@@ -14,7 +14,7 @@ import (
 	"github.com/waymark-net/waymark/internal/realmrpc"
 )
 
-var errNoKey = status.Error(codes.Unavailable, "it has no current key of its realm")
+var errNoKey = status.Error(codes.Unavailable, "it has no current key of its realm: its forwarder is out of reach, or its delegation has expired")
 
 // Consent implements [apiv1.ConsentServiceServer].
 func (c *Core) Consent(ctx context.Context, r *apiv1.ConsentRequest) (*apiv1.ConsentResponse, error) {

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/internal/endpoint"
@@ -20,9 +19,6 @@ import (
 	"github.com/waymark-net/waymark/internal/repeat"
 	"github.com/waymark-net/waymark/internal/version"
 )
-
-// startPatience is how long a server waits for a forwarder that is starting beside it.
-const startPatience = 10 * time.Second
 
 // Options are what a configuration does not say.
 type Options struct {
@@ -49,7 +45,7 @@ type Daemon struct {
 	reloadFailed  atomic.Bool
 }
 
-// Start runs a server. When it returns, the server has its realm's key, and answers.
+// Start runs a server, and waits for its forwarder until the context ends. When it returns, the server has its realm's key, and answers.
 func Start(ctx context.Context, file string, o Options) (*Daemon, error) {
 	c, err := Load(file, o.PathServer)
 	if err != nil {
@@ -61,7 +57,7 @@ func Start(ctx context.Context, file string, o Options) (*Daemon, error) {
 		d.Close()
 		return nil, err
 	}
-	d.log.Info("serving", "version", version.String(), "realm", c.Realm, "path_server", c.PathServer, "listen", d.address, "bootstrap", c.Bootstrap.On)
+	d.log.Info("serving", "version", version.String(), "realm", c.Realm, "key", c.Key.Name().Short(), "path_server", c.PathServer, "listen", d.address, "bootstrap", c.Bootstrap.On)
 	return d, nil
 }
 
@@ -112,7 +108,7 @@ func (d *Daemon) startBootstrap(ctx context.Context, c *Config, link endpoint.Li
 		return nil
 	}
 	if link == nil {
-		if link, err = c.Bootstrap.Link.Open(ctx); err != nil {
+		if link, err = c.Bootstrap.Link.Open(ctx, c.Bootstrap.MTU); err != nil {
 			return err
 		}
 	}
@@ -124,11 +120,9 @@ func (d *Daemon) startBootstrap(ctx context.Context, c *Config, link endpoint.Li
 func (d *Daemon) followForwarder(ctx context.Context) error {
 	f := &keyFollower{Daemon: d}
 	d.undo = append(d.undo, f.close)
-	ctx, cancel := context.WithTimeout(ctx, startPatience)
-	defer cancel()
-	if err := repeat.UntilDone(ctx, func(ctx context.Context) (final bool, err error) {
+	if err := repeat.UntilDone(ctx, d.log, func(ctx context.Context) (final bool, err error) {
 		_, err = f.poll(ctx)
-		return errors.Is(err, errWrongRealm), err
+		return errors.Is(err, errWrongRealm) || errors.Is(err, errNotAdmin), err
 	}); err != nil {
 		return err
 	}

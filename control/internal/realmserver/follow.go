@@ -26,7 +26,7 @@ func (d *Daemon) follow(c *Config) (stop func()) {
 	}
 	for _, server := range c.referred() {
 		running.Go(func() {
-			repeat.Run(ctx, d.log.With("referral", server.Realm.Short()), c.Refresh, func(ctx context.Context) (time.Duration, error) { return c.Refresh, d.askReferred(ctx, server) })
+			repeat.Run(ctx, d.log.With("referral", server.Realm.Short()), c.Refresh, func(ctx context.Context) (time.Duration, error) { return d.askReferred(ctx, server) })
 		})
 	}
 	return func() {
@@ -44,12 +44,16 @@ func (d *Daemon) askProvider(ctx context.Context, provider realmrpc.Contact) (ne
 	return u.Refresh, cmp.Or(err, heardErr, unlessStale(u.Refused))
 }
 
-func (d *Daemon) askReferred(ctx context.Context, server realmrpc.Contact) error {
+func (d *Daemon) askReferred(ctx context.Context, server realmrpc.Contact) (next time.Duration, err error) {
 	reply, err := apiv1.NewPathServiceClient(d.credentials.Over(server)).Describe(ctx, new(apiv1.DescribeRequest))
 	if err != nil {
-		return err
+		return 0, err
 	}
-	return unlessStale(d.core.HearReferred(server.Realm, reply))
+	err = unlessStale(d.core.HearReferred(server.Realm, reply))
+	if g, now := d.core.glueOf(server.Realm), time.Now(); g != nil {
+		next = g.approach(now).until.Sub(now) / 4
+	}
+	return next, err
 }
 
 // unlessStale passes over an old advertisement, which is usual where one provider has heard the news before another.

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/internal/delegation"
@@ -27,8 +30,11 @@ type keyFollower struct {
 	unconfined  error
 }
 
-// errWrongRealm will not mend itself.
-var errWrongRealm = errors.New("realm_key must be the forwarder's realm key")
+// These will not mend themselves.
+var (
+	errWrongRealm = errors.New("realm_key must be the forwarder's realm key")
+	errNotAdmin   = errors.New("a server needs an admin's certificate")
+)
 
 func (f *keyFollower) close() {
 	if f.api != nil {
@@ -48,9 +54,14 @@ func (f *keyFollower) poll(ctx context.Context) (next time.Duration, err error) 
 	}
 	if err := f.update(ctx, config); err != nil {
 		f.close()
+		if s, isStatus := status.FromError(err); isStatus && s.Code() == codes.PermissionDenied {
+			err = fmt.Errorf("%s; %w", s.Message(), errNotAdmin)
+		} else if isStatus {
+			err = errors.New(s.Message())
+		}
 		return 0, fmt.Errorf("forwarder: %w", err)
 	}
-	return min(keyPoll, config.Refresh), nil
+	return min(keyPoll, config.Refresh, time.Until(f.renewAt)), nil
 }
 
 func dialForwarder(ctx context.Context, f Forwarder) (*client.Client, error) {

@@ -49,7 +49,7 @@ func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (
 		both := [2]realm.Path{path, path.Reversed()}
 		for i, own := range [...]int{len(path) - 2, 1} {
 			if reason := a.Objection(both[i], own); reason != "" {
-				denied = append(denied, deniedPath{both[i], reason})
+				denied = append(denied, deniedPath{both[i], [...]string{"", "for the return path, "}[i] + reason})
 				return false
 			}
 		}
@@ -101,7 +101,7 @@ func (c *Core) Lookup(ctx context.Context, r *apiv1.LookupRequest) (*apiv1.Looku
 	case len(known) == 0 && len(zone) == 0:
 		return nil, status.Errorf(codes.NotFound, "it knows no name %s", name)
 	case len(known) == 0:
-		return nil, status.Errorf(codes.Unavailable, "it has not heard from the path server of %s", name)
+		return nil, status.Errorf(codes.Unavailable, "it has not heard from the path server of %s; its log says why", name)
 	case !v.hasKey:
 		return nil, errNoKey
 	case len(hosts) == 0:
@@ -137,11 +137,11 @@ func (c *Core) chooseHosts(config *Config, name topology.Name, caller, wanted re
 	return calling
 }
 
-// zoneOf returns the servers of the longest zone that holds a name. A name that the server has itself is referred
-// only if it is a zone too, which makes it an anycast name across realms.
+// zoneOf returns the servers of the longest zone that holds a name. If the server has the name too, that makes it an
+// anycast name across realms. But the root is only for names that it does not know.
 func (v *view) zoneOf(name topology.Name) []realmrpc.Contact {
 	for zone := range name.Zones() {
-		if servers := v.config.zones[zone]; len(servers) > 0 || len(v.config.names[name]) > 0 {
+		if servers := v.config.zones[zone]; len(servers) > 0 && (zone != topology.Root || len(v.config.names[name]) == 0) {
 			return servers
 		}
 	}

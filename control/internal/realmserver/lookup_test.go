@@ -87,7 +87,7 @@ func TestLookupSaysWhyNot(t *testing.T) {
 
 	// The return path must pass too.
 	w.add("east", spec{providers: "top1 top2", hosts: "b", policy: "rules: [{deny: {part: [self, $top1]}, reason: too dear}]\ndefault: allow"})
-	if denied := w.wantOffers(a, "east", "b", "a west top1 top2 east b").GetDenied(); len(denied) != 1 || denied[0].GetReason() != "too dear" {
+	if denied := w.wantOffers(a, "east", "b", "a west top1 top2 east b").GetDenied(); len(denied) != 1 || denied[0].GetReason() != "for the return path, too dear" {
 		t.Errorf("got %v", denied)
 	}
 }

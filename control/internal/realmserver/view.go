@@ -164,9 +164,11 @@ func (c *Core) advertise(keys *delegation.Keyring, now time.Time) *topology.Adve
 			a.Providers = append(a.Providers, p.Realm)
 		}
 	}
+	lifetime := config.Lifetime
 	if b := config.Bootstrap; b.On && c.bootKey {
 		if leaf, held := keys.Leaf(realm.Hop{Realm: config.Realm, Vnode: b.Vnode}); held {
 			a.Bootstrap = &topology.Bootstrap{Vnode: b.Vnode, ReplyVnode: b.ReplyVnode, Key: leaf.Key}
+			lifetime = min(lifetime, leaf.Expires.Sub(now))
 		}
 	}
 	// Others order advertisements by their times, so those must rise even if the clock does not. But if it has been
@@ -174,7 +176,7 @@ func (c *Core) advertise(keys *delegation.Keyring, now time.Time) *topology.Adve
 	if c.lastSign = c.lastSign.Add(time.Nanosecond); now.Round(0).After(c.lastSign) || c.lastSign.Sub(now) > statement.MaxSkew {
 		c.lastSign = now.Round(0)
 	}
-	a.Sign(config.Key, c.lastSign, c.lastSign.Add(config.Lifetime))
+	a.Sign(config.Key, c.lastSign, c.lastSign.Add(lifetime))
 	return a
 }
 

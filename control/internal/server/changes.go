@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -130,8 +131,8 @@ func (s *service) IssueProof(ctx context.Context, r *apiv1.IssueProofRequest) (*
 }
 
 func (s *service) Delegate(ctx context.Context, r *apiv1.DelegateRequest) (*apiv1.DelegateResponse, error) {
-	const shortest = 10 * time.Second
-	t, now, lifetime := s.Forwarder.Tables(), time.Now(), max(s.State.MasterGrace(), shortest)
+	const withoutGrace = 10 * time.Second // then no time is safe, and this only paces the renewals
+	t, now, lifetime := s.Forwarder.Tables(), time.Now(), cmp.Or(s.State.MasterGrace(), withoutGrace)
 	if r.GetLifetime() != nil {
 		lifetime = r.GetLifetime().AsDuration()
 	}

@@ -66,7 +66,7 @@ func (r *Resolver) Lookup(ctx context.Context, name topology.Name, only *realm.N
 	} else if len(routes) > 0 {
 		return routes, s.failure
 	}
-	return nil, cmp.Or(s.failure, fmt.Errorf("%w: the path servers only refer to each other", ErrNoSuchName))
+	return nil, cmp.Or(s.failure, fmt.Errorf("%w: none of the path servers that were asked has it", ErrNoSuchName))
 }
 
 // IsFinal reports whether an error is one that asking again will not mend.
