@@ -87,7 +87,7 @@ func (in *internet) log(t *testing.T, name string) string {
 
 func (in *internet) startRealm(t *testing.T, name string, n int, hostNeighbor, links string) {
 	port := func(i int, link string) string {
-		testenv.Run(t, "ip", "link", "set", link, "up")
+		testenv.Run(t, "ip", "link", "set", link, "up", "arp", "off")
 		if !dpdk.Available {
 			return "driver: afpacket, interface: " + link
 		}

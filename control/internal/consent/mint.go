@@ -42,6 +42,17 @@ func (m *Mint) add(index int, leaf delegation.Leaf) {
 	m.keys, m.messages, m.tags = append(m.keys, leaf.Key), append(m.messages, m.path), append(m.tags, crypto.Block{})
 }
 
+// Return orders the same hops' proofs for the return path of the last order, which must have the same vnodes.
+func (m *Mint) Return(back realm.Path) {
+	first, end := m.starts[len(m.starts)-1], len(m.proofs)
+	m.begin(back)
+	for n := first; n < end; n++ {
+		if index := len(back) - 1 - m.proofs[n].Index; index > 0 {
+			m.add(index, delegation.Leaf{Key: m.keys[n], Expires: m.proofs[n].Expires})
+		}
+	}
+}
+
 // Finish returns the proofs of each path, in the order of the orders.
 func (m *Mint) Finish() [][]delegation.Proof {
 	defer mints.Put(m)

@@ -23,13 +23,27 @@ const (
 type pattern struct {
 	text   string
 	realms group // nil for all
+	// hints has a bit for the first byte of each of them, which spares most hops the map.
+	hints  [256 / 64]uint64
 	vnodes realm.Prefix
 }
 
 type group map[realm.Name]bool
 
+func newPattern(text string, realms group, vnodes realm.Prefix) pattern {
+	const most = 256 // beyond which nearly every bit would be set
+	p := pattern{text: text, realms: realms, vnodes: vnodes, hints: [...]uint64{^uint64(0), ^uint64(0), ^uint64(0), ^uint64(0)}}
+	if realms != nil && len(realms) < most {
+		clear(p.hints[:])
+		for name := range realms {
+			p.hints[name[0]/64] |= 1 << (name[0] % 64)
+		}
+	}
+	return p
+}
+
 func (p *pattern) matches(h *realm.Hop) bool {
-	return p.vnodes.Contains(h.Vnode) && (p.realms == nil || p.realms[h.Realm])
+	return p.hints[h.Realm[0]/64]>>(h.Realm[0]%64)&1 != 0 && p.vnodes.Contains(h.Vnode) && (p.realms == nil || p.realms[h.Realm])
 }
 
 // unite makes one group of the single realms among some alternatives, so that a long list costs what a short one does.
@@ -43,7 +57,7 @@ func unite(alternatives []pattern) (united []pattern) {
 		}
 	}
 	if len(singles) > 0 {
-		united = append(united, pattern{realms: singles})
+		united = append(united, newPattern("", singles, realm.Prefix{}))
 	}
 	return united
 }
@@ -58,6 +72,9 @@ func describe(patterns []pattern) string {
 
 // A glossary has the groups that a policy has named, in lower case.
 type glossary map[string]group
+
+// longestName is shorter than a realm's own.
+const longestName = 48
 
 var wellFormed = regexp.MustCompile(`^[\pL\pN_][\pL\pN\pM_.@ -]{0,47}$`)
 
@@ -76,21 +93,20 @@ func (g glossary) define(name string, members group) error {
 }
 
 // pattern reads "WHO" or "WHO:VNODES", where WHO is a name, a realm, or "*".
-func (g glossary) pattern(text string) (p pattern, err error) {
-	who, vnodes, hasVnodes := strings.Cut(text, ":")
-	p.text, who = text, strings.TrimSpace(who)
-	if hasVnodes {
-		if p.vnodes, err = realm.ParsePrefix(strings.TrimSpace(vnodes)); err != nil {
-			return p, err
+func (g glossary) pattern(text string) (_ pattern, err error) {
+	who, block, hasVnodes := strings.Cut(text, ":")
+	var vnodes realm.Prefix
+	if who = strings.TrimSpace(who); hasVnodes {
+		if vnodes, err = realm.ParsePrefix(strings.TrimSpace(block)); err != nil {
+			return pattern{}, err
 		}
 	}
-	if p.realms = g[strings.ToLower(who)]; p.realms != nil || who == anyRealm {
-		return p, nil
+	if realms := g[strings.ToLower(who)]; realms != nil || who == anyRealm {
+		return newPattern(text, realms, vnodes), nil
 	}
-	if len(who) <= 48 {
-		return p, yamldoc.Unknown("realm", who, slices.Sorted(maps.Keys(g)))
+	if len(who) <= longestName {
+		return pattern{}, yamldoc.Unknown("realm", who, slices.Sorted(maps.Keys(g)))
 	}
 	name, err := realm.ParseName(who)
-	p.realms = group{name: true}
-	return p, err
+	return newPattern(text, group{name: true}, vnodes), err
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/consent"
 	"github.com/waymark-net/waymark/control/internal/policy"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/certs"
@@ -49,6 +50,7 @@ type Config struct {
 	// linked means that the file lists the realm's links, even if it has none left.
 	linked      bool
 	customers   map[realm.Name]customer
+	relations   map[realm.Name]consent.Relation
 	customerIDs map[uint32]bool
 	names       map[topology.Name][]realm.Hop
 	zones       map[topology.Name][]realmrpc.Contact
@@ -83,8 +85,7 @@ type Bootstrap struct {
 type customer struct {
 	id uint32
 	// asks means that it gets no keys, and must ask the consent servers for each path.
-	asks  bool
-	named bool
+	asks bool
 }
 
 // Load reads a configuration, with the files that it names.
@@ -96,7 +97,8 @@ func Load(path string, pathServer bool) (*Config, error) {
 	c := &Config{
 		Fixed:   Fixed{PathServer: pathServer, customerBits: 8, Listen: fmt.Sprint("127.0.0.1:", realmrpc.Port)},
 		Refresh: 10 * time.Second, Lifetime: 5 * time.Minute,
-		customers: map[realm.Name]customer{}, customerIDs: map[uint32]bool{}, names: map[topology.Name][]realm.Hop{}, zones: map[topology.Name][]realmrpc.Contact{},
+		customers: map[realm.Name]customer{}, relations: map[realm.Name]consent.Relation{}, customerIDs: map[uint32]bool{},
+		names: map[topology.Name][]realm.Hop{}, zones: map[topology.Name][]realmrpc.Contact{},
 	}
 	if err := file.Read(c.form()...); err != nil {
 		return nil, err
@@ -124,7 +126,7 @@ func (c *Config) form() []y.Field {
 		y.May("refresh", y.Into(&c.Refresh, y.DurationIn(50*time.Millisecond, time.Hour))),
 		y.May("advertisement_lifetime", y.Into(&c.Lifetime, y.DurationIn(time.Second, topology.MaxLifetime))),
 		y.May("providers", y.Each(topology.MaxProviders, c.readProvider)),
-		y.May("peers", y.ListInto(&c.Peers, topology.MaxPeers, c.otherRealm)),
+		y.May("peers", y.ListInto(&c.Peers, topology.MaxPeers, c.readPeer)),
 		y.May("customer_bits", y.Into(&c.customerBits, y.NumberIn(1, maxCustomerBits))),
 		y.May("customers", y.Each(math.MaxUint16, c.readCustomer)),
 		y.May("referrals", y.Each(maxReferrals, c.readReferral)),
@@ -192,8 +194,14 @@ func (c *Config) readProvider(v y.Value) error {
 	if hasRealm(c.Providers, p.Realm) {
 		return errTwice
 	}
-	c.Providers = append(c.Providers, p)
+	c.Providers, c.relations[p.Realm] = append(c.Providers, p), consent.ProviderOrPeer
 	return nil
+}
+
+func (c *Config) readPeer(text string) (realm.Name, error) {
+	name, err := c.otherRealm(text)
+	c.relations[name] = consent.ProviderOrPeer
+	return name, err
 }
 
 var errNoPathServer = errors.New("names and referrals are for `waymark pathserver`, which is the realm's consent server too")
@@ -218,7 +226,9 @@ func (c *Config) readCustomer(v y.Value) error {
 	case len(names) > 0 && !c.PathServer:
 		return errNoPathServer
 	}
-	k.asks, k.named = !delegate, len(names) > 0
+	if k.asks, c.relations[name] = !delegate, consent.Customer; len(names) > 0 {
+		c.relations[name] = consent.CustomerHost
+	}
 	c.customers[name], c.customerIDs[k.id] = k, true
 	for _, n := range slices.Compact(slices.Sorted(slices.Values(names))) {
 		if c.names[n] = append(c.names[n], realm.Hop{Realm: name}); len(c.names[n]) > maxAnycast {

@@ -60,7 +60,7 @@ func (v *view) getPaths(caller realm.Name, up []realm.Path, hosts []realm.Hop) (
 		mint := consent.NewMint()
 		for _, o := range offers {
 			a.Order(mint, o.paths[0], len(o.paths[0])-2)
-			a.Order(mint, o.paths[1], 1)
+			mint.Return(o.paths[1])
 		}
 		for i, proofs := range mint.Finish() {
 			offers[i/2].proofs[i%2] = proofs

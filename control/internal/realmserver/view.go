@@ -118,15 +118,11 @@ func (c *Core) newView(now time.Time) *view {
 }
 
 func (c *Core) relation(config *Config, name realm.Name) consent.Relation {
-	switch k, listed := config.customers[name]; {
-	case k.named || listed && c.host(name) != nil:
+	r := config.relations[name]
+	if r == consent.Customer && c.host(name) != nil {
 		return consent.CustomerHost
-	case listed:
-		return consent.Customer
-	case hasRealm(config.Providers, name) || slices.Contains(config.Peers, name):
-		return consent.ProviderOrPeer
 	}
-	return consent.Stranger
+	return r
 }
 
 // grants returns those that are in force. Honest providers never hand down blocks that overlap, and there is no telling
