@@ -10,7 +10,9 @@ ALL_TAGS = $$(scripts/libraries.sh tags dpdk ipsecmb)
 # without debug data: with every library and the race detector, and without cgo or inlining. Compilers
 # are quicker side by side, with a thread each.
 QUICKLY  := -p=$(shell getconf _NPROCESSORS_ONLN)
-FULL     := GOFLAGS="$$GOFLAGS $(QUICKLY) -race -gcflags=all=-dwarf=false"
+# The arithmetic of the curves shares no memory, and would be ten times slower under the race detector.
+CURVES   := crypto/internal/fips140/edwards25519/... filippo.io/edwards25519/...
+FULL     := GOFLAGS="$$GOFLAGS $(QUICKLY) -race -gcflags=all=-dwarf=false $(foreach p,$(CURVES),'-gcflags=$(p)=-dwarf=false -race=false')"
 PORTABLE := GOFLAGS="$$GOFLAGS $(QUICKLY) '-gcflags=all=-l -dwarf=false'" CGO_ENABLED=0
 GO1      := GOMAXPROCS=1 $(GO)
 GO_TEST  := $(GO1) test -vet=off -timeout=5m -exec 'env -u GOMAXPROCS'

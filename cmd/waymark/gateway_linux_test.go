@@ -230,6 +230,9 @@ func TestCurlThroughGatewaysAcrossARotationAndAFailure(t *testing.T) {
 	shows(t, ` 0 received`, "ping", "-n", "-c1", "-W1", "-I100.64.0.9", "100.64.0.2")
 	testenv.Await(t, "b drops what is not from its peer's prefixes", func() bool { return strings.Contains(in.log(t, "b"), "reason=wrong_source so_far=1 from=100.64.0.9") })
 
+	jumbo := in.write(t, "jumbo.yaml", "realm_key: a.pem\nprovider: {realm: $west, address: 10.0.0.11}\nforwarder: 10.0.0.1\nsocket: jumbo.sock\nmtu: 1500")
+	shows(t, "do not fit in UDP on eth0, whose MTU is 1500; set it to 1472 or less", "waymark", "ping", "-c", jumbo, "b.east")
+
 	in.checkDownload(t)
 	if lengths := in.pathsUp(t); !slices.Equal(lengths, []int{5}) {
 		t.Errorf("the paths that work have %v hops; want only the one through core", lengths)
