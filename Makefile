@@ -56,9 +56,9 @@ soak: dpdk
 
 test: prepare unit lint check-generated
 
-# Modules download while packages install. If that fails, the step that needs them says so.
+# Modules download and tools are built while packages install. If that fails, the step that needs them says so.
 prepare:
-	@{ $(GO) mod download; for tool in $(GOLANGCI_LINT) $(BUF); do [ -e $(TOOLS)/$$tool ] || $(GO) install -n $$tool; done; } >/dev/null 2>&1 & \
+	@{ $(GO) mod download; $(MAKE) $(TOOLS)/$(GOLANGCI_LINT) $(TOOLS)/$(BUF); } >/dev/null 2>&1 & \
 	$(MAKE) --no-print-directory dpdk ipsecmb programs && wait
 
 unit:

@@ -88,9 +88,6 @@ func (in *internet) log(t *testing.T, name string) string {
 func (in *internet) startRealm(t *testing.T, name string, n int, hostNeighbor, links string) {
 	port := func(i int, link string) string {
 		testenv.Run(t, "ip", "link", "set", link, "up", "arp", "off")
-		if !dpdk.Available {
-			return "driver: afpacket, interface: " + link
-		}
 		return fmt.Sprintf(`device: "net_af_packet%d,iface=%s"`, i, link)
 	}
 	ports, neighbors := fmt.Sprintf("{name: lan, %s, addresses: 10.0.0.%d/24}", port(0, name), n), hostNeighbor
@@ -214,6 +211,9 @@ func (in *internet) checkDownload(t *testing.T) {
 }
 
 func TestCurlThroughGatewaysAcrossARotationAndAFailure(t *testing.T) {
+	if !dpdk.Available {
+		t.Skip("needs the build tag dpdk")
+	}
 	if needTUN(t); !testenv.Isolate(t) {
 		return
 	}
