@@ -141,6 +141,8 @@ func startTriangle(t *testing.T) *internet {
 	in.startGateway(t, "b", "east", 3, `{addresses: [100.64.0.2, "fd00::2"], peers: [{name: a.west, prefixes: [100.64.0.1, "fd00::1"]}]}`)
 	in.startGateway(t, "a", "west", 1, `{addresses: [100.64.0.1, 100.64.0.9, "fd00::1"], peers: [{name: B.East, realm: $b, prefixes: [100.64.0.2, "fd00::2"]}]}`)
 	testenv.Await(t, "both paths work", func() bool { return len(in.pathsUp(t)) == 2 })
+	// Until b can look a up, it cannot tell that a's packets are from that name.
+	testenv.Run(t, "waymark", "ping", "-c", filepath.Join(in.dir, "b.yaml"), "-n1", "--wait=1m", "--timeout=20s", "a.west")
 	return in
 }
 

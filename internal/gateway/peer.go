@@ -107,7 +107,11 @@ func (p *peer) receive(packet []byte, from realm.Name) {
 			if len(p.conn.Paths(p.addr)) == 0 {
 				p.lookUp()
 			}
-			p.deliver(packet, from, p.leadsTo(from))
+			if len(p.conn.Paths(p.addr)) == 0 {
+				p.drop("peer_not_found", "peer", p.addr)
+			} else {
+				p.deliver(packet, from, p.leadsTo(from))
+			}
 		})
 	}
 }
