@@ -235,6 +235,7 @@ func TestAnAnycastNameLeadsToTheNearestHostThatAnswers(t *testing.T) {
 	p.of(scrubber).hosts, p.of(scrubber).aliases, p.of(east).aliases, p.of(east).peers = []string{"near"}, []string{"www"}, []string{"www"}, nil
 	x := try(t, p)
 	a, near, far := x.host(alice), x.host("near"), x.host(bob)
+	x.paths(a, "near.scrubber", 1) // it would stay with the far one, if it found that first
 	x.paths(a, "www", 2)
 	testenv.Must(t, x.servers[scrubber].Close()) // which is no reason to leave its host
 	x.paths(a, "www", 2)
@@ -264,8 +265,8 @@ func TestAWithdrawnPathIsNotUsed(t *testing.T) {
 
 func TestConnBehavesAsAPacketConn(t *testing.T) {
 	x := try(t, triangle())
-	a := x.host(alice)
-	x.paths(x.host(bob), "alice.west", 2)
+	a, _ := x.host(alice), x.host(bob)
+	x.paths(a, bobsName, 2)
 	for addr, want := range map[net.Addr]string{
 		host.Addr{Name: "nobody.east"}: "no such name", &host.Addr{Name: "a b"}: "is not a name",
 		host.Addr{Realm: x.keys[west].Name()}: "no return path", new(net.UDPAddr): "not a host.Addr",
