@@ -8,18 +8,22 @@ import (
 // A deadline can be moved while calls wait for it. The zero value is none.
 type deadline struct {
 	mu      sync.Mutex
+	at      time.Time
 	signal  chan struct{}
 	expired bool
 	timer   *time.Timer
-	moves   uint64
 }
 
-// passed returns a channel that is closed once the deadline has passed.
+// passed returns a channel that is closed once the deadline has passed. It reads the clock, for the timer may be late.
 func (d *deadline) passed() <-chan struct{} {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.signal == nil {
 		d.signal = make(chan struct{})
+	}
+	if !d.expired && !d.at.IsZero() && !time.Now().Before(d.at) {
+		close(d.signal)
+		d.expired = true
 	}
 	return d.signal
 }
@@ -27,28 +31,15 @@ func (d *deadline) passed() <-chan struct{} {
 func (d *deadline) set(t time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.moves++; d.timer != nil {
+	if d.timer != nil {
 		d.timer.Stop()
 	}
-	if d.signal == nil || d.expired {
-		d.signal, d.expired = make(chan struct{}), false
+	if d.expired {
+		d.signal, d.expired = nil, false
 	}
-	switch move := d.moves; {
-	case t.IsZero():
-	case !t.After(time.Now()):
-		d.expire()
-	default:
-		d.timer = time.AfterFunc(time.Until(t), func() {
-			d.mu.Lock()
-			defer d.mu.Unlock()
-			if d.moves == move {
-				d.expire()
-			}
-		})
+	if d.at = t; !t.IsZero() {
+		now := time.Now()
+		d.at = now.Add(t.Sub(now)) // on the timer's own clock, which nobody can set
+		d.timer = time.AfterFunc(d.at.Sub(now), func() { d.passed() })
 	}
-}
-
-func (d *deadline) expire() {
-	close(d.signal)
-	d.expired = true
 }
