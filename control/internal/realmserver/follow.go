@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"sync"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -17,21 +16,19 @@ import (
 
 // follow keeps calling the servers that a configuration names, until stop.
 func (d *Daemon) follow(c *Config) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
+	var stops []func()
 	for _, p := range c.Providers {
-		running.Go(func() {
-			repeat.Run(ctx, d.log.With("provider", p.Realm.Short()), c.Refresh, func(ctx context.Context) (time.Duration, error) { return d.askProvider(ctx, p) })
-		})
+		stops = append(stops, repeat.Go(d.log.With("provider", p.Realm.Short()), c.Refresh,
+			func(ctx context.Context) (time.Duration, error) { return d.askProvider(ctx, p) }))
 	}
 	for _, server := range c.referred() {
-		running.Go(func() {
-			repeat.Run(ctx, d.log.With("referral", server.Realm.Short()), c.Refresh, func(ctx context.Context) (time.Duration, error) { return d.askReferred(ctx, server) })
-		})
+		stops = append(stops, repeat.Go(d.log.With("referral", server.Realm.Short()), c.Refresh,
+			func(ctx context.Context) (time.Duration, error) { return d.askReferred(ctx, server) }))
 	}
 	return func() {
-		cancel()
-		running.Wait()
+		for _, stop := range stops {
+			stop()
+		}
 	}
 }
 

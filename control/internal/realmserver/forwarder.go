@@ -95,14 +95,14 @@ func (f *keyFollower) update(ctx context.Context, config *Config) error {
 	}
 	before := f.grant
 	if due {
-		if f.grant, err = f.fetch(ctx, config); err != nil {
-			f.grant = before
+		grant, err := f.fetch(ctx, config)
+		if err != nil {
 			return err
 		}
 		if master != f.fingerprint {
 			f.log.Info("took the master key", "fingerprint", master)
 		}
-		f.fingerprint, f.renewAt = master, now.Add(f.grant.Expires.Sub(now)/8)
+		f.grant, f.fingerprint, f.renewAt = grant, master, now.Add(grant.Expires.Sub(now)/8)
 	}
 	if b := config.Bootstrap; b.On {
 		key, _ := f.grant.PrefixKey().Narrow(b.Vnode.Prefix(realm.VnodeBits))
@@ -134,7 +134,7 @@ func (f *keyFollower) checkConfinement(ctx context.Context, config *Config) {
 	f.unconfined = err
 }
 
-// confined reports whether the forwarder lets a vnode lead anywhere but to its own host within the realm. If it
+// confined fails if the forwarder lets a vnode lead anywhere but to its own host within the realm. If it
 // did, that vnode's public key would be a free ticket through the realm.
 func confined(ctx context.Context, api *client.Client, own realm.Name, vnode realm.Vnode) error {
 	var rule *apiv1.VnodeRule

@@ -41,7 +41,7 @@ func (s *search) reach(name realm.Name, ways ...realm.Path) realmrpc.Invoker {
 			return fmt.Errorf("realm %s has no advertisement in force, so its server cannot be found", name.Short())
 		}
 		if s.servers[name] == nil {
-			s.servers[name] = &server{overTLS: a.Bootstrap == nil}
+			s.servers[name] = new(server)
 		}
 		known := s.servers[name]
 		if known.unreachable != nil {
