@@ -25,6 +25,7 @@ const (
 	ProtocolICMP  IPProtocol = 1
 	ProtocolTCP   IPProtocol = 6
 	ProtocolUDP   IPProtocol = 17
+	ProtocolHost  IPProtocol = 61 // between Waymark's hosts; IANA has it for "any host internal protocol"
 	ProtocolSNAPP IPProtocol = 253
 )
 
@@ -124,6 +125,12 @@ func (p IPv4) Src() netip.Addr { return netip.AddrFrom4([4]byte(p[12:16])) }
 
 // Dst returns the destination address.
 func (p IPv4) Dst() netip.Addr { return netip.AddrFrom4([4]byte(p[16:20])) }
+
+// SetSrc writes the source address, and leaves the checksum to [IPv4.Seal].
+func (p IPv4) SetSrc(a netip.Addr) { *(*[4]byte)(p[12:16]) = a.As4() }
+
+// SetDst writes the destination address, and leaves the checksum to [IPv4.Seal].
+func (p IPv4) SetDst(a netip.Addr) { *(*[4]byte)(p[16:20]) = a.As4() }
 
 // Payload returns what follows the header.
 func (p IPv4) Payload() []byte { return p[p.HeaderLen():] }

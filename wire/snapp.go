@@ -13,68 +13,79 @@ const (
 	SegmentLen       = 4
 )
 
-// A SNAPPType says what routers do with a SNAPP packet.
-type SNAPPType uint8
-
-// The types of SNAPP packet.
-const (
-	SNAPPSetup SNAPPType = 0 // route it, and record the decision in a segment
-	SNAPPUse   SNAPPType = 1 // check the segment, and follow it
-)
-
-func (t SNAPPType) String() string {
-	switch t {
-	case SNAPPSetup:
-		return "SETUP"
-	case SNAPPUse:
-		return "USE"
-	}
-	return fmt.Sprintf("type %d", uint8(t))
-}
-
-// SNAPP is a view of a SNAPP header and its payload, which are the payload of an IPv4 packet.
+// SNAPP is a view of a SNAPP header and its payload, which are the payload of an IPv4 packet. The header has a
+// fixed part, a slot for each router, and then any fields of its type. FLOW-ONLY has no slots, and its flow ID
+// takes the place of the pointer, the count and S.
 type SNAPP []byte
 
-// SNAPPHeaderLen returns the length of a header with so many segments.
+// SNAPPHeaderLen returns the length of a plain header with so many segments.
 func SNAPPHeaderLen(segments int) int { return SNAPPFixedLen + SegmentLen*segments }
 
-// ParseSNAPP checks the version, type, pointer and segment count.
+// ParseSNAPP checks the version, the type, the pointer and every length.
 func ParseSNAPP(b []byte) (SNAPP, error) {
 	p := SNAPP(b)
-	switch {
-	case len(b) < SNAPPFixedLen:
+	if len(b) < SNAPPFixedLen {
 		return nil, ErrTruncated
+	}
+	switch t := p.Type(); {
 	case b[0]>>4 != SNAPPVersion:
 		return nil, ErrVersion
-	case p.Type() > SNAPPUse:
+	case t > SNAPPReply:
 		return nil, ErrType
+	case t == SNAPPFlowOnly:
 	case p.Pointer() > p.Count():
 		return nil, ErrIndex
-	case len(b) < SNAPPHeaderLen(p.Count()):
+	case len(b) < t.HeaderLen(p.Count()):
+		return nil, ErrTruncated
+	case t == SNAPPAccountableUse && p.Covered()[0] != b[1]:
+		return nil, ErrType
+	case t != SNAPPAccountableSetup:
+	case p.certificateLen() > MaxCertificateLen:
+		return nil, ErrLength
+	case len(b) < p.HeaderLen():
 		return nil, ErrTruncated
 	}
 	return p, nil
 }
 
-// AppendSNAPP appends a header with pointer and S at zero, and then the payload, to b.
+// AppendSNAPP appends a header and then the payload to b. All but the segments is zero, and there is no certificate.
 func AppendSNAPP(b []byte, t SNAPPType, next IPProtocol, segments []Segment, payload []byte) ([]byte, error) {
+	return appendSNAPP(b, t, next, segments, nil, payload)
+}
+
+// AppendAccountableSetup is [AppendSNAPP] for the type that has a certificate.
+func AppendAccountableSetup(b []byte, next IPProtocol, segments []Segment, certificate, payload []byte) ([]byte, error) {
+	return appendSNAPP(b, SNAPPAccountableSetup, next, segments, certificate, payload)
+}
+
+func appendSNAPP(b []byte, t SNAPPType, next IPProtocol, segments []Segment, certificate, payload []byte) ([]byte, error) {
 	switch {
-	case t > SNAPPUse:
+	case t > SNAPPReply || t == SNAPPFlowOnly && len(segments) > 0:
 		return b, ErrType
 	case len(segments) > SNAPPMaxSegments:
 		return b, fmt.Errorf("%d segments are over SNAPP's limit of %d", len(segments), SNAPPMaxSegments)
+	case len(certificate) > MaxCertificateLen:
+		return b, fmt.Errorf("a certificate of %d bytes is over SNAPP's limit of %d", len(certificate), MaxCertificateLen)
 	}
-	b = append(b, SNAPPVersion<<4|byte(t), byte(next), 0, byte(len(segments)), 0, 0, 0, 0)
-	for _, s := range segments {
-		b = binary.BigEndian.AppendUint32(b, uint32(s))
+	start := len(b)
+	b = append(b, make([]byte, t.HeaderLen(len(segments)))...)
+	p := SNAPP(b[start:])
+	p[0], p[1], p[3] = SNAPPVersion<<4|byte(t), byte(next), byte(len(segments))
+	for i, s := range segments {
+		p.SetSegment(i, s)
 	}
-	return append(b, payload...), nil
+	if t == SNAPPAccountableUse {
+		p.Covered()[0] = byte(next)
+	} else if t == SNAPPAccountableSetup {
+		binary.BigEndian.PutUint16(p.Covered(), uint16(len(certificate)))
+	}
+	return append(append(b, certificate...), payload...), nil
 }
 
 // Type returns the packet type.
 func (p SNAPP) Type() SNAPPType { return SNAPPType(p[0] & 0x0f) }
 
-// SetType writes the packet type.
+// SetType writes the packet type, which must have the same layout.
 func (p SNAPP) SetType(t SNAPPType) { p[0] = SNAPPVersion<<4 | byte(t) }
 
 // NextProtocol returns the protocol of the payload.
@@ -98,14 +109,15 @@ func (p SNAPP) S() Segment { return Segment(binary.BigEndian.Uint32(p[4:8])) }
 // SetS writes S.
 func (p SNAPP) SetS(s Segment) { binary.BigEndian.PutUint32(p[4:8], uint32(s)) }
 
+// SlotOffset returns where slot i starts. For Count, that is where the slots end.
+func (p SNAPP) SlotOffset(i int) int { return SNAPPFixedLen + p.Type().SlotLen()*i }
+
 // Segment returns segment i.
-func (p SNAPP) Segment(i int) Segment {
-	return Segment(binary.BigEndian.Uint32(p[SNAPPHeaderLen(i):SNAPPHeaderLen(i+1)]))
-}
+func (p SNAPP) Segment(i int) Segment { return Segment(binary.BigEndian.Uint32(p[p.SlotOffset(i):])) }
 
 // SetSegment writes segment i.
 func (p SNAPP) SetSegment(i int, s Segment) {
-	binary.BigEndian.PutUint32(p[SNAPPHeaderLen(i):SNAPPHeaderLen(i+1)], uint32(s))
+	binary.BigEndian.PutUint32(p[p.SlotOffset(i):], uint32(s))
 }
 
 // Predecessor returns the segment before the pointer, or zero at the start of the path. It differs
@@ -125,6 +137,9 @@ func (p SNAPP) Advance(s Segment) {
 
 // Segments returns a copy of all the segments.
 func (p SNAPP) Segments() []Segment {
+	if p.Type() == SNAPPFlowOnly {
+		return nil
+	}
 	segments := make([]Segment, p.Count())
 	for i := range segments {
 		segments[i] = p.Segment(i)
@@ -132,5 +147,14 @@ func (p SNAPP) Segments() []Segment {
 	return segments
 }
 
+// HeaderLen returns the length of the whole header.
+func (p SNAPP) HeaderLen() int {
+	n := p.Type().HeaderLen(p.Count())
+	if p.Type() == SNAPPAccountableSetup {
+		n += p.certificateLen()
+	}
+	return n
+}
+
 // Payload returns what follows the header.
-func (p SNAPP) Payload() []byte { return p[SNAPPHeaderLen(p.Count()):] }
+func (p SNAPP) Payload() []byte { return p[p.HeaderLen():] }

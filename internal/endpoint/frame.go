@@ -13,8 +13,8 @@ import (
 // A message travels in one frame or in several, each the payload of an ICING packet. docs/wire-formats.md
 // has their layout.
 const (
-	// Protocol marks such a payload. IANA has the number for "any host internal protocol".
-	Protocol wire.IPProtocol = 61
+	// Protocol marks such a payload.
+	Protocol = wire.ProtocolHost
 	// MaxMessage is the limit on a message.
 	MaxMessage = math.MaxUint16
 
