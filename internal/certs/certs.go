@@ -1,10 +1,15 @@
-// Package certs makes and reads the certificates of the API's mutual TLS. No error of it quotes a key.
+// Package certs makes and reads the certificates of the API's mutual TLS, and of SNAPP's accountable senders.
+// No error of it quotes a key.
 package certs
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
+	"encoding/base64"
+	"encoding/pem"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -50,6 +55,49 @@ func (f Files) Load() (id Identity, err error) {
 		err = fmt.Errorf("%s: there is no PEM certificate in it", f.CA)
 	}
 	return id, err
+}
+
+// ReadCertificates returns all that a PEM file holds, which is at least one. It passes over keys.
+func ReadCertificates(file string) ([]*x509.Certificate, error) {
+	text, err := readPEM(file)
+	if err != nil {
+		return nil, err
+	}
+	found, err := parseCertificates(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file, err)
+	}
+	return found, nil
+}
+
+const certificateType, keyType = "CERTIFICATE", "PRIVATE KEY"
+
+func encode(kind string, der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})
+}
+
+// parseCertificates splits the text itself, because [pem.Decode] skips a damaged block in silence.
+func parseCertificates(text []byte) (found []*x509.Certificate, err error) {
+	const begin, end = "-----BEGIN " + certificateType + "-----", "-----END " + certificateType + "-----"
+	for _, rest := range bytes.Split(text, []byte(begin))[1:] {
+		body, _, ended := bytes.Cut(rest, []byte(end))
+		der, err := base64.StdEncoding.DecodeString(string(body))
+		if err != nil || !ended {
+			return nil, fmt.Errorf("certificate %d is damaged or cut short", len(found)+1)
+		}
+		c, err := x509.ParseCertificate(der)
+		if err != nil {
+			return nil, fmt.Errorf("certificate %d: %w", len(found)+1, err)
+		}
+		found = append(found, c)
+	}
+	switch {
+	case bytes.Count(text, []byte(end)) > len(found):
+		return nil, errors.New("the start of a certificate is damaged")
+	case len(found) == 0:
+		return nil, errors.New("there is no PEM certificate in it")
+	}
+	return found, nil
 }
 
 func readPair(certFile, keyFile string) (tls.Certificate, error) {

@@ -7,7 +7,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
-	"encoding/pem"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -19,7 +18,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/atomicfile"
+	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // The files of a CA.
@@ -28,16 +30,22 @@ const (
 	caKeyFile = "ca.key"
 )
 
+// How the names of other files end.
+const withKey, withoutKey = ".pem", ".crt"
+
 const (
 	caLifetime = 10 * 365 * 24 * time.Hour
 	skew       = time.Hour // between the clocks of two machines
 )
 
-// A Subject is a party that needs a certificate: a client with a role, or a server with its hosts.
+// A Subject is a party that needs a certificate: a client with a role, a server with its hosts, or an accountable sender.
 type Subject struct {
-	Name  string
-	Role  Role
-	Hosts []string
+	Name   string
+	Role   Role
+	Hosts  []string
+	Sender bool
+	// Key is set for a sender that keeps its private key to itself.
+	Key *realm.Name
 }
 
 // An Order is for certificates from the CA in a directory, which is made if there is none.
@@ -45,15 +53,16 @@ type Order struct {
 	Dir      string
 	Subjects []Subject
 	Lifetime time.Duration
-	// Renew replaces the files of subjects that have one. The CA is never replaced.
+	// Renew replaces the files of subjects that have one. The CA is never replaced, nor is a sender's key.
 	Renew bool
 }
 
 // Issued describes a file that has been written.
 type Issued struct {
-	File    string    `json:"file"`
-	Kind    string    `json:"kind"`
-	Expires time.Time `json:"expires"`
+	File     string        `json:"file"`
+	Kind     string        `json:"kind"`
+	Expires  time.Time     `json:"expires"`
+	SenderID wire.SenderID `json:"sender_id,omitzero"`
 }
 
 var (
@@ -61,35 +70,75 @@ var (
 	hostName  = regexp.MustCompile(`^(\*\.)?[a-zA-Z0-9_]([a-zA-Z0-9._-]{0,252})$`)
 )
 
-func (o *Order) file(s Subject) string { return filepath.Join(o.Dir, s.Name+".pem") }
+// A job is a certificate that may be issued.
+type job struct {
+	Subject
+	file    string
+	private *crypto.RealmKey // a sender's, if its file holds it
+}
 
-func (o *Order) check() error {
+func errExists(file string) error {
+	return fmt.Errorf("%s is there already; use --renew to replace it", file)
+}
+
+// jobs checks the whole order, and writes nothing.
+func (o *Order) jobs() ([]job, error) {
+	if o.Lifetime <= 0 || o.Lifetime > caLifetime {
+		return nil, errors.New("a certificate is valid for up to ten years")
+	}
+	jobs, senders := make([]job, len(o.Subjects)), senderFiles(o.Dir)
 	for i, s := range o.Subjects {
-		odd := slices.IndexFunc(s.Hosts, func(h string) bool { return net.ParseIP(h) == nil && !hostName.MatchString(h) })
-		switch _, err := os.Lstat(o.file(s)); {
-		case !plainName.MatchString(s.Name):
-			return fmt.Errorf("the name %.80q must be up to 64 letters, digits and ._@-", s.Name)
-		case odd >= 0:
-			return fmt.Errorf("%.80q is neither a host name nor an address", s.Hosts[odd])
-		case slices.ContainsFunc(o.Subjects[:i], func(other Subject) bool { return strings.EqualFold(other.Name, s.Name) }):
-			return fmt.Errorf("two certificates would be named %q", s.Name)
-		case err == nil && !o.Renew:
-			return fmt.Errorf("%s is there already; use --renew to replace it", o.file(s))
-		case err == nil:
-			if _, err := readPair(o.file(s), o.file(s)); err != nil {
-				return fmt.Errorf("%s is not a certificate with its key, and will not be replaced", o.file(s))
-			}
+		jobs[i] = job{Subject: s, file: filepath.Join(o.Dir, s.Name+withKey)}
+		err := s.check(o.Subjects[:i])
+		if err == nil && s.Sender {
+			err = o.settleSender(&jobs[i], senders)
+		} else if err == nil {
+			err = o.mayWrite(&jobs[i], senders)
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
-	if o.Lifetime <= 0 || o.Lifetime > caLifetime {
-		return errors.New("a certificate is valid for up to ten years")
+	return jobs, nil
+}
+
+func (s Subject) check(others []Subject) error {
+	switch odd := slices.IndexFunc(s.Hosts, func(h string) bool { return net.ParseIP(h) == nil && !hostName.MatchString(h) }); {
+	case !plainName.MatchString(s.Name):
+		return fmt.Errorf("the name %.80q must be up to 64 letters, digits and ._@-", s.Name)
+	case odd >= 0:
+		return fmt.Errorf("%.80q is neither a host name nor an address", s.Hosts[odd])
+	case slices.ContainsFunc(others, func(other Subject) bool { return strings.EqualFold(other.Name, s.Name) }):
+		return fmt.Errorf("two certificates would be named %q", s.Name)
+	case s.Key != nil && slices.ContainsFunc(others, func(other Subject) bool { return other.Key != nil && *other.Key == *s.Key }):
+		return fmt.Errorf("the key of %q is given twice", s.Name)
 	}
 	return nil
 }
 
-// Issue writes NAME.pem for each subject, with its certificate and its key, which only the owner can read.
+func (o *Order) mayWrite(j *job, senders []senderFile) error {
+	file, sender := j.file, slices.IndexFunc(senders, func(f senderFile) bool { return f.name() == j.Name })
+	switch _, err := os.Lstat(file); {
+	case sender >= 0:
+		return fmt.Errorf("%s is a sender's, so the name is taken", senders[sender].path)
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case !o.Renew:
+		return errExists(file)
+	}
+	if _, err := readPair(file, file); err != nil {
+		return fmt.Errorf("%s is not a certificate with its key, and will not be replaced", file)
+	}
+	return nil
+}
+
+// Issue writes NAME.pem for each subject, with its certificate and its key, which only the owner can read. A sender
+// that keeps its key gets NAME.crt.
 func Issue(o Order) (issued []Issued, err error) {
-	if err := o.check(); err != nil {
+	jobs, err := o.jobs()
+	if err != nil {
 		return nil, err
 	}
 	caFile, keyFile := filepath.Join(o.Dir, CAFile), filepath.Join(o.Dir, caKeyFile)
@@ -98,27 +147,39 @@ func Issue(o Order) (issued []Issued, err error) {
 		if err != nil {
 			return nil, err
 		}
-		issued = append(issued, Issued{caFile, "CA", expires})
+		issued = append(issued, Issued{File: caFile, Kind: "CA", Expires: expires})
 	}
 	ca, err := readPair(caFile, keyFile)
 	if err != nil {
 		return nil, err
 	}
-	for _, s := range o.Subjects {
-		t := s.template(o.Lifetime)
-		if t.NotAfter.After(ca.Leaf.NotAfter) {
-			t.NotAfter = ca.Leaf.NotAfter
-		}
-		cert, key, err := sign(t, &ca)
-		if err == nil {
-			err = atomicfile.Write(o.file(s), 0o600, atomicfile.Bytes(append(cert, key...)))
-		}
+	for _, j := range jobs {
+		written, err := j.issue(o.Lifetime, &ca)
 		if err != nil {
 			return nil, err
 		}
-		issued = append(issued, Issued{o.file(s), t.Subject.OrganizationalUnit[0], t.NotAfter})
+		issued = append(issued, written)
 	}
 	return issued, nil
+}
+
+func (j *job) issue(lifetime time.Duration, ca *tls.Certificate) (issued Issued, err error) {
+	t := j.template(lifetime)
+	if t.NotAfter.After(ca.Leaf.NotAfter) {
+		t.NotAfter = ca.Leaf.NotAfter
+	}
+	var file, key []byte
+	if issued = (Issued{File: j.file, Kind: t.Subject.OrganizationalUnit[0], Expires: t.NotAfter}); j.Sender {
+		issued.Kind, issued.SenderID = "sender", wire.SenderIDOf(*j.Key)
+		file, err = j.signSender(t.NotBefore, t.NotAfter, ca)
+	} else {
+		file, key, err = sign(t, ca)
+	}
+	if err != nil {
+		return issued, err
+	}
+	mode := map[string]fs.FileMode{withKey: 0o600, withoutKey: 0o644}[filepath.Ext(j.file)]
+	return issued, atomicfile.Write(j.file, mode, atomicfile.Bytes(append(file, key...)))
 }
 
 func template(name, unit string, lifetime time.Duration) *x509.Certificate {
@@ -176,16 +237,19 @@ func sign(t *x509.Certificate, ca *tls.Certificate) (cert, key []byte, err error
 	}
 	cert, certErr := x509.CreateCertificate(rand.Reader, t, ca.Leaf, private.Public(), ca.PrivateKey)
 	key, err = x509.MarshalPKCS8PrivateKey(private)
-	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), errors.Join(certErr, err)
+	return encode(certificateType, cert), encode(keyType, key), errors.Join(certErr, err)
 }
 
 // Existing returns the subjects that have a certificate in a directory, as they are in it.
 func Existing(dir string) (subjects []Subject, err error) {
 	files, err := os.ReadDir(dir)
+	senders := senderFiles(dir)
 	for _, f := range files {
-		name, isPEM := strings.CutSuffix(f.Name(), ".pem")
+		name, isPEM := strings.CutSuffix(f.Name(), withKey)
 		path := filepath.Join(dir, f.Name())
-		if pair, _ := readPair(path, path); isPEM && pair.Leaf != nil && pair.Leaf.Subject.CommonName == name {
+		if i := slices.IndexFunc(senders, func(f senderFile) bool { return f.path == path }); i >= 0 {
+			subjects = append(subjects, Subject{Name: senders[i].name(), Sender: true})
+		} else if pair, _ := readPair(path, path); isPEM && pair.Leaf != nil && pair.Leaf.Subject.CommonName == name {
 			s := Subject{Name: name, Role: RoleOf(pair.Leaf), Hosts: pair.Leaf.DNSNames}
 			for _, ip := range pair.Leaf.IPAddresses {
 				s.Hosts = append(s.Hosts, ip.String())
