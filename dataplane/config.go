@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
@@ -43,7 +45,16 @@ const (
 	MaxARPLifetime     = 24 * time.Hour
 
 	DefaultNeighborBits wire.NeighborBits = 8
+
+	MinFlowCache = 16
+	MaxFlowCache = 1 << 24
+
+	DefaultSetupRate = 1000
+	MaxSetupRate     = 1_000_000
 )
+
+// DefaultAnonymousAddress returns the "dummy address" of RFC 7600.
+func DefaultAnonymousAddress() netip.Addr { return netip.AddrFrom4([4]byte{192, 0, 0, 8}) }
 
 // Config holds what stays the same while a forwarder runs. Zero means the default.
 type Config struct {
@@ -87,6 +98,15 @@ type Config struct {
 	IgnoreTTL bool
 	// ReroutePinned makes route changes apply to SNAPP flows that are already pinned.
 	ReroutePinned bool
+	// Opaque hides the neighbor ID in each SNAPP segment.
+	Opaque bool
+	// FlowCache is how many SNAPP flows each worker can keep. With 0 it keeps none.
+	FlowCache int
+	// Anonymity lets anonymous SNAPP through. Where this is its first router, AnonymousAddress replaces its source.
+	Anonymity        bool
+	AnonymousAddress netip.Addr
+	// SetupRate is how many signed SETUPs the forwarder checks in a second.
+	SetupRate int
 
 	interfaces *lookup.Interfaces
 }
@@ -101,6 +121,7 @@ func (c Config) complete() (Config, error) {
 	c.KeyCache = cmp.Or(c.KeyCache, DefaultKeyCache)
 	c.UDPPort = cmp.Or(c.UDPPort, wire.ICINGPort)
 	c.NeighborBits = cmp.Or(c.NeighborBits, DefaultNeighborBits)
+	c.AnonymousAddress, c.SetupRate = cmp.Or(c.AnonymousAddress, DefaultAnonymousAddress()), cmp.Or(c.SetupRate, DefaultSetupRate)
 	c.ICMPRate, c.ARPLifetime = new(*cmp.Or(c.ICMPRate, new(DefaultICMPRate))), cmp.Or(c.ARPLifetime, DefaultARPLifetime)
 	c.BacklogPackets, c.BacklogDelay = new(*cmp.Or(c.BacklogPackets, new(DefaultBacklogPackets))), cmp.Or(c.BacklogDelay, DefaultBacklogDelay)
 	errs := []error{
@@ -113,6 +134,9 @@ func (c Config) complete() (Config, error) {
 		within("the number of slow-path goroutines", c.SlowPathGoroutines, 1, MaxSlowPathGoroutines),
 		within("the size of the key cache", c.KeyCache, 1, MaxKeyCache),
 		within("the number of neighbor bits", c.NeighborBits, wire.MinNeighborBits, wire.MaxNeighborBits),
+		within("the size of the flow cache", cmp.Or(c.FlowCache, MinFlowCache), MinFlowCache, MaxFlowCache),
+		within("the rate of signed SETUPs", c.SetupRate, 1, MaxSetupRate),
+		CheckAnonymousAddress(c.AnonymousAddress),
 	}
 	if len(c.Cores) > 0 && len(c.Cores) != c.Workers {
 		errs = append(errs, fmt.Errorf("%d workers need as many cores, not %d", c.Workers, len(c.Cores)))
@@ -120,6 +144,14 @@ func (c Config) complete() (Config, error) {
 	var err error
 	c.interfaces, err = completePorts(c.Ports)
 	return c, errors.Join(append(errs, err)...)
+}
+
+// CheckAnonymousAddress reports whether an address can stand for anonymous senders.
+func CheckAnonymousAddress(addr netip.Addr) error {
+	if !ipv4.IsHost(addr) || addr.IsLinkLocalUnicast() {
+		return fmt.Errorf("the anonymous address must be an IPv4 address that routers forward, not %s", addr)
+	}
+	return nil
 }
 
 func within[N cmp.Ordered](what string, n, least, most N) error {

@@ -47,12 +47,27 @@ type WorkerCounters struct {
 	// Backlog is how many wait for room on congested ports.
 	Backlog int
 
+	SNAPP SNAPPCounters
+
 	// The rest count ICING packets. KeyHits found all their pairwise keys in the cache. KeyMisses were bound for the slow path.
 	KeyHits, KeyMisses uint64
 	// VnodeKeyMisses needed the key of their vnode derived.
 	VnodeKeyMisses uint64
 	// Waiting are on the slow path now.
 	Waiting int
+}
+
+// SNAPPCounters describe one worker's SNAPP stage.
+type SNAPPCounters struct {
+	// CachedFlows is how many entries of the flow cache are taken. That of a dead flow stays until its room is needed.
+	CachedFlows int
+	// FlowsAdmitted have entered the cache. FlowsEvicted have had to make room for those.
+	FlowsAdmitted, FlowsEvicted uint64
+	// Rerouted are USE packets that became SETUP.
+	Rerouted uint64
+	// SetupsChecked are signed SETUPs that the slow path has judged, either way. SetupsWaiting are there now.
+	SetupsChecked uint64
+	SetupsWaiting int
 }
 
 // KeyCacheCounters describe the cache of pairwise keys.
@@ -92,9 +107,13 @@ func (f *Forwarder) Counters() Counters {
 				})
 			}
 		}
-		k := &w.icing.Counters
+		k, s := &w.icing.Counters, &w.snapp.Counters
 		c.Workers = append(c.Workers, WorkerCounters{
 			w.counters.busy.read(f.now()), int(w.counters.awaitingARP.Load()), int(w.counters.backlog.Load()),
+			SNAPPCounters{
+				int(s.CachedFlows.Load()), s.FlowsAdmitted.Load(), s.FlowsEvicted.Load(),
+				s.Rerouted.Load(), s.SetupsChecked.Load(), int(s.SetupsWaiting.Load()),
+			},
 			k.KeyHits.Load(), k.KeyMisses.Load(), k.VnodeKeyMisses.Load(), int(k.Waiting.Load()),
 		})
 	}

@@ -30,13 +30,19 @@ const (
 	IPv4  Protocol = "ipv4" // any that carries neither of those
 	ARP   Protocol = "arp"
 	Other Protocol = "other"
+
+	// Accountable is that variant of SNAPP alone. Only an interface's Accept tells it apart.
+	Accountable Protocol = "accountable"
 )
 
 // Protocols returns them all.
 func Protocols() []Protocol { return append(Forwarded(), ARP, Other) }
 
-// Forwarded returns the protocols that an interface can accept.
+// Forwarded returns the protocols that the forwarder passes on.
 func Forwarded() []Protocol { return []Protocol{ICING, SNAPP, IPv4} }
+
+// Acceptable returns all that an interface's Accept can list.
+func Acceptable() []Protocol { return append(Forwarded(), Accountable) }
 
 // An Interface is one link as IP sees it: the untagged frames of a port, or one of its VLANs.
 // Neighbors and routes name either kind as their port.
@@ -126,16 +132,17 @@ type interfaceBuilder struct {
 
 func (b *interfaceBuilder) add(f *Interface, p int, vlan wire.VLANID, maxMTU int) error {
 	err := cmp.Or(CheckName(f.Name), within("the MTU", f.MTU, port.MinMTU, maxMTU), b.claimAddresses(f))
-	switch odd := slices.IndexFunc(f.Accept, func(p Protocol) bool { return !slices.Contains(Forwarded(), p) }); {
+	switch odd := slices.IndexFunc(f.Accept, func(p Protocol) bool { return !slices.Contains(Acceptable(), p) }); {
 	case b.names[f.Name]:
 		return fmt.Errorf("name: another port or VLAN is named %q too", f.Name)
 	case err != nil:
 		return err
 	case odd >= 0:
-		return fmt.Errorf("accept: %q is none of %q", f.Accept[odd], Forwarded())
+		return fmt.Errorf("accept: %q is none of %q", f.Accept[odd], Acceptable())
 	}
 	compiled := &lookup.Interface{
 		ID: lookup.InterfaceID(len(b.all)), Name: f.Name, Port: lookup.PortID(p), VLAN: vlan, MTU: f.MTU, Addresses: f.Addresses,
+		AcceptsAccountable: slices.Contains(f.Accept, Accountable),
 	}
 	for protocol := range stage.Protocols {
 		if len(f.Accept) > 0 && !slices.Contains(f.Accept, Protocol(protocol.String())) {

@@ -41,6 +41,8 @@ type Neighbor struct {
 	SNAPPID *wire.NeighborID
 	// Edge marks a host, or any neighbor that may send SNAPP packets only from the start of a path.
 	Edge bool
+	// Drain keeps flows off a next hop of routes. It does nothing to ICING.
+	Drain Drain
 }
 
 func (n Neighbor) clone() Neighbor {
@@ -150,6 +152,8 @@ func (t *Tables) checkNeighbor(n *Neighbor) error {
 		return err
 	}
 	switch {
+	case n.Drain > DrainAll:
+		return fmt.Errorf("drain: %d is not none, new or all", n.Drain)
 	case len(n.Vnodes) > MaxListLen:
 		return fmt.Errorf("vnodes: %d blocks are over the limit of %d", len(n.Vnodes), MaxListLen)
 	case len(n.Vnodes) > 0 && n.Realm == nil:

@@ -1,6 +1,8 @@
 package dataplane
 
 import (
+	"crypto/sha256"
+	"crypto/x509"
 	"maps"
 	"slices"
 
@@ -19,6 +21,8 @@ const (
 	MaxVnodeRules  = 131_072
 	MaxPaths       = 131_072
 	MaxRevocations = 131_072
+	MaxTrusted     = 4096
+	MaxBlocked     = 131_072
 	// MaxListLen is the limit on each list within an entry.
 	MaxListLen = 4096
 )
@@ -48,6 +52,9 @@ type Tables struct {
 	paths         shared[string, bool] // by their wire form
 	pins          shared[realm.Name, int]
 	revocations   shared[revocationKey, bool]
+
+	trusted shared[[sha256.Size]byte, *x509.Certificate]
+	blocked shared[wire.SenderID, bool]
 }
 
 // NewTables returns empty tables for a forwarder of that configuration.
@@ -59,7 +66,10 @@ func NewTables(c Config) (*Tables, error) {
 	t := &Tables{config: &c, connected: connectedRoutes(c.interfaces), routePool: new(routePool)}
 	t.view.Interfaces, t.view.Routes.Kernel = c.interfaces, new(routeTable)
 	t.clear()
-	t.view.SNAPP = lookup.SNAPP{NeighborBits: c.NeighborBits, ReroutePinned: c.ReroutePinned}
+	t.view.SNAPP = lookup.SNAPP{
+		NeighborBits: c.NeighborBits, ReroutePinned: c.ReroutePinned, Opaque: c.Opaque,
+		Anonymity: c.Anonymity, AnonymousAddress: c.AnonymousAddress,
+	}
 	if !c.IgnoreTTL {
 		t.view.SNAPP.TTLMask = 0xff
 	}
@@ -72,6 +82,7 @@ func (t *Tables) clear() {
 		realmKey: t.realmKey, masters: t.masters, snappKeys: t.snappKeys, ledgers: t.ledgers,
 	}
 	t.view.Routes.Own, t.view.ICING.Rules, t.view.ICING.Revoked = t.connected, lookup.NewRules(t.compiledRules), nil
+	t.view.SNAPP.Trust = nil
 }
 
 // Config returns the configuration, with its defaults filled in.
@@ -83,12 +94,15 @@ func (t *Tables) Config() Config {
 }
 
 // Sizes counts the entries of each table. Routes are the static ones.
-type Sizes struct{ Neighbors, Routes, KernelRoutes, VnodeRules, Paths, Revocations int }
+type Sizes struct{ Neighbors, Routes, KernelRoutes, VnodeRules, Paths, Revocations, Trusted, Blocked int }
 
 // Sizes returns the sizes of the tables.
 func (t *Tables) Sizes() Sizes {
 	routes := t.view.Routes
-	return Sizes{len(t.slots.m), routes.Own.Size4() - t.connected.Size4(), routes.Kernel.Size4(), len(t.rules.m), len(t.paths.m), len(t.revocations.m)}
+	return Sizes{
+		len(t.slots.m), routes.Own.Size4() - t.connected.Size4(), routes.Kernel.Size4(),
+		len(t.rules.m), len(t.paths.m), len(t.revocations.m), len(t.trusted.m), len(t.blocked.m),
+	}
 }
 
 // A Draft is Tables in the making. Each change is checked against those before it, and one that
@@ -127,6 +141,10 @@ func (d *Draft) Tables() *Tables {
 	if t.revocations.origin == d.id {
 		t.compileRevocations()
 	}
+	if t.trusted.origin == d.id {
+		t.compileTrust()
+	}
+	t.view.SNAPP.Blocked = t.blocked.m
 	*d = *t.Edit()
 	return &t
 }

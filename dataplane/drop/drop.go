@@ -61,6 +61,16 @@ const (
 	SNAPPUnknownNextHop
 	SNAPPNoID
 	SNAPPPathTooLong
+	SNAPPVariantOff
+	SNAPPUnknownFlow
+	SNAPPNoWayBack
+	SNAPPBadSeal
+	SNAPPRevealing
+	SNAPPSetupLimit
+	SNAPPUntrusted
+	SNAPPBadSignature
+	SNAPPBlocked
+	SNAPPBadMAC
 
 	SlowPathFull
 	WorkerFull
@@ -91,7 +101,7 @@ var reasons = [count]struct{ name, description string }{
 	BadLength:           {"bad_length", "A length in the header is impossible."},
 	BadIndex:            {"bad_index", "The path index or segment pointer is outside the path."},
 	BadType:             {"bad_type", "The type of the SNAPP or ARP packet is unknown."},
-	BadChecksum:         {"bad_checksum", "The checksum of the IPv4 header, or of an echo request, is wrong."},
+	BadChecksum:         {"bad_checksum", "The checksum of the IPv4 header, of an echo request, or of the TCP or UDP in an anonymous packet, is wrong."},
 	Fragment:            {"fragment", "It is a fragment of SNAPP, or of a packet for the forwarder itself, which reassembles nothing."},
 	TTLExpired:          {"ttl_expired", "The IPv4 time to live ran out."},
 	NoKey:               {"no_key", "The forwarder has no keys for this protocol."},
@@ -127,6 +137,16 @@ var reasons = [count]struct{ name, description string }{
 	SNAPPUnknownNextHop:   {"snapp_unknown_next_hop", "The segment is valid, but its neighbor has been deleted."},
 	SNAPPNoID:             {"snapp_no_id", "The route of a SETUP packet leads to no neighbor with a `snapp_id`."},
 	SNAPPPathTooLong:      {"snapp_path_too_long", "A SETUP packet already has 255 segments."},
+	SNAPPVariantOff:       {"snapp_variant_off", "The packet is anonymous and `snapp.anonymity` is off, or it is accountable and no certificate is trusted."},
+	SNAPPUnknownFlow:      {"snapp_unknown_flow", "The flow cache has no entry for this flow ID with these addresses, from this neighbor, under a valid key."},
+	SNAPPNoWayBack:        {"snapp_no_way_back", "An anonymous packet came from no neighbor with a `snapp_id`, so no reply could be sent there."},
+	SNAPPBadSeal:          {"snapp_bad_seal", "The sealed address is forged, is for other addresses or another neighbor, or was sealed with a key that has expired."},
+	SNAPPRevealing:        {"snapp_revealing", "An anonymous packet has IPv4 options, or a payload of a kind that could give the sender's address away."},
+	SNAPPSetupLimit:       {"snapp_setup_limit", "Signed SETUPs came faster than `snapp.setup_rate`, and this neighbor's or source's share was used up."},
+	SNAPPUntrusted:        {"snapp_untrusted", "The sender's certificate is malformed, not valid now, or neither trusted nor issued by a trusted one."},
+	SNAPPBadSignature:     {"snapp_bad_signature", "The signature of an accountable SETUP is wrong."},
+	SNAPPBlocked:          {"snapp_blocked", "The accountable sender is blocked."},
+	SNAPPBadMAC:           {"snapp_bad_mac", "This router's MAC in an accountable USE is wrong: the packet was altered, or its sender is not who it claims."},
 
 	SlowPathFull: {"slow_path_full", "The packet needed a key derived, and its vnode's share of the slow path was used up."},
 	WorkerFull:   {"worker_full", "The worker that the packet was handed to is behind."},

@@ -24,6 +24,8 @@ func (r *Router) Forward(packet wire.IPv4, fromEdge bool) (wire.IPv4, wire.Neigh
 	ip := slices.Clone(packet)
 	p := wire.SNAPP(ip.Payload())
 	switch {
+	case p.Type().Variant() != wire.SNAPPPlain:
+		return nil, 0, Dropped(drop.SNAPPVariantOff)
 	case ip.TTL() <= 1:
 		return nil, 0, Dropped(drop.TTLExpired)
 	case p.Pointer() == 0 && p.S() != 0, p.Pointer() != 0 && fromEdge:

@@ -30,6 +30,8 @@ type Interface struct {
 	Addresses []netip.Prefix
 	// Refuses has a bit for each protocol of package stage that may not come in.
 	Refuses uint32
+	// AcceptsAccountable lets that variant in, even if SNAPP is refused.
+	AcceptsAccountable bool
 }
 
 // Owns reports whether addr is one of the interface's own.

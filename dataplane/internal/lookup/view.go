@@ -3,7 +3,10 @@
 package lookup
 
 import (
+	"net/netip"
+
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/account"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -27,6 +30,11 @@ type SNAPP struct {
 	NeighborBits     wire.NeighborBits
 	TTLMask          uint8 // all ones if the TTL is bound, else zero
 	ReroutePinned    bool
+	Opaque           bool
+	Anonymity        bool
+	AnonymousAddress netip.Addr
+	Trust            *account.Trust // nil while no certificate is trusted
+	Blocked          map[wire.SenderID]bool
 }
 
 // Neighbor returns the neighbor that has an ID, or nil.

@@ -4,6 +4,7 @@ package snapp
 
 import (
 	"encoding/binary"
+	"sync/atomic"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
@@ -15,12 +16,20 @@ import (
 
 // A Stage is one worker's scratch space.
 type Stage struct {
+	Counters Counters
+
 	router   *ipv4.Router
 	uses     [stage.BurstSize]use
 	inputs   [stage.BurstSize]crypto.Block // of equation 4, for each of uses
 	macs     [stage.BurstSize]crypto.Block
 	unsigned [stage.BurstSize]unsigned
 	toSign   int
+}
+
+// Counters are written by the stage's worker, and read by anyone.
+type Counters struct {
+	CachedFlows, SetupsWaiting                           atomic.Int64
+	FlowsAdmitted, FlowsEvicted, Rerouted, SetupsChecked atomic.Uint64
 }
 
 // New returns a stage whose SETUP packets follow a router.
@@ -63,6 +72,8 @@ func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) (n int) {
 			p.Reason = drop.Fragment
 		case err != nil:
 			p.Reason = stage.Malformed(err)
+		case header.Type().Variant() != wire.SNAPPPlain:
+			p.Reason = drop.SNAPPVariantOff
 		case t.Key == nil:
 			p.Reason = drop.NoKey
 		case ip.TTL() <= 1:
