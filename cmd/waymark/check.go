@@ -21,6 +21,8 @@ type checkResult struct {
 	VnodeRules  int         `json:"vnode_rules"`
 	Paths       int         `json:"paths"`
 	Revocations int         `json:"revocations"`
+	Trusted     int         `json:"trusted"`
+	Blocked     int         `json:"blocked"`
 }
 
 func newCheck(out *output) *cobra.Command {
@@ -45,7 +47,8 @@ func newCheck(out *output) *cobra.Command {
 			}
 			out.table(row("realm", name), row("master key", r.MasterKey), row("SNAPP key", r.SNAPPKey),
 				row("ports", strings.Join(r.Ports, ", ")), row("workers", r.Workers), row("neighbors", r.Neighbors), row("routes", r.Routes),
-				row("vnode rules", r.VnodeRules), row("paths", r.Paths), row("revocations", r.Revocations))
+				row("vnode rules", r.VnodeRules), row("paths", r.Paths), row("revocations", r.Revocations),
+				row("trusted certificates", r.Trusted), row("blocked senders", r.Blocked))
 		})
 	}
 	return cmd
@@ -57,6 +60,7 @@ func summarize(s control.Summary) checkResult {
 	r := checkResult{
 		OK: true, Workers: config.Workers,
 		Neighbors: sizes.Neighbors, Routes: sizes.Routes, VnodeRules: sizes.VnodeRules, Paths: sizes.Paths, Revocations: sizes.Revocations,
+		Trusted: sizes.Trusted, Blocked: sizes.Blocked,
 	}
 	for _, p := range config.Ports {
 		r.Ports = append(r.Ports, p.Name)

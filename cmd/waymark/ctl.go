@@ -3,11 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/waymark-net/waymark/control"
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
@@ -28,7 +30,7 @@ func newCtl(out *output) *cobra.Command {
 	c := &ctl{output: out}
 	cmd := group("ctl", "Control a running forwarder over gRPC",
 		c.status(), c.health(), c.counters(), c.trace(), c.capture(), c.apply(), c.reload(),
-		c.neighbor(), c.arp(), c.vnode(), c.route(), c.path(), c.revocation(), c.key(), c.poc(), c.delegate())
+		c.neighbor(), c.arp(), c.vnode(), c.route(), c.path(), c.revocation(), c.trust(), c.sender(), c.key(), c.poc(), c.delegate())
 	c.addFlags(cmd)
 	return cmd
 }
@@ -60,6 +62,14 @@ func (c *ctl) run(ctx context.Context, body call, args []string) error {
 
 func enumName(e protoreflect.Enum) string { return yamldoc.EnumName(e.Descriptor(), e.Number()) }
 
+// when returns a time for a table, or nothing for one that is not set.
+func when(t *timestamppb.Timestamp) string {
+	if t == nil {
+		return ""
+	}
+	return t.AsTime().Format(time.RFC3339)
+}
+
 // asJSON is a message in the standard JSON form of protobuf, with the names of the .proto file.
 type asJSON struct{ proto.Message }
 
@@ -70,13 +80,21 @@ func (m asJSON) MarshalJSON() ([]byte, error) {
 
 // change returns a subcommand that makes one change, and says nothing if that works.
 func (c *ctl) change(use, short string, args cobra.PositionalArgs, build func(args []string) (*apiv1.Change, error)) *cobra.Command {
+	return c.changes(use, short, args, func(args []string) ([]*apiv1.Change, error) {
+		change, err := build(args)
+		return []*apiv1.Change{change}, err
+	})
+}
+
+// changes is like change, for a batch.
+func (c *ctl) changes(use, short string, args cobra.PositionalArgs, build func(args []string) ([]*apiv1.Change, error)) *cobra.Command {
 	var dryRun bool
 	cmd := c.command(use, short, args, func(ctx context.Context, api *client.Client, args []string) error {
-		change, err := build(args)
+		changes, err := build(args)
 		if err != nil {
 			return err
 		}
-		r, err := api.Apply(ctx, &apiv1.ApplyRequest{Changes: []*apiv1.Change{change}, DryRun: dryRun})
+		r, err := api.Apply(ctx, &apiv1.ApplyRequest{Changes: changes, DryRun: dryRun})
 		if err != nil {
 			return err
 		}

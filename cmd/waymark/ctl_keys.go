@@ -4,11 +4,9 @@ import (
 	"context"
 	"encoding/hex"
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/types/known/durationpb"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
@@ -88,12 +86,6 @@ func readSecret(kind apiv1.KeyKind, file string) ([]byte, error) {
 }
 
 func (c *ctl) printKeys(keys []*apiv1.KeyInfo) error {
-	when := func(t *timestamppb.Timestamp) string {
-		if t == nil {
-			return ""
-		}
-		return t.AsTime().Format(time.RFC3339)
-	}
 	entries, rows := []asJSON{}, [][]string{row("KIND", "SINCE", "EXPIRES", "ROTATES", "FINGERPRINT")}
 	for _, k := range keys {
 		entries = append(entries, asJSON{k})

@@ -26,10 +26,36 @@ func (c *ctl) status() *cobra.Command {
 				row("realm", s.GetRealm()), row("kernel", s.GetKernel()), row("workers", s.GetWorkers()),
 				row("metrics", s.GetMetricsAddress()), row("API over TLS", s.GetControlAddress()),
 				row("neighbors", t.GetNeighbors()), row("routes", t.GetRoutes()), row("kernel routes", t.GetKernelRoutes()),
-				row("vnode rules", t.GetVnodeRules()), row("paths", t.GetPaths()), row("revocations", t.GetRevocations()))
+				row("vnode rules", t.GetVnodeRules()), row("paths", t.GetPaths()), row("revocations", t.GetRevocations()),
+				row("trusted certificates", t.GetTrusted()), row("blocked senders", t.GetBlocked()),
+				row("SNAPP", snappFeatures(s)), row("account keys", accountKeys(s.GetSnapp())))
 			c.printPorts(s.GetPorts())
 		})
 	})
+}
+
+func snappFeatures(status *apiv1.GetStatusResponse) string {
+	s, on := status.GetSnapp(), []string(nil)
+	if s.GetOpaque() {
+		on = append(on, "opaque")
+	}
+	if s.GetFlowCache() > 0 {
+		on = append(on, fmt.Sprintf("caches %d flows for each worker", s.GetFlowCache()))
+	}
+	if s.GetAnonymousAddress() != "" {
+		on = append(on, "anonymous as "+s.GetAnonymousAddress())
+	}
+	if status.GetTables().GetTrusted() > 0 {
+		on = append(on, fmt.Sprintf("accountable, at %d SETUPs a second", s.GetSetupRate()))
+	}
+	return strings.Join(on, "; ")
+}
+
+func accountKeys(s *apiv1.SnappStatus) string {
+	if s.GetAccountKeys() == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%d, since %s", s.GetAccountKeys(), when(s.GetAccountStartTime()))
 }
 
 func (c *ctl) printPorts(ports []*apiv1.PortStatus) {
@@ -63,7 +89,7 @@ func (c *ctl) health() *cobra.Command {
 }
 
 func (c *ctl) counters() *cobra.Command {
-	return c.command("counters", "Show packets, drops by reason, and the key cache", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
+	return c.command("counters", "Show packets, drops by reason, and the caches", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
 		r, err := api.GetCounters(ctx, &apiv1.GetCountersRequest{})
 		if err != nil {
 			return err
@@ -75,10 +101,20 @@ func (c *ctl) counters() *cobra.Command {
 				rows = append(rows, row(w.GetWorker(), w.GetKeyHits(), w.GetKeyMisses(), w.GetVnodeKeyMisses(), w.GetWaiting(), w.GetAwaitingArp(), w.GetBacklog()))
 			}
 			c.table(rows...)
+			c.printSNAPP(r.GetWorkers())
 			k := r.GetKeyCache()
 			c.printf("\nkey cache: %d entries; %d derived, %d refused, %d evicted\n", k.GetEntries(), k.GetDerived(), k.GetRefused(), k.GetEvicted())
 		})
 	})
+}
+
+func (c *ctl) printSNAPP(workers []*apiv1.WorkerCounters) {
+	rows := [][]string{nil, row("WORKER", "CACHED FLOWS", "ADMITTED", "EVICTED", "REROUTED", "SETUPS CHECKED", "SETUPS WAITING")}
+	for _, w := range workers {
+		s := w.GetSnapp()
+		rows = append(rows, row(w.GetWorker(), s.GetCachedFlows(), s.GetFlowsAdmitted(), s.GetFlowsEvicted(), s.GetRerouted(), s.GetSetupsChecked(), s.GetSetupsWaiting()))
+	}
+	c.table(rows...)
 }
 
 func (c *ctl) printTraffic(r *apiv1.GetCountersResponse) {

@@ -12,6 +12,7 @@ import (
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/internal/yamldoc"
 	"github.com/waymark-net/waymark/realm"
 )
 
@@ -44,10 +45,17 @@ func commas(names []string) string { return strings.Join(names, ",") }
 func (c *ctl) neighbor() *cobra.Command {
 	n := &apiv1.Neighbor{}
 	var id uint32
+	var drain string
 	var put *cobra.Command
 	put = c.change("put NAME (--ip ADDRESS | --port PORT --mac MAC | --udp ADDRESS)", "Add or replace a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
 		if n.Name = args[0]; put.Flags().Changed("snapp-id") {
 			n.SnappId = &id
+		}
+		if drain != "" {
+			number, err := yamldoc.Enum(n.GetDrain().Descriptor(), drain)
+			if n.Drain = apiv1.Drain(number); err != nil {
+				return nil, fmt.Errorf("--drain: %w", err)
+			}
 		}
 		return &apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: n}}, nil
 	})
@@ -63,19 +71,43 @@ func (c *ctl) neighbor() *cobra.Command {
 	flags.StringSliceVar(&n.Beyond, "beyond", nil, "the other `realms` that an inside neighbor leads to: REALM, REALM:BLOCK, or '*' for the rest")
 	flags.Uint32Var(&id, "snapp-id", 0, "its `ID`, if it is a SNAPP next hop")
 	flags.BoolVar(&n.Edge, "edge", false, "it is a host, and may only start SNAPP paths")
-	return group("neighbor", "The forwarders and hosts that packets come from and go to", put,
+	flags.StringVar(&drain, "drain", "", "keep `flows` off it: none, new or all")
+	complete(put, "drain", "none", "new", "all")
+	return group("neighbor", "The forwarders and hosts that packets come from and go to", put, c.drain(),
+		c.change("undrain NAME", "Let a neighbor take new flows again", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+			return drainChange(args[0], apiv1.Drain_DRAIN_NONE), nil
+		}),
 		c.change("delete NAME", "Delete a neighbor", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
 			return &apiv1.Change{Change: &apiv1.Change_DeleteNeighbor{DeleteNeighbor: args[0]}}, nil
 		}),
 		list(c, apiv1.ForwarderServiceClient.ListNeighbors, (*apiv1.ListNeighborsResponse).GetNeighbors,
-			row("NAME", "PORT", "MAC", "ADDRESS", "UDP", "SNAPP ID", "EDGE", "REALM", "VNODES", "INSIDE", "BEYOND"), func(n *apiv1.Neighbor) []string {
-				id := ""
+			row("NAME", "PORT", "MAC", "ADDRESS", "UDP", "SNAPP ID", "EDGE", "DRAIN", "REALM", "VNODES", "INSIDE", "BEYOND"), func(n *apiv1.Neighbor) []string {
+				id, drain := "", ""
+				if n.GetDrain() > apiv1.Drain_DRAIN_NONE {
+					drain = enumName(n.GetDrain())
+				}
 				if n.SnappId != nil {
 					id = fmt.Sprint(n.GetSnappId())
 				}
-				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetAddress(), n.GetUdp(), id, n.GetEdge(),
+				return row(n.GetName(), n.GetPort(), n.GetMac(), n.GetAddress(), n.GetUdp(), id, n.GetEdge(), drain,
 					n.GetRealm(), commas(n.GetVnodes()), n.GetInside(), commas(n.GetBeyond()))
 			}))
+}
+
+func (c *ctl) drain() *cobra.Command {
+	var keepPinned bool
+	cmd := c.change("drain NAME", "Move flows off a neighbor, wherever their routes have another next hop", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+		if keepPinned {
+			return drainChange(args[0], apiv1.Drain_DRAIN_NEW), nil
+		}
+		return drainChange(args[0], apiv1.Drain_DRAIN_ALL), nil
+	})
+	cmd.Flags().BoolVar(&keepPinned, "keep-pinned", false, "leave SNAPP's pinned flows where they are")
+	return cmd
+}
+
+func drainChange(name string, drain apiv1.Drain) *apiv1.Change {
+	return &apiv1.Change{Change: &apiv1.Change_DrainNeighbor{DrainNeighbor: &apiv1.NeighborDrain{Name: name, Drain: drain}}}
 }
 
 func (c *ctl) vnode() *cobra.Command {

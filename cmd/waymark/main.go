@@ -42,7 +42,7 @@ func newRoot() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		newRun(), newCheck(out), newDoctor(out), newKeygen(out), newCerts(out), newCtl(out), newTop(out), newStore(out),
+		newRun(), newCheck(out), newDoctor(out), newKeygen(out), newCerts(out), newCtl(out), newTop(out), newSNAPP(out), newStore(out),
 		newConsent(out), newPathServer(out), newDelegation(out), newGateway(out), newPing(out),
 		newGen(out), newReplay(out), newDecode(out), newBench(out), newLoad(out), newDemo(out), newVersion(out))
 	return root

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,7 +21,7 @@ import (
 	"github.com/waymark-net/waymark/internal/certs"
 )
 
-// A remote is the forwarder that `ctl` and `top` talk to.
+// A remote is the forwarder that `ctl`, `top` and `snapp` talk to.
 type remote struct {
 	socket, config         string
 	address, cert, key, ca string
@@ -61,6 +63,25 @@ func (r *remote) dial(ctx context.Context) (api *client.Client, err error) {
 		return nil, err
 	}
 	return client.DialTLS(ctx, address, config)
+}
+
+var shellWord = regexp.MustCompile(`^[\w./:@+-]+$`)
+
+// flagsAsGiven returns the flags by which another command reaches the same forwarder, each after a space.
+func (r *remote) flagsAsGiven() (text string) {
+	flags := [][2]string{{"socket", r.socket}, {"address", r.address}, {"cert", r.cert}, {"key", r.key}, {"ca", r.ca}}
+	if r.config != "" {
+		flags[0] = [2]string{"config", r.config}
+	}
+	for _, flag := range flags {
+		switch name, value := flag[0], flag[1]; {
+		case shellWord.MatchString(value):
+			text += fmt.Sprintf(" --%s %s", name, value)
+		case value != "":
+			text += fmt.Sprintf(" --%s '%s'", name, strings.ReplaceAll(value, "'", `'\''`))
+		}
+	}
+	return text
 }
 
 // plainly leaves out gRPC's own words.

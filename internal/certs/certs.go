@@ -5,12 +5,15 @@ package certs
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -36,6 +39,18 @@ func RoleOf(c *x509.Certificate) Role {
 	return ""
 }
 
+// NameOf returns the name of a certificate's subject, fit for a terminal: if need be in quotes, with escapes.
+func NameOf(c *x509.Certificate) string {
+	name := cmp.Or(c.Subject.CommonName, c.Subject.String())
+	if quoted := fmt.Sprintf("%.80q", name); quoted != `"`+name+`"` {
+		return quoted
+	}
+	return name
+}
+
+// Fingerprint returns the SHA-256 of a certificate, in hex.
+func Fingerprint(c *x509.Certificate) string { return fmt.Sprintf("%x", sha256.Sum256(c.Raw)) }
+
 // Files names the PEM files of one party. Key is empty if Cert holds it too.
 type Files struct{ Cert, Key, CA string }
 
@@ -52,7 +67,7 @@ func (f Files) Load() (id Identity, err error) {
 	}
 	ca, err := readPEM(f.CA)
 	if id.CAs = x509.NewCertPool(); err == nil && !id.CAs.AppendCertsFromPEM(ca) {
-		err = fmt.Errorf("%s: there is no PEM certificate in it", f.CA)
+		err = fmt.Errorf("%s: %w", f.CA, errNoCertificate)
 	}
 	return id, err
 }
@@ -69,6 +84,30 @@ func ReadCertificates(file string) ([]*x509.Certificate, error) {
 	}
 	return found, nil
 }
+
+// ReadAll is [ReadCertificates] for a file or a directory. In a directory it reads what ends in .pem or .crt, and
+// passes over files that hold no certificate.
+func ReadAll(path string) (all []*x509.Certificate, err error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		return ReadCertificates(path)
+	}
+	files, err := os.ReadDir(path)
+	for _, f := range files {
+		if suffix := filepath.Ext(f.Name()); f.IsDir() || suffix != withKey && suffix != withoutKey {
+			continue
+		}
+		found, err := ReadCertificates(filepath.Join(path, f.Name()))
+		if all = append(all, found...); err != nil && !errors.Is(err, errNoCertificate) {
+			return nil, err
+		}
+	}
+	if err == nil && len(all) == 0 {
+		err = fmt.Errorf("%s: %w", path, errNoCertificate)
+	}
+	return all, err
+}
+
+var errNoCertificate = errors.New("there is no PEM certificate in it")
 
 const certificateType, keyType = "CERTIFICATE", "PRIVATE KEY"
 
@@ -95,7 +134,7 @@ func parseCertificates(text []byte) (found []*x509.Certificate, err error) {
 	case bytes.Count(text, []byte(end)) > len(found):
 		return nil, errors.New("the start of a certificate is damaged")
 	case len(found) == 0:
-		return nil, errors.New("there is no PEM certificate in it")
+		return nil, errNoCertificate
 	}
 	return found, nil
 }

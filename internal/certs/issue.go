@@ -110,7 +110,9 @@ func (s Subject) check(others []Subject) error {
 		return fmt.Errorf("%.80q is neither a host name nor an address", s.Hosts[odd])
 	case slices.ContainsFunc(others, func(other Subject) bool { return strings.EqualFold(other.Name, s.Name) }):
 		return fmt.Errorf("two certificates would be named %q", s.Name)
-	case s.Key != nil && slices.ContainsFunc(others, func(other Subject) bool { return other.Key != nil && *other.Key == *s.Key }):
+	case s.Key != nil && slices.ContainsFunc(others, func(other Subject) bool {
+		return other.Key != nil && wire.SenderIDOf(*other.Key) == wire.SenderIDOf(*s.Key)
+	}):
 		return fmt.Errorf("the key of %q is given twice", s.Name)
 	}
 	return nil

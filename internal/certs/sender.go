@@ -16,6 +16,7 @@ import (
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/account"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // LoadSender reads an accountable sender's certificate and its key. KeyFile is empty if certFile holds the key too.
@@ -70,7 +71,7 @@ func senderFiles(dir string) (found []senderFile) {
 	return found
 }
 
-// settleSender finds the key of a sender's certificate. One that is renewed keeps its key, and so its ID. No key
+// settleSender finds the key of a sender's certificate. One that is renewed keeps its key, and so its ID. No ID
 // is certified under two names, for a packet would then be attributed to both.
 func (o *Order) settleSender(j *job, known []senderFile) error {
 	var former *senderFile
@@ -78,7 +79,7 @@ func (o *Order) settleSender(j *job, known []senderFile) error {
 		switch {
 		case f.name() == j.Name:
 			former = &f
-		case j.Key != nil && *j.Key == f.Key:
+		case j.Key != nil && wire.SenderIDOf(*j.Key) == f.ID():
 			return fmt.Errorf("the key of %q is that of %s", j.Name, f.path)
 		}
 	}

@@ -162,7 +162,8 @@ type WorkerCounters struct {
 	// Packets that wait for the MAC address of their next hop now.
 	AwaitingArp uint32 `protobuf:"varint,7,opt,name=awaiting_arp,json=awaitingArp,proto3" json:"awaiting_arp,omitempty"`
 	// Packets that wait for room on congested ports now.
-	Backlog       uint32 `protobuf:"varint,8,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	Backlog       uint32         `protobuf:"varint,8,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	Snapp         *SnappCounters `protobuf:"bytes,9,opt,name=snapp,proto3" json:"snapp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -253,6 +254,101 @@ func (x *WorkerCounters) GetBacklog() uint32 {
 	return 0
 }
 
+func (x *WorkerCounters) GetSnapp() *SnappCounters {
+	if x != nil {
+		return x.Snapp
+	}
+	return nil
+}
+
+// One worker's SNAPP stage.
+type SnappCounters struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Entries of its flow cache that are taken. That of a dead flow stays until its room is needed.
+	CachedFlows   uint32 `protobuf:"varint,1,opt,name=cached_flows,json=cachedFlows,proto3" json:"cached_flows,omitempty"`
+	FlowsAdmitted uint64 `protobuf:"varint,2,opt,name=flows_admitted,json=flowsAdmitted,proto3" json:"flows_admitted,omitempty"`
+	FlowsEvicted  uint64 `protobuf:"varint,3,opt,name=flows_evicted,json=flowsEvicted,proto3" json:"flows_evicted,omitempty"`
+	// Packets of pinned flows that were rerouted in place.
+	Rerouted uint64 `protobuf:"varint,4,opt,name=rerouted,proto3" json:"rerouted,omitempty"`
+	// Signed SETUPs that the slow path has judged, either way, and those that are there now.
+	SetupsChecked uint64 `protobuf:"varint,5,opt,name=setups_checked,json=setupsChecked,proto3" json:"setups_checked,omitempty"`
+	SetupsWaiting uint32 `protobuf:"varint,6,opt,name=setups_waiting,json=setupsWaiting,proto3" json:"setups_waiting,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnappCounters) Reset() {
+	*x = SnappCounters{}
+	mi := &file_waymark_v1_counters_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnappCounters) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnappCounters) ProtoMessage() {}
+
+func (x *SnappCounters) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_counters_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnappCounters.ProtoReflect.Descriptor instead.
+func (*SnappCounters) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_counters_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *SnappCounters) GetCachedFlows() uint32 {
+	if x != nil {
+		return x.CachedFlows
+	}
+	return 0
+}
+
+func (x *SnappCounters) GetFlowsAdmitted() uint64 {
+	if x != nil {
+		return x.FlowsAdmitted
+	}
+	return 0
+}
+
+func (x *SnappCounters) GetFlowsEvicted() uint64 {
+	if x != nil {
+		return x.FlowsEvicted
+	}
+	return 0
+}
+
+func (x *SnappCounters) GetRerouted() uint64 {
+	if x != nil {
+		return x.Rerouted
+	}
+	return 0
+}
+
+func (x *SnappCounters) GetSetupsChecked() uint64 {
+	if x != nil {
+		return x.SetupsChecked
+	}
+	return 0
+}
+
+func (x *SnappCounters) GetSetupsWaiting() uint32 {
+	if x != nil {
+		return x.SetupsWaiting
+	}
+	return 0
+}
+
 // The cache of pairwise keys.
 type KeyCacheCounters struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -267,7 +363,7 @@ type KeyCacheCounters struct {
 
 func (x *KeyCacheCounters) Reset() {
 	*x = KeyCacheCounters{}
-	mi := &file_waymark_v1_counters_proto_msgTypes[2]
+	mi := &file_waymark_v1_counters_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -279,7 +375,7 @@ func (x *KeyCacheCounters) String() string {
 func (*KeyCacheCounters) ProtoMessage() {}
 
 func (x *KeyCacheCounters) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_counters_proto_msgTypes[2]
+	mi := &file_waymark_v1_counters_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -292,7 +388,7 @@ func (x *KeyCacheCounters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyCacheCounters.ProtoReflect.Descriptor instead.
 func (*KeyCacheCounters) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_counters_proto_rawDescGZIP(), []int{2}
+	return file_waymark_v1_counters_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *KeyCacheCounters) GetEntries() uint32 {
@@ -343,7 +439,7 @@ const file_waymark_v1_counters_proto_rawDesc = "" +
 	" \x01(\x04R\x10deliveredPackets\x1a:\n" +
 	"\fDroppedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x92\x02\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\xc3\x02\n" +
 	"\x0eWorkerCounters\x12\x16\n" +
 	"\x06worker\x18\x01 \x01(\rR\x06worker\x12\x19\n" +
 	"\bkey_hits\x18\x02 \x01(\x04R\akeyHits\x12\x1d\n" +
@@ -353,7 +449,15 @@ const file_waymark_v1_counters_proto_rawDesc = "" +
 	"\awaiting\x18\x05 \x01(\rR\awaiting\x12-\n" +
 	"\x04busy\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x04busy\x12!\n" +
 	"\fawaiting_arp\x18\a \x01(\rR\vawaitingArp\x12\x18\n" +
-	"\abacklog\x18\b \x01(\rR\abacklog\"z\n" +
+	"\abacklog\x18\b \x01(\rR\abacklog\x12/\n" +
+	"\x05snapp\x18\t \x01(\v2\x19.waymark.v1.SnappCountersR\x05snapp\"\xe8\x01\n" +
+	"\rSnappCounters\x12!\n" +
+	"\fcached_flows\x18\x01 \x01(\rR\vcachedFlows\x12%\n" +
+	"\x0eflows_admitted\x18\x02 \x01(\x04R\rflowsAdmitted\x12#\n" +
+	"\rflows_evicted\x18\x03 \x01(\x04R\fflowsEvicted\x12\x1a\n" +
+	"\brerouted\x18\x04 \x01(\x04R\brerouted\x12%\n" +
+	"\x0esetups_checked\x18\x05 \x01(\x04R\rsetupsChecked\x12%\n" +
+	"\x0esetups_waiting\x18\x06 \x01(\rR\rsetupsWaiting\"z\n" +
 	"\x10KeyCacheCounters\x12\x18\n" +
 	"\aentries\x18\x01 \x01(\rR\aentries\x12\x18\n" +
 	"\aderived\x18\x02 \x01(\x04R\aderived\x12\x18\n" +
@@ -372,22 +476,24 @@ func file_waymark_v1_counters_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_counters_proto_rawDescData
 }
 
-var file_waymark_v1_counters_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_waymark_v1_counters_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_waymark_v1_counters_proto_goTypes = []any{
 	(*TrafficCounters)(nil),     // 0: waymark.v1.TrafficCounters
 	(*WorkerCounters)(nil),      // 1: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),    // 2: waymark.v1.KeyCacheCounters
-	nil,                         // 3: waymark.v1.TrafficCounters.DroppedEntry
-	(*durationpb.Duration)(nil), // 4: google.protobuf.Duration
+	(*SnappCounters)(nil),       // 2: waymark.v1.SnappCounters
+	(*KeyCacheCounters)(nil),    // 3: waymark.v1.KeyCacheCounters
+	nil,                         // 4: waymark.v1.TrafficCounters.DroppedEntry
+	(*durationpb.Duration)(nil), // 5: google.protobuf.Duration
 }
 var file_waymark_v1_counters_proto_depIdxs = []int32{
-	3, // 0: waymark.v1.TrafficCounters.dropped:type_name -> waymark.v1.TrafficCounters.DroppedEntry
-	4, // 1: waymark.v1.WorkerCounters.busy:type_name -> google.protobuf.Duration
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	4, // 0: waymark.v1.TrafficCounters.dropped:type_name -> waymark.v1.TrafficCounters.DroppedEntry
+	5, // 1: waymark.v1.WorkerCounters.busy:type_name -> google.protobuf.Duration
+	2, // 2: waymark.v1.WorkerCounters.snapp:type_name -> waymark.v1.SnappCounters
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_counters_proto_init() }
@@ -401,7 +507,7 @@ func file_waymark_v1_counters_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_counters_proto_rawDesc), len(file_waymark_v1_counters_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -81,7 +81,8 @@ type GetStatusResponse struct {
 	// Why the last reload failed, if it did.
 	ReloadError string `protobuf:"bytes,13,opt,name=reload_error,json=reloadError,proto3" json:"reload_error,omitempty"`
 	// How many of each worker's packets can wait for keys.
-	SlowPathCapacity uint32 `protobuf:"varint,14,opt,name=slow_path_capacity,json=slowPathCapacity,proto3" json:"slow_path_capacity,omitempty"`
+	SlowPathCapacity uint32       `protobuf:"varint,14,opt,name=slow_path_capacity,json=slowPathCapacity,proto3" json:"slow_path_capacity,omitempty"`
+	Snapp            *SnappStatus `protobuf:"bytes,15,opt,name=snapp,proto3" json:"snapp,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -214,6 +215,102 @@ func (x *GetStatusResponse) GetSlowPathCapacity() uint32 {
 	return 0
 }
 
+func (x *GetStatusResponse) GetSnapp() *SnappStatus {
+	if x != nil {
+		return x.Snapp
+	}
+	return nil
+}
+
+// Which of SNAPP's variants are on. The accountable one is while a certificate is trusted.
+type SnappStatus struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Opaque bool                   `protobuf:"varint,1,opt,name=opaque,proto3" json:"opaque,omitempty"`
+	// Entries for each worker, or zero.
+	FlowCache uint32 `protobuf:"varint,2,opt,name=flow_cache,json=flowCache,proto3" json:"flow_cache,omitempty"`
+	// Empty while anonymity is off.
+	AnonymousAddress string `protobuf:"bytes,3,opt,name=anonymous_address,json=anonymousAddress,proto3" json:"anonymous_address,omitempty"`
+	// How many signed SETUPs can be checked in a second.
+	SetupRate uint32 `protobuf:"varint,4,opt,name=setup_rate,json=setupRate,proto3" json:"setup_rate,omitempty"`
+	// How many keys are kept for Attribute, and when the oldest came into use.
+	AccountKeys      uint32                 `protobuf:"varint,5,opt,name=account_keys,json=accountKeys,proto3" json:"account_keys,omitempty"`
+	AccountStartTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=account_start_time,json=accountStartTime,proto3" json:"account_start_time,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *SnappStatus) Reset() {
+	*x = SnappStatus{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnappStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnappStatus) ProtoMessage() {}
+
+func (x *SnappStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnappStatus.ProtoReflect.Descriptor instead.
+func (*SnappStatus) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *SnappStatus) GetOpaque() bool {
+	if x != nil {
+		return x.Opaque
+	}
+	return false
+}
+
+func (x *SnappStatus) GetFlowCache() uint32 {
+	if x != nil {
+		return x.FlowCache
+	}
+	return 0
+}
+
+func (x *SnappStatus) GetAnonymousAddress() string {
+	if x != nil {
+		return x.AnonymousAddress
+	}
+	return ""
+}
+
+func (x *SnappStatus) GetSetupRate() uint32 {
+	if x != nil {
+		return x.SetupRate
+	}
+	return 0
+}
+
+func (x *SnappStatus) GetAccountKeys() uint32 {
+	if x != nil {
+		return x.AccountKeys
+	}
+	return 0
+}
+
+func (x *SnappStatus) GetAccountStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.AccountStartTime
+	}
+	return nil
+}
+
 type PortStatus struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Name      string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -234,7 +331,7 @@ type PortStatus struct {
 
 func (x *PortStatus) Reset() {
 	*x = PortStatus{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[2]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -246,7 +343,7 @@ func (x *PortStatus) String() string {
 func (*PortStatus) ProtoMessage() {}
 
 func (x *PortStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[2]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -259,7 +356,7 @@ func (x *PortStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PortStatus.ProtoReflect.Descriptor instead.
 func (*PortStatus) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{2}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *PortStatus) GetName() string {
@@ -344,7 +441,7 @@ type VlanStatus struct {
 
 func (x *VlanStatus) Reset() {
 	*x = VlanStatus{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -356,7 +453,7 @@ func (x *VlanStatus) String() string {
 func (*VlanStatus) ProtoMessage() {}
 
 func (x *VlanStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[3]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -369,7 +466,7 @@ func (x *VlanStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VlanStatus.ProtoReflect.Descriptor instead.
 func (*VlanStatus) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{3}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *VlanStatus) GetName() string {
@@ -409,13 +506,15 @@ type TableSizes struct {
 	Paths         uint32 `protobuf:"varint,4,opt,name=paths,proto3" json:"paths,omitempty"`
 	Revocations   uint32 `protobuf:"varint,5,opt,name=revocations,proto3" json:"revocations,omitempty"`
 	KernelRoutes  uint32 `protobuf:"varint,6,opt,name=kernel_routes,json=kernelRoutes,proto3" json:"kernel_routes,omitempty"`
+	Trusted       uint32 `protobuf:"varint,7,opt,name=trusted,proto3" json:"trusted,omitempty"`
+	Blocked       uint32 `protobuf:"varint,8,opt,name=blocked,proto3" json:"blocked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TableSizes) Reset() {
 	*x = TableSizes{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -427,7 +526,7 @@ func (x *TableSizes) String() string {
 func (*TableSizes) ProtoMessage() {}
 
 func (x *TableSizes) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[4]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -440,7 +539,7 @@ func (x *TableSizes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableSizes.ProtoReflect.Descriptor instead.
 func (*TableSizes) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{4}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *TableSizes) GetNeighbors() uint32 {
@@ -485,6 +584,20 @@ func (x *TableSizes) GetKernelRoutes() uint32 {
 	return 0
 }
 
+func (x *TableSizes) GetTrusted() uint32 {
+	if x != nil {
+		return x.Trusted
+	}
+	return 0
+}
+
+func (x *TableSizes) GetBlocked() uint32 {
+	if x != nil {
+		return x.Blocked
+	}
+	return 0
+}
+
 type GetCountersRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -493,7 +606,7 @@ type GetCountersRequest struct {
 
 func (x *GetCountersRequest) Reset() {
 	*x = GetCountersRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -505,7 +618,7 @@ func (x *GetCountersRequest) String() string {
 func (*GetCountersRequest) ProtoMessage() {}
 
 func (x *GetCountersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[5]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -518,7 +631,7 @@ func (x *GetCountersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCountersRequest.ProtoReflect.Descriptor instead.
 func (*GetCountersRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{5}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{6}
 }
 
 // Counts since the forwarder started. Received + generated = transmitted + delivered + dropped + what
@@ -543,7 +656,7 @@ type GetCountersResponse struct {
 
 func (x *GetCountersResponse) Reset() {
 	*x = GetCountersResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -555,7 +668,7 @@ func (x *GetCountersResponse) String() string {
 func (*GetCountersResponse) ProtoMessage() {}
 
 func (x *GetCountersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[6]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -568,7 +681,7 @@ func (x *GetCountersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCountersResponse.ProtoReflect.Descriptor instead.
 func (*GetCountersResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{6}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GetCountersResponse) GetReceived() uint64 {
@@ -646,7 +759,7 @@ type ApplyRequest struct {
 
 func (x *ApplyRequest) Reset() {
 	*x = ApplyRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -658,7 +771,7 @@ func (x *ApplyRequest) String() string {
 func (*ApplyRequest) ProtoMessage() {}
 
 func (x *ApplyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[7]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -671,7 +784,7 @@ func (x *ApplyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyRequest.ProtoReflect.Descriptor instead.
 func (*ApplyRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{7}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ApplyRequest) GetChanges() []*Change {
@@ -698,7 +811,7 @@ type ApplyResponse struct {
 
 func (x *ApplyResponse) Reset() {
 	*x = ApplyResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -710,7 +823,7 @@ func (x *ApplyResponse) String() string {
 func (*ApplyResponse) ProtoMessage() {}
 
 func (x *ApplyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[8]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -723,7 +836,7 @@ func (x *ApplyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApplyResponse.ProtoReflect.Descriptor instead.
 func (*ApplyResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{8}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ApplyResponse) GetTables() *TableSizes {
@@ -752,6 +865,11 @@ type Change struct {
 	//	*Change_PutKey
 	//	*Change_PutRoutes
 	//	*Change_DeleteRoutes
+	//	*Change_DrainNeighbor
+	//	*Change_PutTrusted
+	//	*Change_DeleteTrusted
+	//	*Change_PutBlocked
+	//	*Change_DeleteBlocked
 	Change        isChange_Change `protobuf_oneof:"change"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -759,7 +877,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -771,7 +889,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[9]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -784,7 +902,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{9}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Change) GetChange() isChange_Change {
@@ -911,6 +1029,51 @@ func (x *Change) GetDeleteRoutes() *Prefixes {
 	return nil
 }
 
+func (x *Change) GetDrainNeighbor() *NeighborDrain {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DrainNeighbor); ok {
+			return x.DrainNeighbor
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetPutTrusted() *TrustedCertificate {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutTrusted); ok {
+			return x.PutTrusted
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteTrusted() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteTrusted); ok {
+			return x.DeleteTrusted
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutBlocked() *BlockedSender {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutBlocked); ok {
+			return x.PutBlocked
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteBlocked() *BlockedSender {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteBlocked); ok {
+			return x.DeleteBlocked
+		}
+	}
+	return nil
+}
+
 type isChange_Change interface {
 	isChange_Change()
 }
@@ -970,6 +1133,27 @@ type Change_DeleteRoutes struct {
 	DeleteRoutes *Prefixes `protobuf:"bytes,13,opt,name=delete_routes,json=deleteRoutes,proto3,oneof"`
 }
 
+type Change_DrainNeighbor struct {
+	DrainNeighbor *NeighborDrain `protobuf:"bytes,14,opt,name=drain_neighbor,json=drainNeighbor,proto3,oneof"`
+}
+
+type Change_PutTrusted struct {
+	PutTrusted *TrustedCertificate `protobuf:"bytes,15,opt,name=put_trusted,json=putTrusted,proto3,oneof"`
+}
+
+type Change_DeleteTrusted struct {
+	// By its fingerprint. The flows that it has let in last as long as the SNAPP key that signed them.
+	DeleteTrusted string `protobuf:"bytes,16,opt,name=delete_trusted,json=deleteTrusted,proto3,oneof"`
+}
+
+type Change_PutBlocked struct {
+	PutBlocked *BlockedSender `protobuf:"bytes,17,opt,name=put_blocked,json=putBlocked,proto3,oneof"`
+}
+
+type Change_DeleteBlocked struct {
+	DeleteBlocked *BlockedSender `protobuf:"bytes,18,opt,name=delete_blocked,json=deleteBlocked,proto3,oneof"`
+}
+
 func (*Change_PutNeighbor) isChange_Change() {}
 
 func (*Change_DeleteNeighbor) isChange_Change() {}
@@ -996,6 +1180,16 @@ func (*Change_PutRoutes) isChange_Change() {}
 
 func (*Change_DeleteRoutes) isChange_Change() {}
 
+func (*Change_DrainNeighbor) isChange_Change() {}
+
+func (*Change_PutTrusted) isChange_Change() {}
+
+func (*Change_DeleteTrusted) isChange_Change() {}
+
+func (*Change_PutBlocked) isChange_Change() {}
+
+func (*Change_DeleteBlocked) isChange_Change() {}
+
 type ListNeighborsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1004,7 +1198,7 @@ type ListNeighborsRequest struct {
 
 func (x *ListNeighborsRequest) Reset() {
 	*x = ListNeighborsRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1016,7 +1210,7 @@ func (x *ListNeighborsRequest) String() string {
 func (*ListNeighborsRequest) ProtoMessage() {}
 
 func (x *ListNeighborsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[10]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1029,7 +1223,7 @@ func (x *ListNeighborsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNeighborsRequest.ProtoReflect.Descriptor instead.
 func (*ListNeighborsRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{10}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{11}
 }
 
 type ListNeighborsResponse struct {
@@ -1041,7 +1235,7 @@ type ListNeighborsResponse struct {
 
 func (x *ListNeighborsResponse) Reset() {
 	*x = ListNeighborsResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1053,7 +1247,7 @@ func (x *ListNeighborsResponse) String() string {
 func (*ListNeighborsResponse) ProtoMessage() {}
 
 func (x *ListNeighborsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[11]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1066,7 +1260,7 @@ func (x *ListNeighborsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNeighborsResponse.ProtoReflect.Descriptor instead.
 func (*ListNeighborsResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{11}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ListNeighborsResponse) GetNeighbors() []*Neighbor {
@@ -1084,7 +1278,7 @@ type ListVnodeRulesRequest struct {
 
 func (x *ListVnodeRulesRequest) Reset() {
 	*x = ListVnodeRulesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1096,7 +1290,7 @@ func (x *ListVnodeRulesRequest) String() string {
 func (*ListVnodeRulesRequest) ProtoMessage() {}
 
 func (x *ListVnodeRulesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[12]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1109,7 +1303,7 @@ func (x *ListVnodeRulesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVnodeRulesRequest.ProtoReflect.Descriptor instead.
 func (*ListVnodeRulesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{12}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{13}
 }
 
 type ListVnodeRulesResponse struct {
@@ -1121,7 +1315,7 @@ type ListVnodeRulesResponse struct {
 
 func (x *ListVnodeRulesResponse) Reset() {
 	*x = ListVnodeRulesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1133,7 +1327,7 @@ func (x *ListVnodeRulesResponse) String() string {
 func (*ListVnodeRulesResponse) ProtoMessage() {}
 
 func (x *ListVnodeRulesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[13]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1146,7 +1340,7 @@ func (x *ListVnodeRulesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVnodeRulesResponse.ProtoReflect.Descriptor instead.
 func (*ListVnodeRulesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{13}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListVnodeRulesResponse) GetVnodeRules() []*VnodeRule {
@@ -1164,7 +1358,7 @@ type ListRoutesRequest struct {
 
 func (x *ListRoutesRequest) Reset() {
 	*x = ListRoutesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1176,7 +1370,7 @@ func (x *ListRoutesRequest) String() string {
 func (*ListRoutesRequest) ProtoMessage() {}
 
 func (x *ListRoutesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[14]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1189,7 +1383,7 @@ func (x *ListRoutesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutesRequest.ProtoReflect.Descriptor instead.
 func (*ListRoutesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{14}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{15}
 }
 
 type ListRoutesResponse struct {
@@ -1201,7 +1395,7 @@ type ListRoutesResponse struct {
 
 func (x *ListRoutesResponse) Reset() {
 	*x = ListRoutesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1213,7 +1407,7 @@ func (x *ListRoutesResponse) String() string {
 func (*ListRoutesResponse) ProtoMessage() {}
 
 func (x *ListRoutesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[15]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1226,7 +1420,7 @@ func (x *ListRoutesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutesResponse.ProtoReflect.Descriptor instead.
 func (*ListRoutesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{15}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListRoutesResponse) GetRoutes() []*Route {
@@ -1244,7 +1438,7 @@ type ListPathsRequest struct {
 
 func (x *ListPathsRequest) Reset() {
 	*x = ListPathsRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1256,7 +1450,7 @@ func (x *ListPathsRequest) String() string {
 func (*ListPathsRequest) ProtoMessage() {}
 
 func (x *ListPathsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[16]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1269,7 +1463,7 @@ func (x *ListPathsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPathsRequest.ProtoReflect.Descriptor instead.
 func (*ListPathsRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{16}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{17}
 }
 
 type ListPathsResponse struct {
@@ -1281,7 +1475,7 @@ type ListPathsResponse struct {
 
 func (x *ListPathsResponse) Reset() {
 	*x = ListPathsResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1293,7 +1487,7 @@ func (x *ListPathsResponse) String() string {
 func (*ListPathsResponse) ProtoMessage() {}
 
 func (x *ListPathsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[17]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1306,7 +1500,7 @@ func (x *ListPathsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPathsResponse.ProtoReflect.Descriptor instead.
 func (*ListPathsResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{17}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ListPathsResponse) GetPaths() []*Path {
@@ -1324,7 +1518,7 @@ type ListRevocationsRequest struct {
 
 func (x *ListRevocationsRequest) Reset() {
 	*x = ListRevocationsRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1336,7 +1530,7 @@ func (x *ListRevocationsRequest) String() string {
 func (*ListRevocationsRequest) ProtoMessage() {}
 
 func (x *ListRevocationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[18]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1349,7 +1543,7 @@ func (x *ListRevocationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRevocationsRequest.ProtoReflect.Descriptor instead.
 func (*ListRevocationsRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{18}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{19}
 }
 
 type ListRevocationsResponse struct {
@@ -1361,7 +1555,7 @@ type ListRevocationsResponse struct {
 
 func (x *ListRevocationsResponse) Reset() {
 	*x = ListRevocationsResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1373,7 +1567,7 @@ func (x *ListRevocationsResponse) String() string {
 func (*ListRevocationsResponse) ProtoMessage() {}
 
 func (x *ListRevocationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[19]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1386,12 +1580,172 @@ func (x *ListRevocationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRevocationsResponse.ProtoReflect.Descriptor instead.
 func (*ListRevocationsResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{19}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListRevocationsResponse) GetRevocations() []*Revocation {
 	if x != nil {
 		return x.Revocations
+	}
+	return nil
+}
+
+type ListTrustedRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListTrustedRequest) Reset() {
+	*x = ListTrustedRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListTrustedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListTrustedRequest) ProtoMessage() {}
+
+func (x *ListTrustedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListTrustedRequest.ProtoReflect.Descriptor instead.
+func (*ListTrustedRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{21}
+}
+
+type ListTrustedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Certificates  []*TrustedCertificate  `protobuf:"bytes,1,rep,name=certificates,proto3" json:"certificates,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListTrustedResponse) Reset() {
+	*x = ListTrustedResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListTrustedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListTrustedResponse) ProtoMessage() {}
+
+func (x *ListTrustedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListTrustedResponse.ProtoReflect.Descriptor instead.
+func (*ListTrustedResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *ListTrustedResponse) GetCertificates() []*TrustedCertificate {
+	if x != nil {
+		return x.Certificates
+	}
+	return nil
+}
+
+type ListBlockedRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListBlockedRequest) Reset() {
+	*x = ListBlockedRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListBlockedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListBlockedRequest) ProtoMessage() {}
+
+func (x *ListBlockedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListBlockedRequest.ProtoReflect.Descriptor instead.
+func (*ListBlockedRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{23}
+}
+
+type ListBlockedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Senders       []*BlockedSender       `protobuf:"bytes,1,rep,name=senders,proto3" json:"senders,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListBlockedResponse) Reset() {
+	*x = ListBlockedResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListBlockedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListBlockedResponse) ProtoMessage() {}
+
+func (x *ListBlockedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListBlockedResponse.ProtoReflect.Descriptor instead.
+func (*ListBlockedResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *ListBlockedResponse) GetSenders() []*BlockedSender {
+	if x != nil {
+		return x.Senders
 	}
 	return nil
 }
@@ -1404,7 +1758,7 @@ type ListArpEntriesRequest struct {
 
 func (x *ListArpEntriesRequest) Reset() {
 	*x = ListArpEntriesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1416,7 +1770,7 @@ func (x *ListArpEntriesRequest) String() string {
 func (*ListArpEntriesRequest) ProtoMessage() {}
 
 func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[20]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1429,7 +1783,7 @@ func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListArpEntriesRequest.ProtoReflect.Descriptor instead.
 func (*ListArpEntriesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{20}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{25}
 }
 
 type ListArpEntriesResponse struct {
@@ -1441,7 +1795,7 @@ type ListArpEntriesResponse struct {
 
 func (x *ListArpEntriesResponse) Reset() {
 	*x = ListArpEntriesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1453,7 +1807,7 @@ func (x *ListArpEntriesResponse) String() string {
 func (*ListArpEntriesResponse) ProtoMessage() {}
 
 func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[21]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1466,7 +1820,7 @@ func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListArpEntriesResponse.ProtoReflect.Descriptor instead.
 func (*ListArpEntriesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{21}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ListArpEntriesResponse) GetEntries() []*ArpEntry {
@@ -1485,7 +1839,7 @@ type GetRouteRequest struct {
 
 func (x *GetRouteRequest) Reset() {
 	*x = GetRouteRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1497,7 +1851,7 @@ func (x *GetRouteRequest) String() string {
 func (*GetRouteRequest) ProtoMessage() {}
 
 func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[22]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1510,7 +1864,7 @@ func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouteRequest.ProtoReflect.Descriptor instead.
 func (*GetRouteRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{22}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *GetRouteRequest) GetAddress() string {
@@ -1529,7 +1883,7 @@ type GetRouteResponse struct {
 
 func (x *GetRouteResponse) Reset() {
 	*x = GetRouteResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1541,7 +1895,7 @@ func (x *GetRouteResponse) String() string {
 func (*GetRouteResponse) ProtoMessage() {}
 
 func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[23]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1554,7 +1908,7 @@ func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouteResponse.ProtoReflect.Descriptor instead.
 func (*GetRouteResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{23}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *GetRouteResponse) GetRoute() *Route {
@@ -1572,7 +1926,7 @@ type ListKeysRequest struct {
 
 func (x *ListKeysRequest) Reset() {
 	*x = ListKeysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1584,7 +1938,7 @@ func (x *ListKeysRequest) String() string {
 func (*ListKeysRequest) ProtoMessage() {}
 
 func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[24]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1597,7 +1951,7 @@ func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
 func (*ListKeysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{24}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{29}
 }
 
 type ListKeysResponse struct {
@@ -1609,7 +1963,7 @@ type ListKeysResponse struct {
 
 func (x *ListKeysResponse) Reset() {
 	*x = ListKeysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1621,7 +1975,7 @@ func (x *ListKeysResponse) String() string {
 func (*ListKeysResponse) ProtoMessage() {}
 
 func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1634,7 +1988,7 @@ func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
 func (*ListKeysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{25}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ListKeysResponse) GetKeys() []*KeyInfo {
@@ -1658,7 +2012,7 @@ type RotateKeyRequest struct {
 
 func (x *RotateKeyRequest) Reset() {
 	*x = RotateKeyRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1670,7 +2024,7 @@ func (x *RotateKeyRequest) String() string {
 func (*RotateKeyRequest) ProtoMessage() {}
 
 func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1683,7 +2037,7 @@ func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeyRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{26}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *RotateKeyRequest) GetKind() KeyKind {
@@ -1717,7 +2071,7 @@ type RotateKeyResponse struct {
 
 func (x *RotateKeyResponse) Reset() {
 	*x = RotateKeyResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1729,7 +2083,7 @@ func (x *RotateKeyResponse) String() string {
 func (*RotateKeyResponse) ProtoMessage() {}
 
 func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1742,7 +2096,7 @@ func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeyResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{27}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RotateKeyResponse) GetKeys() []*KeyInfo {
@@ -1763,7 +2117,7 @@ type IssueProofRequest struct {
 
 func (x *IssueProofRequest) Reset() {
 	*x = IssueProofRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1775,7 +2129,7 @@ func (x *IssueProofRequest) String() string {
 func (*IssueProofRequest) ProtoMessage() {}
 
 func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1788,7 +2142,7 @@ func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofRequest.ProtoReflect.Descriptor instead.
 func (*IssueProofRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{28}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *IssueProofRequest) GetPath() *Path {
@@ -1816,7 +2170,7 @@ type IssueProofResponse struct {
 
 func (x *IssueProofResponse) Reset() {
 	*x = IssueProofResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1828,7 +2182,7 @@ func (x *IssueProofResponse) String() string {
 func (*IssueProofResponse) ProtoMessage() {}
 
 func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1841,7 +2195,7 @@ func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofResponse.ProtoReflect.Descriptor instead.
 func (*IssueProofResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{29}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *IssueProofResponse) GetProof() []byte {
@@ -1874,7 +2228,7 @@ type DelegateRequest struct {
 
 func (x *DelegateRequest) Reset() {
 	*x = DelegateRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1886,7 +2240,7 @@ func (x *DelegateRequest) String() string {
 func (*DelegateRequest) ProtoMessage() {}
 
 func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1899,7 +2253,7 @@ func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DelegateRequest.ProtoReflect.Descriptor instead.
 func (*DelegateRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *DelegateRequest) GetVnodes() string {
@@ -1939,7 +2293,7 @@ type DelegateResponse struct {
 
 func (x *DelegateResponse) Reset() {
 	*x = DelegateResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1951,7 +2305,7 @@ func (x *DelegateResponse) String() string {
 func (*DelegateResponse) ProtoMessage() {}
 
 func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1964,12 +2318,121 @@ func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DelegateResponse.ProtoReflect.Descriptor instead.
 func (*DelegateResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *DelegateResponse) GetDelegation() *Signed {
 	if x != nil {
 		return x.Delegation
+	}
+	return nil
+}
+
+type AttributeRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 1,024 IPv4 packets, each from the start of its header.
+	Packets [][]byte `protobuf:"bytes,1,rep,name=packets,proto3" json:"packets,omitempty"`
+	// Up to 1,024 senders' certificates, in DER, to take names from. Those that are not trusted are passed over.
+	Certificates  [][]byte `protobuf:"bytes,2,rep,name=certificates,proto3" json:"certificates,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttributeRequest) Reset() {
+	*x = AttributeRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttributeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttributeRequest) ProtoMessage() {}
+
+func (x *AttributeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttributeRequest.ProtoReflect.Descriptor instead.
+func (*AttributeRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *AttributeRequest) GetPackets() [][]byte {
+	if x != nil {
+		return x.Packets
+	}
+	return nil
+}
+
+func (x *AttributeRequest) GetCertificates() [][]byte {
+	if x != nil {
+		return x.Certificates
+	}
+	return nil
+}
+
+type AttributeResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each packet, in order. If many packets have to be tried under many keys, only the first
+	// are answered, but at least one. Ask again for the rest.
+	Attributions []*Attribution `protobuf:"bytes,1,rep,name=attributions,proto3" json:"attributions,omitempty"`
+	// Those of the attributions, and of the request's trusted certificates.
+	Senders       []*Sender `protobuf:"bytes,2,rep,name=senders,proto3" json:"senders,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttributeResponse) Reset() {
+	*x = AttributeResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttributeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttributeResponse) ProtoMessage() {}
+
+func (x *AttributeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttributeResponse.ProtoReflect.Descriptor instead.
+func (*AttributeResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *AttributeResponse) GetAttributions() []*Attribution {
+	if x != nil {
+		return x.Attributions
+	}
+	return nil
+}
+
+func (x *AttributeResponse) GetSenders() []*Sender {
+	if x != nil {
+		return x.Senders
 	}
 	return nil
 }
@@ -1987,7 +2450,7 @@ type TraceRequest struct {
 
 func (x *TraceRequest) Reset() {
 	*x = TraceRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1999,7 +2462,7 @@ func (x *TraceRequest) String() string {
 func (*TraceRequest) ProtoMessage() {}
 
 func (x *TraceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2012,7 +2475,7 @@ func (x *TraceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
 func (*TraceRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *TraceRequest) GetFilter() *PacketFilter {
@@ -2047,7 +2510,7 @@ type TraceResponse struct {
 
 func (x *TraceResponse) Reset() {
 	*x = TraceResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2059,7 +2522,7 @@ func (x *TraceResponse) String() string {
 func (*TraceResponse) ProtoMessage() {}
 
 func (x *TraceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2072,7 +2535,7 @@ func (x *TraceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
 func (*TraceResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *TraceResponse) GetPackets() []*Packet {
@@ -2105,7 +2568,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2117,7 +2580,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2130,7 +2593,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *CaptureRequest) GetFilter() *PacketFilter {
@@ -2179,7 +2642,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2191,7 +2654,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2204,7 +2667,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *CaptureResponse) GetPackets() []*Packet {
@@ -2229,7 +2692,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2241,7 +2704,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2254,7 +2717,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{43}
 }
 
 type ReloadResponse struct {
@@ -2266,7 +2729,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2278,7 +2741,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2291,7 +2754,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ReloadResponse) GetTables() *TableSizes {
@@ -2309,7 +2772,7 @@ type SnapshotStoreRequest struct {
 
 func (x *SnapshotStoreRequest) Reset() {
 	*x = SnapshotStoreRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2321,7 +2784,7 @@ func (x *SnapshotStoreRequest) String() string {
 func (*SnapshotStoreRequest) ProtoMessage() {}
 
 func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2334,7 +2797,7 @@ func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{38}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{45}
 }
 
 type SnapshotStoreResponse struct {
@@ -2347,7 +2810,7 @@ type SnapshotStoreResponse struct {
 
 func (x *SnapshotStoreResponse) Reset() {
 	*x = SnapshotStoreResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2359,7 +2822,7 @@ func (x *SnapshotStoreResponse) String() string {
 func (*SnapshotStoreResponse) ProtoMessage() {}
 
 func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2372,7 +2835,7 @@ func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *SnapshotStoreResponse) GetPath() string {
@@ -2387,8 +2850,8 @@ var File_waymark_v1_forwarder_proto protoreflect.FileDescriptor
 const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"\x1awaymark/v1/forwarder.proto\x12\n" +
-	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xf7\x03\n" +
+	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/accounts.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
+	"\x10GetStatusRequest\"\xa6\x04\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x129\n" +
 	"\n" +
@@ -2405,7 +2868,17 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05ready\x18\v \x01(\bR\x05ready\x12\x1a\n" +
 	"\bproblems\x18\f \x03(\tR\bproblems\x12!\n" +
 	"\freload_error\x18\r \x01(\tR\vreloadError\x12,\n" +
-	"\x12slow_path_capacity\x18\x0e \x01(\rR\x10slowPathCapacity\"\x8b\x02\n" +
+	"\x12slow_path_capacity\x18\x0e \x01(\rR\x10slowPathCapacity\x12-\n" +
+	"\x05snapp\x18\x0f \x01(\v2\x17.waymark.v1.SnappStatusR\x05snapp\"\xfd\x01\n" +
+	"\vSnappStatus\x12\x16\n" +
+	"\x06opaque\x18\x01 \x01(\bR\x06opaque\x12\x1d\n" +
+	"\n" +
+	"flow_cache\x18\x02 \x01(\rR\tflowCache\x12+\n" +
+	"\x11anonymous_address\x18\x03 \x01(\tR\x10anonymousAddress\x12\x1d\n" +
+	"\n" +
+	"setup_rate\x18\x04 \x01(\rR\tsetupRate\x12!\n" +
+	"\faccount_keys\x18\x05 \x01(\rR\vaccountKeys\x12H\n" +
+	"\x12account_start_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x10accountStartTime\"\x8b\x02\n" +
 	"\n" +
 	"PortStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
@@ -2424,7 +2897,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x1c\n" +
 	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x10\n" +
-	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xc0\x01\n" +
+	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xf4\x01\n" +
 	"\n" +
 	"TableSizes\x12\x1c\n" +
 	"\tneighbors\x18\x01 \x01(\rR\tneighbors\x12\x1f\n" +
@@ -2433,7 +2906,9 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06routes\x18\x03 \x01(\rR\x06routes\x12\x14\n" +
 	"\x05paths\x18\x04 \x01(\rR\x05paths\x12 \n" +
 	"\vrevocations\x18\x05 \x01(\rR\vrevocations\x12#\n" +
-	"\rkernel_routes\x18\x06 \x01(\rR\fkernelRoutes\"\x14\n" +
+	"\rkernel_routes\x18\x06 \x01(\rR\fkernelRoutes\x12\x18\n" +
+	"\atrusted\x18\a \x01(\rR\atrusted\x12\x18\n" +
+	"\ablocked\x18\b \x01(\rR\ablocked\"\x14\n" +
 	"\x12GetCountersRequest\"\xee\x03\n" +
 	"\x13GetCountersResponse\x12\x1a\n" +
 	"\breceived\x18\x01 \x01(\x04R\breceived\x12 \n" +
@@ -2452,7 +2927,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\achanges\x18\x01 \x03(\v2\x12.waymark.v1.ChangeR\achanges\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"?\n" +
 	"\rApplyResponse\x12.\n" +
-	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xc8\x05\n" +
+	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xfa\a\n" +
 	"\x06Change\x129\n" +
 	"\fput_neighbor\x18\x01 \x01(\v2\x14.waymark.v1.NeighborH\x00R\vputNeighbor\x12)\n" +
 	"\x0fdelete_neighbor\x18\x02 \x01(\tH\x00R\x0edeleteNeighbor\x12=\n" +
@@ -2469,7 +2944,14 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\aput_key\x18\v \x01(\v2\x0f.waymark.v1.KeyH\x00R\x06putKey\x125\n" +
 	"\n" +
 	"put_routes\x18\f \x01(\v2\x14.waymark.v1.RouteSetH\x00R\tputRoutes\x12;\n" +
-	"\rdelete_routes\x18\r \x01(\v2\x14.waymark.v1.PrefixesH\x00R\fdeleteRoutesB\b\n" +
+	"\rdelete_routes\x18\r \x01(\v2\x14.waymark.v1.PrefixesH\x00R\fdeleteRoutes\x12B\n" +
+	"\x0edrain_neighbor\x18\x0e \x01(\v2\x19.waymark.v1.NeighborDrainH\x00R\rdrainNeighbor\x12A\n" +
+	"\vput_trusted\x18\x0f \x01(\v2\x1e.waymark.v1.TrustedCertificateH\x00R\n" +
+	"putTrusted\x12'\n" +
+	"\x0edelete_trusted\x18\x10 \x01(\tH\x00R\rdeleteTrusted\x12<\n" +
+	"\vput_blocked\x18\x11 \x01(\v2\x19.waymark.v1.BlockedSenderH\x00R\n" +
+	"putBlocked\x12B\n" +
+	"\x0edelete_blocked\x18\x12 \x01(\v2\x19.waymark.v1.BlockedSenderH\x00R\rdeleteBlockedB\b\n" +
 	"\x06change\"\x16\n" +
 	"\x14ListNeighborsRequest\"K\n" +
 	"\x15ListNeighborsResponse\x122\n" +
@@ -2486,7 +2968,13 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x05paths\x18\x01 \x03(\v2\x10.waymark.v1.PathR\x05paths\"\x18\n" +
 	"\x16ListRevocationsRequest\"S\n" +
 	"\x17ListRevocationsResponse\x128\n" +
-	"\vrevocations\x18\x01 \x03(\v2\x16.waymark.v1.RevocationR\vrevocations\"\x17\n" +
+	"\vrevocations\x18\x01 \x03(\v2\x16.waymark.v1.RevocationR\vrevocations\"\x14\n" +
+	"\x12ListTrustedRequest\"Y\n" +
+	"\x13ListTrustedResponse\x12B\n" +
+	"\fcertificates\x18\x01 \x03(\v2\x1e.waymark.v1.TrustedCertificateR\fcertificates\"\x14\n" +
+	"\x12ListBlockedRequest\"J\n" +
+	"\x13ListBlockedResponse\x123\n" +
+	"\asenders\x18\x01 \x03(\v2\x19.waymark.v1.BlockedSenderR\asenders\"\x17\n" +
 	"\x15ListArpEntriesRequest\"H\n" +
 	"\x16ListArpEntriesResponse\x12.\n" +
 	"\aentries\x18\x01 \x03(\v2\x14.waymark.v1.ArpEntryR\aentries\"+\n" +
@@ -2517,7 +3005,13 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x10DelegateResponse\x122\n" +
 	"\n" +
 	"delegation\x18\x01 \x01(\v2\x12.waymark.v1.SignedR\n" +
-	"delegation\"\x8d\x01\n" +
+	"delegation\"P\n" +
+	"\x10AttributeRequest\x12\x18\n" +
+	"\apackets\x18\x01 \x03(\fR\apackets\x12\"\n" +
+	"\fcertificates\x18\x02 \x03(\fR\fcertificates\"~\n" +
+	"\x11AttributeResponse\x12;\n" +
+	"\fattributions\x18\x01 \x03(\v2\x17.waymark.v1.AttributionR\fattributions\x12,\n" +
+	"\asenders\x18\x02 \x03(\v2\x12.waymark.v1.SenderR\asenders\"\x8d\x01\n" +
 	"\fTraceRequest\x120\n" +
 	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
@@ -2540,8 +3034,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
 	"\x14SnapshotStoreRequest\"+\n" +
 	"\x15SnapshotStoreResponse\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path2\xfa\n" +
-	"\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\xe8\f\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
 	"\vGetCounters\x12\x1e.waymark.v1.GetCountersRequest\x1a\x1f.waymark.v1.GetCountersResponse\x12<\n" +
@@ -2551,14 +3044,17 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"ListRoutes\x12\x1d.waymark.v1.ListRoutesRequest\x1a\x1e.waymark.v1.ListRoutesResponse0\x01\x12J\n" +
 	"\tListPaths\x12\x1c.waymark.v1.ListPathsRequest\x1a\x1d.waymark.v1.ListPathsResponse0\x01\x12\\\n" +
-	"\x0fListRevocations\x12\".waymark.v1.ListRevocationsRequest\x1a#.waymark.v1.ListRevocationsResponse0\x01\x12Y\n" +
+	"\x0fListRevocations\x12\".waymark.v1.ListRevocationsRequest\x1a#.waymark.v1.ListRevocationsResponse0\x01\x12P\n" +
+	"\vListTrusted\x12\x1e.waymark.v1.ListTrustedRequest\x1a\x1f.waymark.v1.ListTrustedResponse0\x01\x12P\n" +
+	"\vListBlocked\x12\x1e.waymark.v1.ListBlockedRequest\x1a\x1f.waymark.v1.ListBlockedResponse0\x01\x12Y\n" +
 	"\x0eListArpEntries\x12!.waymark.v1.ListArpEntriesRequest\x1a\".waymark.v1.ListArpEntriesResponse0\x01\x12E\n" +
 	"\bGetRoute\x12\x1b.waymark.v1.GetRouteRequest\x1a\x1c.waymark.v1.GetRouteResponse\x12E\n" +
 	"\bListKeys\x12\x1b.waymark.v1.ListKeysRequest\x1a\x1c.waymark.v1.ListKeysResponse\x12H\n" +
 	"\tRotateKey\x12\x1c.waymark.v1.RotateKeyRequest\x1a\x1d.waymark.v1.RotateKeyResponse\x12K\n" +
 	"\n" +
 	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12E\n" +
-	"\bDelegate\x12\x1b.waymark.v1.DelegateRequest\x1a\x1c.waymark.v1.DelegateResponse\x12>\n" +
+	"\bDelegate\x12\x1b.waymark.v1.DelegateRequest\x1a\x1c.waymark.v1.DelegateResponse\x12H\n" +
+	"\tAttribute\x12\x1c.waymark.v1.AttributeRequest\x1a\x1d.waymark.v1.AttributeResponse\x12>\n" +
 	"\x05Trace\x12\x18.waymark.v1.TraceRequest\x1a\x19.waymark.v1.TraceResponse0\x01\x12D\n" +
 	"\aCapture\x12\x1a.waymark.v1.CaptureRequest\x1a\x1b.waymark.v1.CaptureResponse0\x01\x12?\n" +
 	"\x06Reload\x12\x19.waymark.v1.ReloadRequest\x1a\x1a.waymark.v1.ReloadResponse\x12T\n" +
@@ -2576,155 +3072,183 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),        // 0: waymark.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),       // 1: waymark.v1.GetStatusResponse
-	(*PortStatus)(nil),              // 2: waymark.v1.PortStatus
-	(*VlanStatus)(nil),              // 3: waymark.v1.VlanStatus
-	(*TableSizes)(nil),              // 4: waymark.v1.TableSizes
-	(*GetCountersRequest)(nil),      // 5: waymark.v1.GetCountersRequest
-	(*GetCountersResponse)(nil),     // 6: waymark.v1.GetCountersResponse
-	(*ApplyRequest)(nil),            // 7: waymark.v1.ApplyRequest
-	(*ApplyResponse)(nil),           // 8: waymark.v1.ApplyResponse
-	(*Change)(nil),                  // 9: waymark.v1.Change
-	(*ListNeighborsRequest)(nil),    // 10: waymark.v1.ListNeighborsRequest
-	(*ListNeighborsResponse)(nil),   // 11: waymark.v1.ListNeighborsResponse
-	(*ListVnodeRulesRequest)(nil),   // 12: waymark.v1.ListVnodeRulesRequest
-	(*ListVnodeRulesResponse)(nil),  // 13: waymark.v1.ListVnodeRulesResponse
-	(*ListRoutesRequest)(nil),       // 14: waymark.v1.ListRoutesRequest
-	(*ListRoutesResponse)(nil),      // 15: waymark.v1.ListRoutesResponse
-	(*ListPathsRequest)(nil),        // 16: waymark.v1.ListPathsRequest
-	(*ListPathsResponse)(nil),       // 17: waymark.v1.ListPathsResponse
-	(*ListRevocationsRequest)(nil),  // 18: waymark.v1.ListRevocationsRequest
-	(*ListRevocationsResponse)(nil), // 19: waymark.v1.ListRevocationsResponse
-	(*ListArpEntriesRequest)(nil),   // 20: waymark.v1.ListArpEntriesRequest
-	(*ListArpEntriesResponse)(nil),  // 21: waymark.v1.ListArpEntriesResponse
-	(*GetRouteRequest)(nil),         // 22: waymark.v1.GetRouteRequest
-	(*GetRouteResponse)(nil),        // 23: waymark.v1.GetRouteResponse
-	(*ListKeysRequest)(nil),         // 24: waymark.v1.ListKeysRequest
-	(*ListKeysResponse)(nil),        // 25: waymark.v1.ListKeysResponse
-	(*RotateKeyRequest)(nil),        // 26: waymark.v1.RotateKeyRequest
-	(*RotateKeyResponse)(nil),       // 27: waymark.v1.RotateKeyResponse
-	(*IssueProofRequest)(nil),       // 28: waymark.v1.IssueProofRequest
-	(*IssueProofResponse)(nil),      // 29: waymark.v1.IssueProofResponse
-	(*DelegateRequest)(nil),         // 30: waymark.v1.DelegateRequest
-	(*DelegateResponse)(nil),        // 31: waymark.v1.DelegateResponse
-	(*TraceRequest)(nil),            // 32: waymark.v1.TraceRequest
-	(*TraceResponse)(nil),           // 33: waymark.v1.TraceResponse
-	(*CaptureRequest)(nil),          // 34: waymark.v1.CaptureRequest
-	(*CaptureResponse)(nil),         // 35: waymark.v1.CaptureResponse
-	(*ReloadRequest)(nil),           // 36: waymark.v1.ReloadRequest
-	(*ReloadResponse)(nil),          // 37: waymark.v1.ReloadResponse
-	(*SnapshotStoreRequest)(nil),    // 38: waymark.v1.SnapshotStoreRequest
-	(*SnapshotStoreResponse)(nil),   // 39: waymark.v1.SnapshotStoreResponse
-	nil,                             // 40: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),   // 41: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),         // 42: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),          // 43: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),        // 44: waymark.v1.KeyCacheCounters
-	(*durationpb.Duration)(nil),     // 45: google.protobuf.Duration
-	(*Neighbor)(nil),                // 46: waymark.v1.Neighbor
-	(*VnodeRule)(nil),               // 47: waymark.v1.VnodeRule
-	(*Route)(nil),                   // 48: waymark.v1.Route
-	(*Path)(nil),                    // 49: waymark.v1.Path
-	(*Revocation)(nil),              // 50: waymark.v1.Revocation
-	(*Key)(nil),                     // 51: waymark.v1.Key
-	(*RouteSet)(nil),                // 52: waymark.v1.RouteSet
-	(*Prefixes)(nil),                // 53: waymark.v1.Prefixes
-	(*ArpEntry)(nil),                // 54: waymark.v1.ArpEntry
-	(*KeyInfo)(nil),                 // 55: waymark.v1.KeyInfo
-	(KeyKind)(0),                    // 56: waymark.v1.KeyKind
-	(*Signed)(nil),                  // 57: waymark.v1.Signed
-	(*PacketFilter)(nil),            // 58: waymark.v1.PacketFilter
-	(*Packet)(nil),                  // 59: waymark.v1.Packet
-	(Direction)(0),                  // 60: waymark.v1.Direction
+	(*SnappStatus)(nil),             // 2: waymark.v1.SnappStatus
+	(*PortStatus)(nil),              // 3: waymark.v1.PortStatus
+	(*VlanStatus)(nil),              // 4: waymark.v1.VlanStatus
+	(*TableSizes)(nil),              // 5: waymark.v1.TableSizes
+	(*GetCountersRequest)(nil),      // 6: waymark.v1.GetCountersRequest
+	(*GetCountersResponse)(nil),     // 7: waymark.v1.GetCountersResponse
+	(*ApplyRequest)(nil),            // 8: waymark.v1.ApplyRequest
+	(*ApplyResponse)(nil),           // 9: waymark.v1.ApplyResponse
+	(*Change)(nil),                  // 10: waymark.v1.Change
+	(*ListNeighborsRequest)(nil),    // 11: waymark.v1.ListNeighborsRequest
+	(*ListNeighborsResponse)(nil),   // 12: waymark.v1.ListNeighborsResponse
+	(*ListVnodeRulesRequest)(nil),   // 13: waymark.v1.ListVnodeRulesRequest
+	(*ListVnodeRulesResponse)(nil),  // 14: waymark.v1.ListVnodeRulesResponse
+	(*ListRoutesRequest)(nil),       // 15: waymark.v1.ListRoutesRequest
+	(*ListRoutesResponse)(nil),      // 16: waymark.v1.ListRoutesResponse
+	(*ListPathsRequest)(nil),        // 17: waymark.v1.ListPathsRequest
+	(*ListPathsResponse)(nil),       // 18: waymark.v1.ListPathsResponse
+	(*ListRevocationsRequest)(nil),  // 19: waymark.v1.ListRevocationsRequest
+	(*ListRevocationsResponse)(nil), // 20: waymark.v1.ListRevocationsResponse
+	(*ListTrustedRequest)(nil),      // 21: waymark.v1.ListTrustedRequest
+	(*ListTrustedResponse)(nil),     // 22: waymark.v1.ListTrustedResponse
+	(*ListBlockedRequest)(nil),      // 23: waymark.v1.ListBlockedRequest
+	(*ListBlockedResponse)(nil),     // 24: waymark.v1.ListBlockedResponse
+	(*ListArpEntriesRequest)(nil),   // 25: waymark.v1.ListArpEntriesRequest
+	(*ListArpEntriesResponse)(nil),  // 26: waymark.v1.ListArpEntriesResponse
+	(*GetRouteRequest)(nil),         // 27: waymark.v1.GetRouteRequest
+	(*GetRouteResponse)(nil),        // 28: waymark.v1.GetRouteResponse
+	(*ListKeysRequest)(nil),         // 29: waymark.v1.ListKeysRequest
+	(*ListKeysResponse)(nil),        // 30: waymark.v1.ListKeysResponse
+	(*RotateKeyRequest)(nil),        // 31: waymark.v1.RotateKeyRequest
+	(*RotateKeyResponse)(nil),       // 32: waymark.v1.RotateKeyResponse
+	(*IssueProofRequest)(nil),       // 33: waymark.v1.IssueProofRequest
+	(*IssueProofResponse)(nil),      // 34: waymark.v1.IssueProofResponse
+	(*DelegateRequest)(nil),         // 35: waymark.v1.DelegateRequest
+	(*DelegateResponse)(nil),        // 36: waymark.v1.DelegateResponse
+	(*AttributeRequest)(nil),        // 37: waymark.v1.AttributeRequest
+	(*AttributeResponse)(nil),       // 38: waymark.v1.AttributeResponse
+	(*TraceRequest)(nil),            // 39: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),           // 40: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),          // 41: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),         // 42: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),           // 43: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),          // 44: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),    // 45: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),   // 46: waymark.v1.SnapshotStoreResponse
+	nil,                             // 47: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),   // 48: google.protobuf.Timestamp
+	(*TrafficCounters)(nil),         // 49: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),          // 50: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),        // 51: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),     // 52: google.protobuf.Duration
+	(*Neighbor)(nil),                // 53: waymark.v1.Neighbor
+	(*VnodeRule)(nil),               // 54: waymark.v1.VnodeRule
+	(*Route)(nil),                   // 55: waymark.v1.Route
+	(*Path)(nil),                    // 56: waymark.v1.Path
+	(*Revocation)(nil),              // 57: waymark.v1.Revocation
+	(*Key)(nil),                     // 58: waymark.v1.Key
+	(*RouteSet)(nil),                // 59: waymark.v1.RouteSet
+	(*Prefixes)(nil),                // 60: waymark.v1.Prefixes
+	(*NeighborDrain)(nil),           // 61: waymark.v1.NeighborDrain
+	(*TrustedCertificate)(nil),      // 62: waymark.v1.TrustedCertificate
+	(*BlockedSender)(nil),           // 63: waymark.v1.BlockedSender
+	(*ArpEntry)(nil),                // 64: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                 // 65: waymark.v1.KeyInfo
+	(KeyKind)(0),                    // 66: waymark.v1.KeyKind
+	(*Signed)(nil),                  // 67: waymark.v1.Signed
+	(*Attribution)(nil),             // 68: waymark.v1.Attribution
+	(*Sender)(nil),                  // 69: waymark.v1.Sender
+	(*PacketFilter)(nil),            // 70: waymark.v1.PacketFilter
+	(*Packet)(nil),                  // 71: waymark.v1.Packet
+	(Direction)(0),                  // 72: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	41, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
-	2,  // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
-	4,  // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
-	3,  // 3: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
-	40, // 4: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	42, // 5: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	43, // 6: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	44, // 7: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	45, // 8: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
-	9,  // 9: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
-	4,  // 10: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	46, // 11: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	47, // 12: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	48, // 13: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	49, // 14: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	49, // 15: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	50, // 16: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	50, // 17: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	51, // 18: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	52, // 19: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
-	53, // 20: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
-	46, // 21: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	47, // 22: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	48, // 23: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	49, // 24: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	50, // 25: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	54, // 26: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
-	48, // 27: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
-	55, // 28: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	56, // 29: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	45, // 30: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	55, // 31: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	49, // 32: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	45, // 33: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
-	57, // 34: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
-	58, // 35: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
-	45, // 36: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
-	59, // 37: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
-	58, // 38: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
-	45, // 39: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
-	60, // 40: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
-	59, // 41: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
-	4,  // 42: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
-	0,  // 43: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	5,  // 44: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	7,  // 45: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	10, // 46: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	12, // 47: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	14, // 48: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	16, // 49: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	18, // 50: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	20, // 51: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
-	22, // 52: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
-	24, // 53: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	26, // 54: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	28, // 55: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	30, // 56: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
-	32, // 57: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
-	34, // 58: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
-	36, // 59: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
-	38, // 60: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
-	1,  // 61: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	6,  // 62: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	8,  // 63: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	11, // 64: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	13, // 65: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	15, // 66: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	17, // 67: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	19, // 68: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	21, // 69: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
-	23, // 70: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
-	25, // 71: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	27, // 72: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	29, // 73: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	31, // 74: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
-	33, // 75: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
-	35, // 76: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
-	37, // 77: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
-	39, // 78: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
-	61, // [61:79] is the sub-list for method output_type
-	43, // [43:61] is the sub-list for method input_type
-	43, // [43:43] is the sub-list for extension type_name
-	43, // [43:43] is the sub-list for extension extendee
-	0,  // [0:43] is the sub-list for field type_name
+	48, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	3,  // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
+	5,  // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
+	2,  // 3: waymark.v1.GetStatusResponse.snapp:type_name -> waymark.v1.SnappStatus
+	48, // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
+	4,  // 5: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
+	47, // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	49, // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	50, // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	51, // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	52, // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	10, // 11: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
+	5,  // 12: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
+	53, // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	54, // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	55, // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	56, // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	56, // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	57, // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	57, // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	58, // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	59, // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	60, // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	61, // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
+	62, // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
+	63, // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
+	63, // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
+	53, // 27: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	54, // 28: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	55, // 29: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	56, // 30: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	57, // 31: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	62, // 32: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
+	63, // 33: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
+	64, // 34: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	55, // 35: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	65, // 36: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	66, // 37: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	52, // 38: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	65, // 39: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	56, // 40: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	52, // 41: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
+	67, // 42: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
+	68, // 43: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
+	69, // 44: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
+	70, // 45: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	52, // 46: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	71, // 47: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	70, // 48: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	52, // 49: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	72, // 50: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	71, // 51: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	5,  // 52: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,  // 53: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	6,  // 54: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	8,  // 55: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	11, // 56: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	13, // 57: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	15, // 58: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	17, // 59: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	19, // 60: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	21, // 61: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
+	23, // 62: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
+	25, // 63: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	27, // 64: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	29, // 65: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	31, // 66: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	33, // 67: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	35, // 68: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
+	37, // 69: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
+	39, // 70: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	41, // 71: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	43, // 72: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	45, // 73: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,  // 74: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	7,  // 75: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	9,  // 76: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	12, // 77: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	14, // 78: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	16, // 79: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	18, // 80: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	20, // 81: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	22, // 82: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
+	24, // 83: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
+	26, // 84: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	28, // 85: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	30, // 86: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	32, // 87: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	34, // 88: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	36, // 89: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
+	38, // 90: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
+	40, // 91: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	42, // 92: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	44, // 93: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	46, // 94: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	74, // [74:95] is the sub-list for method output_type
+	53, // [53:74] is the sub-list for method input_type
+	53, // [53:53] is the sub-list for extension type_name
+	53, // [53:53] is the sub-list for extension extendee
+	0,  // [0:53] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -2732,12 +3256,13 @@ func file_waymark_v1_forwarder_proto_init() {
 	if File_waymark_v1_forwarder_proto != nil {
 		return
 	}
+	file_waymark_v1_accounts_proto_init()
 	file_waymark_v1_counters_proto_init()
 	file_waymark_v1_keys_proto_init()
 	file_waymark_v1_packets_proto_init()
 	file_waymark_v1_statements_proto_init()
 	file_waymark_v1_tables_proto_init()
-	file_waymark_v1_forwarder_proto_msgTypes[9].OneofWrappers = []any{
+	file_waymark_v1_forwarder_proto_msgTypes[10].OneofWrappers = []any{
 		(*Change_PutNeighbor)(nil),
 		(*Change_DeleteNeighbor)(nil),
 		(*Change_PutVnodeRule)(nil),
@@ -2751,6 +3276,11 @@ func file_waymark_v1_forwarder_proto_init() {
 		(*Change_PutKey)(nil),
 		(*Change_PutRoutes)(nil),
 		(*Change_DeleteRoutes)(nil),
+		(*Change_DrainNeighbor)(nil),
+		(*Change_PutTrusted)(nil),
+		(*Change_DeleteTrusted)(nil),
+		(*Change_PutBlocked)(nil),
+		(*Change_DeleteBlocked)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2758,7 +3288,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   41,
+			NumMessages:   48,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -27,12 +27,15 @@ const (
 	ForwarderService_ListRoutes_FullMethodName      = "/waymark.v1.ForwarderService/ListRoutes"
 	ForwarderService_ListPaths_FullMethodName       = "/waymark.v1.ForwarderService/ListPaths"
 	ForwarderService_ListRevocations_FullMethodName = "/waymark.v1.ForwarderService/ListRevocations"
+	ForwarderService_ListTrusted_FullMethodName     = "/waymark.v1.ForwarderService/ListTrusted"
+	ForwarderService_ListBlocked_FullMethodName     = "/waymark.v1.ForwarderService/ListBlocked"
 	ForwarderService_ListArpEntries_FullMethodName  = "/waymark.v1.ForwarderService/ListArpEntries"
 	ForwarderService_GetRoute_FullMethodName        = "/waymark.v1.ForwarderService/GetRoute"
 	ForwarderService_ListKeys_FullMethodName        = "/waymark.v1.ForwarderService/ListKeys"
 	ForwarderService_RotateKey_FullMethodName       = "/waymark.v1.ForwarderService/RotateKey"
 	ForwarderService_IssueProof_FullMethodName      = "/waymark.v1.ForwarderService/IssueProof"
 	ForwarderService_Delegate_FullMethodName        = "/waymark.v1.ForwarderService/Delegate"
+	ForwarderService_Attribute_FullMethodName       = "/waymark.v1.ForwarderService/Attribute"
 	ForwarderService_Trace_FullMethodName           = "/waymark.v1.ForwarderService/Trace"
 	ForwarderService_Capture_FullMethodName         = "/waymark.v1.ForwarderService/Capture"
 	ForwarderService_Reload_FullMethodName          = "/waymark.v1.ForwarderService/Reload"
@@ -57,6 +60,8 @@ type ForwarderServiceClient interface {
 	ListRoutes(ctx context.Context, in *ListRoutesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRoutesResponse], error)
 	ListPaths(ctx context.Context, in *ListPathsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListPathsResponse], error)
 	ListRevocations(ctx context.Context, in *ListRevocationsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRevocationsResponse], error)
+	ListTrusted(ctx context.Context, in *ListTrustedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListTrustedResponse], error)
+	ListBlocked(ctx context.Context, in *ListBlockedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListBlockedResponse], error)
 	ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error)
 	// Finds the route that packets to an address follow.
 	GetRoute(ctx context.Context, in *GetRouteRequest, opts ...grpc.CallOption) (*GetRouteResponse, error)
@@ -67,6 +72,8 @@ type ForwarderServiceClient interface {
 	IssueProof(ctx context.Context, in *IssueProofRequest, opts ...grpc.CallOption) (*IssueProofResponse, error)
 	// Gives the key of a block of vnodes under the current master key, sealed to a recipient.
 	Delegate(ctx context.Context, in *DelegateRequest, opts ...grpc.CallOption) (*DelegateResponse, error)
+	// Says which accountable sender has made each of some packets. It changes nothing.
+	Attribute(ctx context.Context, in *AttributeRequest, opts ...grpc.CallOption) (*AttributeResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error)
@@ -211,9 +218,47 @@ func (c *forwarderServiceClient) ListRevocations(ctx context.Context, in *ListRe
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListRevocationsClient = grpc.ServerStreamingClient[ListRevocationsResponse]
 
+func (c *forwarderServiceClient) ListTrusted(ctx context.Context, in *ListTrustedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListTrustedResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[5], ForwarderService_ListTrusted_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListTrustedRequest, ListTrustedResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListTrustedClient = grpc.ServerStreamingClient[ListTrustedResponse]
+
+func (c *forwarderServiceClient) ListBlocked(ctx context.Context, in *ListBlockedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListBlockedResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[6], ForwarderService_ListBlocked_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListBlockedRequest, ListBlockedResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListBlockedClient = grpc.ServerStreamingClient[ListBlockedResponse]
+
 func (c *forwarderServiceClient) ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[5], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[7], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -280,9 +325,19 @@ func (c *forwarderServiceClient) Delegate(ctx context.Context, in *DelegateReque
 	return out, nil
 }
 
+func (c *forwarderServiceClient) Attribute(ctx context.Context, in *AttributeRequest, opts ...grpc.CallOption) (*AttributeResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AttributeResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_Attribute_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[6], ForwarderService_Trace_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[8], ForwarderService_Trace_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -301,7 +356,7 @@ type ForwarderService_TraceClient = grpc.ServerStreamingClient[TraceResponse]
 
 func (c *forwarderServiceClient) Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[7], ForwarderService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[9], ForwarderService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -356,6 +411,8 @@ type ForwarderServiceServer interface {
 	ListRoutes(*ListRoutesRequest, grpc.ServerStreamingServer[ListRoutesResponse]) error
 	ListPaths(*ListPathsRequest, grpc.ServerStreamingServer[ListPathsResponse]) error
 	ListRevocations(*ListRevocationsRequest, grpc.ServerStreamingServer[ListRevocationsResponse]) error
+	ListTrusted(*ListTrustedRequest, grpc.ServerStreamingServer[ListTrustedResponse]) error
+	ListBlocked(*ListBlockedRequest, grpc.ServerStreamingServer[ListBlockedResponse]) error
 	ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error
 	// Finds the route that packets to an address follow.
 	GetRoute(context.Context, *GetRouteRequest) (*GetRouteResponse, error)
@@ -366,6 +423,8 @@ type ForwarderServiceServer interface {
 	IssueProof(context.Context, *IssueProofRequest) (*IssueProofResponse, error)
 	// Gives the key of a block of vnodes under the current master key, sealed to a recipient.
 	Delegate(context.Context, *DelegateRequest) (*DelegateResponse, error)
+	// Says which accountable sender has made each of some packets. It changes nothing.
+	Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error
@@ -409,6 +468,12 @@ func (UnimplementedForwarderServiceServer) ListPaths(*ListPathsRequest, grpc.Ser
 func (UnimplementedForwarderServiceServer) ListRevocations(*ListRevocationsRequest, grpc.ServerStreamingServer[ListRevocationsResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListRevocations not implemented")
 }
+func (UnimplementedForwarderServiceServer) ListTrusted(*ListTrustedRequest, grpc.ServerStreamingServer[ListTrustedResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListTrusted not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListBlocked(*ListBlockedRequest, grpc.ServerStreamingServer[ListBlockedResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListBlocked not implemented")
+}
 func (UnimplementedForwarderServiceServer) ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListArpEntries not implemented")
 }
@@ -426,6 +491,9 @@ func (UnimplementedForwarderServiceServer) IssueProof(context.Context, *IssuePro
 }
 func (UnimplementedForwarderServiceServer) Delegate(context.Context, *DelegateRequest) (*DelegateResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Delegate not implemented")
+}
+func (UnimplementedForwarderServiceServer) Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Attribute not implemented")
 }
 func (UnimplementedForwarderServiceServer) Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error {
 	return status.Error(codes.Unimplemented, "method Trace not implemented")
@@ -569,6 +637,28 @@ func _ForwarderService_ListRevocations_Handler(srv interface{}, stream grpc.Serv
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListRevocationsServer = grpc.ServerStreamingServer[ListRevocationsResponse]
 
+func _ForwarderService_ListTrusted_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListTrustedRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListTrusted(m, &grpc.GenericServerStream[ListTrustedRequest, ListTrustedResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListTrustedServer = grpc.ServerStreamingServer[ListTrustedResponse]
+
+func _ForwarderService_ListBlocked_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListBlockedRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListBlocked(m, &grpc.GenericServerStream[ListBlockedRequest, ListBlockedResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListBlockedServer = grpc.ServerStreamingServer[ListBlockedResponse]
+
 func _ForwarderService_ListArpEntries_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(ListArpEntriesRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -666,6 +756,24 @@ func _ForwarderService_Delegate_Handler(srv interface{}, ctx context.Context, de
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ForwarderServiceServer).Delegate(ctx, req.(*DelegateRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ForwarderService_Attribute_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AttributeRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).Attribute(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_Attribute_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).Attribute(ctx, req.(*AttributeRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -768,6 +876,10 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ForwarderService_Delegate_Handler,
 		},
 		{
+			MethodName: "Attribute",
+			Handler:    _ForwarderService_Attribute_Handler,
+		},
+		{
 			MethodName: "Reload",
 			Handler:    _ForwarderService_Reload_Handler,
 		},
@@ -800,6 +912,16 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ListRevocations",
 			Handler:       _ForwarderService_ListRevocations_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListTrusted",
+			Handler:       _ForwarderService_ListTrusted_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListBlocked",
+			Handler:       _ForwarderService_ListBlocked_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -22,6 +22,62 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Which flows are kept off a neighbor, wherever their routes have another live next hop.
+type Drain int32
+
+const (
+	// As DRAIN_NONE.
+	Drain_DRAIN_UNSPECIFIED Drain = 0
+	Drain_DRAIN_NONE        Drain = 1
+	// Plain IPv4 and SNAPP's SETUPs go elsewhere, and pinned flows stay.
+	Drain_DRAIN_NEW Drain = 2
+	// Pinned flows are rerouted too.
+	Drain_DRAIN_ALL Drain = 3
+)
+
+// Enum value maps for Drain.
+var (
+	Drain_name = map[int32]string{
+		0: "DRAIN_UNSPECIFIED",
+		1: "DRAIN_NONE",
+		2: "DRAIN_NEW",
+		3: "DRAIN_ALL",
+	}
+	Drain_value = map[string]int32{
+		"DRAIN_UNSPECIFIED": 0,
+		"DRAIN_NONE":        1,
+		"DRAIN_NEW":         2,
+		"DRAIN_ALL":         3,
+	}
+)
+
+func (x Drain) Enum() *Drain {
+	p := new(Drain)
+	*p = x
+	return p
+}
+
+func (x Drain) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Drain) Descriptor() protoreflect.EnumDescriptor {
+	return file_waymark_v1_tables_proto_enumTypes[0].Descriptor()
+}
+
+func (Drain) Type() protoreflect.EnumType {
+	return &file_waymark_v1_tables_proto_enumTypes[0]
+}
+
+func (x Drain) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Drain.Descriptor instead.
+func (Drain) EnumDescriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{0}
+}
+
 // How a route drops packets. Only the first is silent.
 type Refusal int32
 
@@ -59,11 +115,11 @@ func (x Refusal) String() string {
 }
 
 func (Refusal) Descriptor() protoreflect.EnumDescriptor {
-	return file_waymark_v1_tables_proto_enumTypes[0].Descriptor()
+	return file_waymark_v1_tables_proto_enumTypes[1].Descriptor()
 }
 
 func (Refusal) Type() protoreflect.EnumType {
-	return &file_waymark_v1_tables_proto_enumTypes[0]
+	return &file_waymark_v1_tables_proto_enumTypes[1]
 }
 
 func (x Refusal) Number() protoreflect.EnumNumber {
@@ -72,7 +128,7 @@ func (x Refusal) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Refusal.Descriptor instead.
 func (Refusal) EnumDescriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{0}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{1}
 }
 
 type RouteOrigin int32
@@ -113,11 +169,11 @@ func (x RouteOrigin) String() string {
 }
 
 func (RouteOrigin) Descriptor() protoreflect.EnumDescriptor {
-	return file_waymark_v1_tables_proto_enumTypes[1].Descriptor()
+	return file_waymark_v1_tables_proto_enumTypes[2].Descriptor()
 }
 
 func (RouteOrigin) Type() protoreflect.EnumType {
-	return &file_waymark_v1_tables_proto_enumTypes[1]
+	return &file_waymark_v1_tables_proto_enumTypes[2]
 }
 
 func (x RouteOrigin) Number() protoreflect.EnumNumber {
@@ -126,7 +182,7 @@ func (x RouteOrigin) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RouteOrigin.Descriptor instead.
 func (RouteOrigin) EnumDescriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{1}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{2}
 }
 
 // A forwarder or host that this forwarder exchanges packets with.
@@ -159,6 +215,7 @@ type Neighbor struct {
 	// The other realms that an inside neighbor leads to: each "REALM", "REALM:BLOCK" for some of its
 	// vnodes, or "*" for all the rest.
 	Beyond        []string `protobuf:"bytes,12,rep,name=beyond,proto3" json:"beyond,omitempty"`
+	Drain         Drain    `protobuf:"varint,13,opt,name=drain,proto3,enum=waymark.v1.Drain" json:"drain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -277,6 +334,67 @@ func (x *Neighbor) GetBeyond() []string {
 	return nil
 }
 
+func (x *Neighbor) GetDrain() Drain {
+	if x != nil {
+		return x.Drain
+	}
+	return Drain_DRAIN_UNSPECIFIED
+}
+
+// Changes that one field of a neighbor.
+type NeighborDrain struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// It must be set.
+	Drain         Drain `protobuf:"varint,2,opt,name=drain,proto3,enum=waymark.v1.Drain" json:"drain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NeighborDrain) Reset() {
+	*x = NeighborDrain{}
+	mi := &file_waymark_v1_tables_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NeighborDrain) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NeighborDrain) ProtoMessage() {}
+
+func (x *NeighborDrain) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_tables_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NeighborDrain.ProtoReflect.Descriptor instead.
+func (*NeighborDrain) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *NeighborDrain) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *NeighborDrain) GetDrain() Drain {
+	if x != nil {
+		return x.Drain
+	}
+	return Drain_DRAIN_UNSPECIFIED
+}
+
 // Opens a block of this realm's vnodes to traffic. The longest prefix wins.
 type VnodeRule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -290,7 +408,7 @@ type VnodeRule struct {
 
 func (x *VnodeRule) Reset() {
 	*x = VnodeRule{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[1]
+	mi := &file_waymark_v1_tables_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -302,7 +420,7 @@ func (x *VnodeRule) String() string {
 func (*VnodeRule) ProtoMessage() {}
 
 func (x *VnodeRule) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[1]
+	mi := &file_waymark_v1_tables_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -315,7 +433,7 @@ func (x *VnodeRule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VnodeRule.ProtoReflect.Descriptor instead.
 func (*VnodeRule) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{1}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *VnodeRule) GetVnode() string {
@@ -359,7 +477,7 @@ type Route struct {
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[2]
+	mi := &file_waymark_v1_tables_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -371,7 +489,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[2]
+	mi := &file_waymark_v1_tables_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -384,7 +502,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{2}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Route) GetPrefix() string {
@@ -452,7 +570,7 @@ type NextHop struct {
 
 func (x *NextHop) Reset() {
 	*x = NextHop{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[3]
+	mi := &file_waymark_v1_tables_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -464,7 +582,7 @@ func (x *NextHop) String() string {
 func (*NextHop) ProtoMessage() {}
 
 func (x *NextHop) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[3]
+	mi := &file_waymark_v1_tables_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -477,7 +595,7 @@ func (x *NextHop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NextHop.ProtoReflect.Descriptor instead.
 func (*NextHop) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{3}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *NextHop) GetNeighbor() string {
@@ -520,7 +638,7 @@ type RouteSet struct {
 
 func (x *RouteSet) Reset() {
 	*x = RouteSet{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[4]
+	mi := &file_waymark_v1_tables_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -532,7 +650,7 @@ func (x *RouteSet) String() string {
 func (*RouteSet) ProtoMessage() {}
 
 func (x *RouteSet) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[4]
+	mi := &file_waymark_v1_tables_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -545,7 +663,7 @@ func (x *RouteSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RouteSet.ProtoReflect.Descriptor instead.
 func (*RouteSet) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{4}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RouteSet) GetPrefixes() []string {
@@ -571,7 +689,7 @@ type Prefixes struct {
 
 func (x *Prefixes) Reset() {
 	*x = Prefixes{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[5]
+	mi := &file_waymark_v1_tables_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -583,7 +701,7 @@ func (x *Prefixes) String() string {
 func (*Prefixes) ProtoMessage() {}
 
 func (x *Prefixes) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[5]
+	mi := &file_waymark_v1_tables_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -596,7 +714,7 @@ func (x *Prefixes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Prefixes.ProtoReflect.Descriptor instead.
 func (*Prefixes) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{5}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Prefixes) GetPrefixes() []string {
@@ -623,7 +741,7 @@ type ArpEntry struct {
 
 func (x *ArpEntry) Reset() {
 	*x = ArpEntry{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[6]
+	mi := &file_waymark_v1_tables_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -635,7 +753,7 @@ func (x *ArpEntry) String() string {
 func (*ArpEntry) ProtoMessage() {}
 
 func (x *ArpEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[6]
+	mi := &file_waymark_v1_tables_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -648,7 +766,7 @@ func (x *ArpEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ArpEntry.ProtoReflect.Descriptor instead.
 func (*ArpEntry) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{6}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ArpEntry) GetPort() string {
@@ -704,7 +822,7 @@ type Path struct {
 
 func (x *Path) Reset() {
 	*x = Path{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[7]
+	mi := &file_waymark_v1_tables_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -716,7 +834,7 @@ func (x *Path) String() string {
 func (*Path) ProtoMessage() {}
 
 func (x *Path) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[7]
+	mi := &file_waymark_v1_tables_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -729,7 +847,7 @@ func (x *Path) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Path.ProtoReflect.Descriptor instead.
 func (*Path) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{7}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Path) GetHops() []*Hop {
@@ -749,7 +867,7 @@ type Hop struct {
 
 func (x *Hop) Reset() {
 	*x = Hop{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[8]
+	mi := &file_waymark_v1_tables_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -761,7 +879,7 @@ func (x *Hop) String() string {
 func (*Hop) ProtoMessage() {}
 
 func (x *Hop) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[8]
+	mi := &file_waymark_v1_tables_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -774,7 +892,7 @@ func (x *Hop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hop.ProtoReflect.Descriptor instead.
 func (*Hop) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{8}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Hop) GetRealm() string {
@@ -806,7 +924,7 @@ type Revocation struct {
 
 func (x *Revocation) Reset() {
 	*x = Revocation{}
-	mi := &file_waymark_v1_tables_proto_msgTypes[9]
+	mi := &file_waymark_v1_tables_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -818,7 +936,7 @@ func (x *Revocation) String() string {
 func (*Revocation) ProtoMessage() {}
 
 func (x *Revocation) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_tables_proto_msgTypes[9]
+	mi := &file_waymark_v1_tables_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -831,7 +949,7 @@ func (x *Revocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
 func (*Revocation) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{9}
+	return file_waymark_v1_tables_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Revocation) GetTarget() isRevocation_Target {
@@ -897,7 +1015,7 @@ var File_waymark_v1_tables_proto protoreflect.FileDescriptor
 const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\n" +
 	"\x17waymark/v1/tables.proto\x12\n" +
-	"waymark.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xae\x02\n" +
+	"waymark.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd7\x02\n" +
 	"\bNeighbor\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12\x10\n" +
@@ -912,8 +1030,12 @@ const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\bsnapp_id\x18\a \x01(\rH\x00R\asnappId\x88\x01\x01\x12\x12\n" +
 	"\x04edge\x18\b \x01(\bR\x04edge\x12\x16\n" +
 	"\x06inside\x18\v \x01(\bR\x06inside\x12\x16\n" +
-	"\x06beyond\x18\f \x03(\tR\x06beyondB\v\n" +
-	"\t_snapp_id\"[\n" +
+	"\x06beyond\x18\f \x03(\tR\x06beyond\x12'\n" +
+	"\x05drain\x18\r \x01(\x0e2\x11.waymark.v1.DrainR\x05drainB\v\n" +
+	"\t_snapp_id\"L\n" +
+	"\rNeighborDrain\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
+	"\x05drain\x18\x02 \x01(\x0e2\x11.waymark.v1.DrainR\x05drain\"[\n" +
 	"\tVnodeRule\x12\x14\n" +
 	"\x05vnode\x18\x01 \x01(\tR\x05vnode\x12\x1d\n" +
 	"\n" +
@@ -956,7 +1078,13 @@ const file_waymark_v1_tables_proto_rawDesc = "" +
 	"\x05vnode\x18\x01 \x01(\tH\x00R\x05vnode\x12\x16\n" +
 	"\x05realm\x18\x02 \x01(\tH\x00R\x05realm\x12&\n" +
 	"\x04path\x18\x03 \x01(\v2\x10.waymark.v1.PathH\x00R\x04pathB\b\n" +
-	"\x06target*h\n" +
+	"\x06target*L\n" +
+	"\x05Drain\x12\x15\n" +
+	"\x11DRAIN_UNSPECIFIED\x10\x00\x12\x0e\n" +
+	"\n" +
+	"DRAIN_NONE\x10\x01\x12\r\n" +
+	"\tDRAIN_NEW\x10\x02\x12\r\n" +
+	"\tDRAIN_ALL\x10\x03*h\n" +
 	"\aRefusal\x12\x17\n" +
 	"\x13REFUSAL_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11REFUSAL_BLACKHOLE\x10\x01\x12\x17\n" +
@@ -980,36 +1108,40 @@ func file_waymark_v1_tables_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_tables_proto_rawDescData
 }
 
-var file_waymark_v1_tables_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_waymark_v1_tables_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_waymark_v1_tables_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_waymark_v1_tables_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_waymark_v1_tables_proto_goTypes = []any{
-	(Refusal)(0),                  // 0: waymark.v1.Refusal
-	(RouteOrigin)(0),              // 1: waymark.v1.RouteOrigin
-	(*Neighbor)(nil),              // 2: waymark.v1.Neighbor
-	(*VnodeRule)(nil),             // 3: waymark.v1.VnodeRule
-	(*Route)(nil),                 // 4: waymark.v1.Route
-	(*NextHop)(nil),               // 5: waymark.v1.NextHop
-	(*RouteSet)(nil),              // 6: waymark.v1.RouteSet
-	(*Prefixes)(nil),              // 7: waymark.v1.Prefixes
-	(*ArpEntry)(nil),              // 8: waymark.v1.ArpEntry
-	(*Path)(nil),                  // 9: waymark.v1.Path
-	(*Hop)(nil),                   // 10: waymark.v1.Hop
-	(*Revocation)(nil),            // 11: waymark.v1.Revocation
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(Drain)(0),                    // 0: waymark.v1.Drain
+	(Refusal)(0),                  // 1: waymark.v1.Refusal
+	(RouteOrigin)(0),              // 2: waymark.v1.RouteOrigin
+	(*Neighbor)(nil),              // 3: waymark.v1.Neighbor
+	(*NeighborDrain)(nil),         // 4: waymark.v1.NeighborDrain
+	(*VnodeRule)(nil),             // 5: waymark.v1.VnodeRule
+	(*Route)(nil),                 // 6: waymark.v1.Route
+	(*NextHop)(nil),               // 7: waymark.v1.NextHop
+	(*RouteSet)(nil),              // 8: waymark.v1.RouteSet
+	(*Prefixes)(nil),              // 9: waymark.v1.Prefixes
+	(*ArpEntry)(nil),              // 10: waymark.v1.ArpEntry
+	(*Path)(nil),                  // 11: waymark.v1.Path
+	(*Hop)(nil),                   // 12: waymark.v1.Hop
+	(*Revocation)(nil),            // 13: waymark.v1.Revocation
+	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
 }
 var file_waymark_v1_tables_proto_depIdxs = []int32{
-	5,  // 0: waymark.v1.Route.next_hops:type_name -> waymark.v1.NextHop
-	0,  // 1: waymark.v1.Route.refusal:type_name -> waymark.v1.Refusal
-	1,  // 2: waymark.v1.Route.origin:type_name -> waymark.v1.RouteOrigin
-	4,  // 3: waymark.v1.RouteSet.route:type_name -> waymark.v1.Route
-	12, // 4: waymark.v1.ArpEntry.heard_time:type_name -> google.protobuf.Timestamp
-	10, // 5: waymark.v1.Path.hops:type_name -> waymark.v1.Hop
-	9,  // 6: waymark.v1.Revocation.path:type_name -> waymark.v1.Path
-	7,  // [7:7] is the sub-list for method output_type
-	7,  // [7:7] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	0,  // 0: waymark.v1.Neighbor.drain:type_name -> waymark.v1.Drain
+	0,  // 1: waymark.v1.NeighborDrain.drain:type_name -> waymark.v1.Drain
+	7,  // 2: waymark.v1.Route.next_hops:type_name -> waymark.v1.NextHop
+	1,  // 3: waymark.v1.Route.refusal:type_name -> waymark.v1.Refusal
+	2,  // 4: waymark.v1.Route.origin:type_name -> waymark.v1.RouteOrigin
+	6,  // 5: waymark.v1.RouteSet.route:type_name -> waymark.v1.Route
+	14, // 6: waymark.v1.ArpEntry.heard_time:type_name -> google.protobuf.Timestamp
+	12, // 7: waymark.v1.Path.hops:type_name -> waymark.v1.Hop
+	11, // 8: waymark.v1.Revocation.path:type_name -> waymark.v1.Path
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_tables_proto_init() }
@@ -1018,8 +1150,8 @@ func file_waymark_v1_tables_proto_init() {
 		return
 	}
 	file_waymark_v1_tables_proto_msgTypes[0].OneofWrappers = []any{}
-	file_waymark_v1_tables_proto_msgTypes[3].OneofWrappers = []any{}
-	file_waymark_v1_tables_proto_msgTypes[9].OneofWrappers = []any{
+	file_waymark_v1_tables_proto_msgTypes[4].OneofWrappers = []any{}
+	file_waymark_v1_tables_proto_msgTypes[10].OneofWrappers = []any{
 		(*Revocation_Vnode)(nil),
 		(*Revocation_Realm)(nil),
 		(*Revocation_Path)(nil),
@@ -1029,8 +1161,8 @@ func file_waymark_v1_tables_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_tables_proto_rawDesc), len(file_waymark_v1_tables_proto_rawDesc)),
-			NumEnums:      2,
-			NumMessages:   10,
+			NumEnums:      3,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

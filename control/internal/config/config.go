@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
@@ -28,11 +29,12 @@ type Config struct {
 	LogLevel       slog.Level
 	LogJSON        bool
 
-	Forwarder     dataplane.Config
-	Ports         []Port
-	DPDK          DPDK
-	KernelTable   kernel.Table // zero for none
-	Master, SNAPP state.KeyPolicy
+	Forwarder       dataplane.Config
+	Ports           []Port
+	DPDK            DPDK
+	KernelTable     kernel.Table // zero for none
+	Master, SNAPP   state.KeyPolicy
+	KeepAccountKeys time.Duration
 
 	// Tables holds the keys and the entries.
 	Tables   *dataplane.Tables
@@ -118,7 +120,7 @@ func parse(path string) (*Config, error) {
 
 // File returns what the configuration says of the state.
 func (c *Config) File() state.File {
-	return state.File{Tables: c.Tables, Master: c.Master, SNAPP: c.SNAPP}
+	return state.File{Tables: c.Tables, Master: c.Master, SNAPP: c.SNAPP, KeepAccountKeys: c.KeepAccountKeys}
 }
 
 // CheckReload reports whether a running forwarder can go from c to next.

@@ -134,7 +134,7 @@ func parseOwnAddress(text string) (netip.Prefix, error) {
 
 func parseProtocol(text string) (dataplane.Protocol, error) {
 	var names []string
-	for _, p := range dataplane.Forwarded() {
+	for _, p := range dataplane.Acceptable() {
 		names = append(names, string(p))
 	}
 	name, err := yamldoc.Choice(text, names...)

@@ -1,14 +1,17 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/entry"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/crypto"
@@ -74,6 +77,12 @@ func (c *Config) settings() []setting {
 		{name: "snapp.neighbor_bits", parse: number(&f.NeighborBits, wire.MinNeighborBits, wire.MaxNeighborBits)},
 		{name: "snapp.bind_ttl", parse: c.parseBindTTL},
 		{name: "snapp.reroute_pinned", parse: boolean(&f.ReroutePinned)},
+		{name: "snapp.opaque", parse: boolean(&f.Opaque)},
+		{name: "snapp.flow_cache", parse: orOff(number(&f.FlowCache, dataplane.MinFlowCache, dataplane.MaxFlowCache))},
+		{name: "snapp.anonymity", parse: boolean(&f.Anonymity)},
+		{name: "snapp.anonymous_address", parse: into(&f.AnonymousAddress, parseAnonymousAddress)},
+		{name: "snapp.setup_rate", parse: number(&f.SetupRate, 1, dataplane.MaxSetupRate)},
+		{name: "snapp.keep_account_keys", parse: orOff(duration(&c.KeepAccountKeys)), fallback: "7d", reloads: true},
 	}
 }
 
@@ -96,6 +105,19 @@ func boolean(field *bool) parser { return into(field, yamldoc.Bool) }
 
 func number[N ~int | ~uint8 | ~uint16](field *N, least, most N) parser {
 	return into(field, yamldoc.NumberIn(least, most))
+}
+
+// orOff leaves a field at zero for "off".
+func orOff(parse parser) parser {
+	return func(text string) error {
+		if yamldoc.IsOff(text) {
+			return nil
+		}
+		if err := parse(text); err != nil {
+			return fmt.Errorf("%w, or off", err)
+		}
+		return nil
+	}
 }
 
 func duration(field *time.Duration) parser {
@@ -137,13 +159,8 @@ func (c *Config) parseARPLifetime(text string) error {
 }
 
 func (c *Config) parseBacklogPackets(text string) error {
-	if c.Forwarder.BacklogPackets = new(0); yamldoc.IsOff(text) {
-		return nil
-	}
-	if err := number(c.Forwarder.BacklogPackets, dataplane.MinBacklogPackets, dataplane.MaxBacklogPackets)(text); err != nil {
-		return fmt.Errorf("%w, or off", err)
-	}
-	return nil
+	c.Forwarder.BacklogPackets = new(0)
+	return orOff(number(c.Forwarder.BacklogPackets, dataplane.MinBacklogPackets, dataplane.MaxBacklogPackets))(text)
 }
 
 func (c *Config) parseBacklogDelay(text string) error {
@@ -208,4 +225,9 @@ func (c *Config) parseBindTTL(text string) error {
 	bind, err := yamldoc.Bool(text)
 	c.Forwarder.IgnoreTTL = !bind
 	return err
+}
+
+func parseAnonymousAddress(text string) (netip.Addr, error) {
+	addr, err := entry.ParseAddress(text)
+	return addr, cmp.Or(err, dataplane.CheckAnonymousAddress(addr))
 }

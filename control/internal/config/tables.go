@@ -5,13 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
+	"time"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/certs"
 	"github.com/waymark-net/waymark/internal/keyfile"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
@@ -30,10 +34,15 @@ func tables() []table {
 		{"icing.vnode_rules", "put_vnode_rule"},
 		{"icing.paths", "put_path"},
 		{"icing.revocations", "put_revocation"},
+		{"snapp.blocked", "put_blocked"},
 	}
 }
 
-func tableNames() (names []string) {
+// trustedTable lists files, where the API has their certificates.
+const trustedTable = "snapp.trusted"
+
+func tableNames() []string {
+	names := []string{trustedTable}
 	for _, t := range tables() {
 		names = append(names, t.name)
 	}
@@ -60,8 +69,46 @@ func (c *Config) readTables() error {
 			}
 		}
 	}
+	if err := c.readTrusted(editor); err != nil {
+		return c.blame(trustedTable, err)
+	}
 	c.Tables = editor.Tables()
+	if every := c.SNAPP.RotateEvery; c.Tables.Sizes().Trusted > 0 && every > 0 && c.KeepAccountKeys/every > state.MaxAccountKeys {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("snapp.keep_account_keys is cut to %v, for only %d keys are kept", every*state.MaxAccountKeys, state.MaxAccountKeys))
+	}
 	return nil
+}
+
+// readTrusted lets a certificate be in several files, as it is in bundles.
+func (c *Config) readTrusted(editor entry.Editor) error {
+	items, err := c.file.values[trustedTable].List()
+	for i := 0; i < len(items) && err == nil; i++ {
+		var name string
+		if name, err = items[i].Text(); err == nil {
+			if err = c.trustFile(editor, name); err != nil {
+				err = items[i].Errorf("%w", err)
+			}
+		}
+	}
+	return err
+}
+
+func (c *Config) trustFile(editor entry.Editor, name string) error {
+	if name == "" || strings.Contains(name, "-----BEGIN") { // which could be a key
+		return errors.New("give the name of a PEM file")
+	}
+	path := c.file.resolve(name)
+	certificates, err := certs.ReadCertificates(path)
+	for _, certificate := range certificates {
+		subject, err := editor.Apply(entry.Trust(certificate))
+		if err != nil {
+			return fmt.Errorf("%s: %s: %w", path, subject, err)
+		}
+		if time.Now().After(certificate.NotAfter) {
+			c.Warnings = append(c.Warnings, fmt.Sprintf("%s: %s expired on %s", path, subject, certificate.NotAfter.Format(time.DateOnly)))
+		}
+	}
+	return err
 }
 
 func (t table) put(editor entry.Editor, item yamldoc.Value) error {

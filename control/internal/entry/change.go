@@ -32,6 +32,8 @@ func (e Editor) Apply(change *apiv1.Change) (subject string, err error) {
 		return about("neighbor", c.PutNeighbor.GetName()), with(e, e.PutNeighbor, key, change)(e.neighbor(c.PutNeighbor))
 	case *apiv1.Change_DeleteNeighbor:
 		return about("neighbor", c.DeleteNeighbor), with(e, e.DeleteNeighbor, neighborKey, nil)(c.DeleteNeighbor, nil)
+	case *apiv1.Change_DrainNeighbor:
+		return about("neighbor", c.DrainNeighbor.GetName()), e.drainNeighbor(c.DrainNeighbor)
 	case *apiv1.Change_PutVnodeRule:
 		key := func(r dataplane.VnodeRule) Key { return ruleKey(r.Prefix) }
 		return about("vnode rule", c.PutVnodeRule.GetVnode()), with(e, e.PutVnodeRule, key, change)(vnodeRule(c.PutVnodeRule))
@@ -56,6 +58,14 @@ func (e Editor) Apply(change *apiv1.Change) (subject string, err error) {
 		return "revocation", with(e, e.PutRevocation, revocationKey, change)(revocation(c.PutRevocation))
 	case *apiv1.Change_DeleteRevocation:
 		return "revocation", with(e, e.DeleteRevocation, revocationKey, nil)(revocation(c.DeleteRevocation))
+	case *apiv1.Change_PutTrusted:
+		return e.putTrusted(c.PutTrusted.GetDer())
+	case *apiv1.Change_DeleteTrusted:
+		return "certificate", with(e, e.DeleteTrusted, trustedKey, nil)(parseFingerprint(c.DeleteTrusted))
+	case *apiv1.Change_PutBlocked:
+		return "blocked sender", with(e, e.PutBlocked, blockedKey, change)(senderID(c.PutBlocked))
+	case *apiv1.Change_DeleteBlocked:
+		return "blocked sender", with(e, e.DeleteBlocked, blockedKey, nil)(senderID(c.DeleteBlocked))
 	}
 	return "change", errors.New("it is empty, or of a kind that this version does not know")
 }
@@ -127,6 +137,11 @@ func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 	for _, reach := range m.GetBeyond() {
 		n.Beyond = append(n.Beyond, field(r, "beyond", reach, dataplane.ParseReach))
 	}
+	if d := m.GetDrain(); d < 0 || d > apiv1.Drain_DRAIN_ALL {
+		return n, errors.New("drain: it is of a kind that this version does not know")
+	} else if d > apiv1.Drain_DRAIN_NONE {
+		n.Drain = dataplane.Drain(d - apiv1.Drain_DRAIN_NONE)
+	}
 	if m != nil && m.SnappId != nil {
 		if m.GetSnappId() > math.MaxUint16 {
 			return n, fmt.Errorf("snapp_id: %d is over %d", m.GetSnappId(), math.MaxUint16)
@@ -134,6 +149,22 @@ func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 		n.SNAPPID = new(wire.NeighborID(m.GetSnappId()))
 	}
 	return n, r.err
+}
+
+// drainNeighbor is noted as a put of the whole neighbor.
+func (e Editor) drainNeighbor(m *apiv1.NeighborDrain) error {
+	if m.GetDrain() == apiv1.Drain_DRAIN_UNSPECIFIED {
+		return errors.New("drain: it must be none, new or all")
+	}
+	for n := range e.Tables().Neighbors() {
+		if n.Name == m.GetName() {
+			put := Neighbor(n)
+			put.Drain = m.GetDrain()
+			_, err := e.Apply(&apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: put}})
+			return err
+		}
+	}
+	return dataplane.ErrNotFound
 }
 
 // ParseStationMAC reads the MAC address of one station.

@@ -1,6 +1,9 @@
 package entry
 
 import (
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/hex"
 	"fmt"
 	"iter"
 	"net/netip"
@@ -10,6 +13,7 @@ import (
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // A Key names an entry in one way, however it was written: its table, and then its name. Keys are
@@ -23,16 +27,24 @@ const (
 	VnodeRules  Key = "vnode_rule/"
 	Paths       Key = "path/"
 	Revocations Key = "revocation/"
+	Trusted     Key = "trusted/"
+	Blocked     Key = "blocked/"
 )
 
 // Tables returns them in the order in which they can refer to each other.
-func Tables() []Key { return []Key{Neighbors, Routes, VnodeRules, Paths, Revocations} }
+func Tables() []Key {
+	return []Key{Neighbors, Routes, VnodeRules, Paths, Revocations, Trusted, Blocked}
+}
 
 // In reports whether k is of a table.
 func (k Key) In(table Key) bool { return strings.HasPrefix(string(k), string(table)) }
 
 func neighborKey(name string) Key { return Neighbors + Key(name) }
 func ruleKey(p realm.Prefix) Key  { return VnodeRules + Key(p.IP().String()) }
+
+func trustedKey(f fingerprint) Key           { return Trusted + Key(hex.EncodeToString(f[:])) }
+func certificateKey(c *x509.Certificate) Key { return trustedKey(sha256.Sum256(c.Raw)) }
+func blockedKey(id wire.SenderID) Key        { return Blocked + Key(id.String()) }
 
 func routeKey(p netip.Prefix) Key {
 	var room [32]byte
@@ -84,6 +96,12 @@ func All(t *dataplane.Tables) iter.Seq2[Key, *apiv1.Change] {
 		}
 		for r := range t.Revocations() {
 			more = more && yield(revocationKey(r), &apiv1.Change{Change: &apiv1.Change_PutRevocation{PutRevocation: Revocation(r)}})
+		}
+		for c := range t.Trusted() {
+			more = more && yield(certificateKey(c), Trust(c))
+		}
+		for id := range t.Blocked() {
+			more = more && yield(blockedKey(id), &apiv1.Change{Change: &apiv1.Change_PutBlocked{PutBlocked: BlockedSender(id)}})
 		}
 	}
 }

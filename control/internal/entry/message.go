@@ -28,6 +28,9 @@ func Neighbor(n dataplane.Neighbor) *apiv1.Neighbor {
 	for _, reach := range n.Beyond {
 		m.Beyond = append(m.Beyond, reach.String())
 	}
+	if n.Drain != dataplane.DrainNone {
+		m.Drain = apiv1.Drain_DRAIN_NONE + apiv1.Drain(n.Drain)
+	}
 	if n.SNAPPID != nil {
 		m.SnappId = new(uint32(*n.SNAPPID))
 	}
@@ -63,20 +66,24 @@ func Sizes(s dataplane.Sizes) *apiv1.TableSizes {
 	return &apiv1.TableSizes{
 		Neighbors: uint32(s.Neighbors), VnodeRules: uint32(s.VnodeRules), Routes: uint32(s.Routes),
 		Paths: uint32(s.Paths), Revocations: uint32(s.Revocations), KernelRoutes: uint32(s.KernelRoutes),
+		Trusted: uint32(s.Trusted), Blocked: uint32(s.Blocked),
 	}
 }
 
-// Shorthand lets files write a hop as "REALM:VNODE", and a next hop as a gateway or a neighbor alone.
+// Shorthand lets files write a hop as "REALM:VNODE", a next hop as a gateway or a neighbor alone, and a blocked
+// sender as its ID.
 func Shorthand(m proto.Message, text string) (has bool, err error) {
-	if next, ok := m.(*apiv1.NextHop); ok {
-		proto.Merge(next, client.NextHop(text))
-		return true, nil
-	}
-	hop, ok := m.(*apiv1.Hop)
-	if !ok {
+	switch m := m.(type) {
+	case *apiv1.NextHop:
+		proto.Merge(m, client.NextHop(text))
+	case *apiv1.BlockedSender:
+		m.Id = text
+	case *apiv1.Hop:
+		parsed, err := realm.ParseHop(text)
+		m.Realm, m.Vnode = parsed.Realm.String(), uint32(parsed.Vnode)
+		return true, err
+	default:
 		return false, nil
 	}
-	parsed, err := realm.ParseHop(text)
-	hop.Realm, hop.Vnode = parsed.Realm.String(), uint32(parsed.Vnode)
-	return true, err
+	return true, nil
 }

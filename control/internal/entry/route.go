@@ -66,7 +66,7 @@ func parseRoute(m *apiv1.Route) (route dataplane.Route, err error) {
 	route.Refusal = dataplane.Refusal(m.GetRefusal())
 	for _, h := range hops {
 		if h != nil && h.Weight != nil && h.GetWeight() == 0 {
-			return route, errors.New("weight: it must be 1 or more; to drain a next hop, leave it out")
+			return route, errors.New("weight: it must be 1 or more; leave the next hop out, or drain its neighbor")
 		}
 		route.NextHops = append(route.NextHops, dataplane.NextHop{
 			Neighbor: h.GetNeighbor(), Gateway: optional(r, "gateway", h.GetGateway(), ParseAddress), Port: h.GetPort(), Weight: int(h.GetWeight()),

@@ -4,6 +4,8 @@ package metrics
 
 import (
 	"cmp"
+	"crypto/x509"
+	"iter"
 	"net/http"
 	"slices"
 	"strconv"
@@ -67,6 +69,8 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	config := tables.Config()
 	s.traffic(counters.Traffic)
 	s.keys(&counters, &config)
+	s.snapp(counters.Workers, &config)
+	s.trust(tables.Trusted())
 	s.tables(tables.Sizes())
 	report := c.Health()
 	s.ports(report.Ports, config.Ports)
@@ -129,7 +133,7 @@ func (s scrape) traffic(rows []dataplane.Traffic) {
 	forgeries := map[dataplane.Protocol][]drop.Reason{
 		dataplane.ICING: {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.ICINGBadTrailer, drop.SlowPathFull},
 		dataplane.IPv4:  {drop.ARPUnanswered},
-		dataplane.SNAPP: {drop.SNAPPBadAuthenticator},
+		dataplane.SNAPP: {drop.SNAPPBadAuthenticator, drop.SNAPPBadSeal, drop.SNAPPBadMAC, drop.SNAPPBadSignature, drop.SNAPPSetupLimit},
 	}
 	for _, t := range rows {
 		values := []string{t.Port, strconv.Itoa(t.Worker), string(t.Protocol)}
@@ -169,11 +173,41 @@ func (s scrape) keys(c *dataplane.Counters, config *dataplane.Config) {
 	s.counter("names_refused_total", "Realm names that turned out to be no public key.")(c.KeyCache.Refused)
 }
 
+func (s scrape) snapp(workers []dataplane.WorkerCounters, config *dataplane.Config) {
+	cached := s.gauge("snapp_flow_cache_entries", "Entries of the flow cache that are taken, some by dead flows.", "worker")
+	room := s.gauge("snapp_flow_cache_capacity_entries", "How many flows the cache can keep.", "worker")
+	admitted := s.counter("snapp_flow_cache_admissions_total", "Flows that have entered the cache.", "worker")
+	evicted := s.counter("snapp_flow_cache_evictions_total", "Flows that have had to make room for others.", "worker")
+	rerouted := s.counter("snapp_rerouted_packets_total", "Packets of pinned flows that were rerouted in place.", "worker")
+	checked := s.counter("snapp_setups_checked_total", "Signed SETUPs that the slow path has judged, either way.", "worker")
+	waiting := s.gauge("snapp_setups_waiting_packets", "Signed SETUPs that are waiting to be checked.", "worker")
+	for id, w := range workers {
+		worker := strconv.Itoa(id)
+		cached(uint64(w.SNAPP.CachedFlows), worker)
+		room(uint64(config.FlowCache), worker)
+		admitted(w.SNAPP.FlowsAdmitted, worker)
+		evicted(w.SNAPP.FlowsEvicted, worker)
+		rerouted(w.SNAPP.Rerouted, worker)
+		checked(w.SNAPP.SetupsChecked, worker)
+		waiting(uint64(w.SNAPP.SetupsWaiting), worker)
+	}
+}
+
+func (s scrape) trust(trusted iter.Seq[*x509.Certificate]) {
+	var first uint64
+	for c := range trusted {
+		if end := uint64(max(c.NotAfter.Unix(), 1)); first == 0 || end < first {
+			first = end
+		}
+	}
+	s.gauge("snapp_trusted_expiry_timestamp_seconds", "When the first of the trusted certificates ends, or 0 without any.")(first)
+}
+
 func (s scrape) tables(sizes dataplane.Sizes) {
 	entries := s.gauge("table_entries", "Entries in each table.", "table")
 	for table, n := range map[string]int{
 		"neighbors": sizes.Neighbors, "vnode_rules": sizes.VnodeRules, "routes": sizes.Routes, "kernel_routes": sizes.KernelRoutes,
-		"paths": sizes.Paths, "revocations": sizes.Revocations,
+		"paths": sizes.Paths, "revocations": sizes.Revocations, "trusted": sizes.Trusted, "blocked": sizes.Blocked,
 	} {
 		entries(uint64(n), table)
 	}

@@ -69,6 +69,18 @@ func (s *service) ListRevocations(_ *apiv1.ListRevocationsRequest, stream grpc.S
 	})
 }
 
+func (s *service) ListTrusted(_ *apiv1.ListTrustedRequest, stream grpc.ServerStreamingServer[apiv1.ListTrustedResponse]) error {
+	return sendPages(s.Forwarder.Tables().Trusted(), entry.TrustedCertificate, func(page []*apiv1.TrustedCertificate) error {
+		return stream.Send(&apiv1.ListTrustedResponse{Certificates: page})
+	})
+}
+
+func (s *service) ListBlocked(_ *apiv1.ListBlockedRequest, stream grpc.ServerStreamingServer[apiv1.ListBlockedResponse]) error {
+	return sendPages(s.Forwarder.Tables().Blocked(), entry.BlockedSender, func(page []*apiv1.BlockedSender) error {
+		return stream.Send(&apiv1.ListBlockedResponse{Senders: page})
+	})
+}
+
 func (s *service) ListArpEntries(_ *apiv1.ListArpEntriesRequest, stream grpc.ServerStreamingServer[apiv1.ListArpEntriesResponse]) error {
 	describe := func(e dataplane.ARPEntry) *apiv1.ArpEntry {
 		m := &apiv1.ArpEntry{Port: e.Port, Address: e.Address.String(), Mac: entry.MAC(e.MAC), Failed: e.Failed, Static: e.Static}

@@ -57,14 +57,16 @@ type Server struct {
 type service struct {
 	apiv1.UnimplementedForwarderServiceServer
 	Backend
-	started  time.Time
-	stopping context.Context
+	started     time.Time
+	stopping    context.Context
+	attributing chan struct{} // full while Attribute runs
 }
 
 // New returns a server that is ready to Serve.
 func New(b Backend) *Server {
 	stopping, stop := context.WithCancel(context.Background())
-	s, api := &Server{health: grpchealth.NewServer(), stop: stop}, &service{Backend: b, started: time.Now(), stopping: stopping}
+	s := &Server{health: grpchealth.NewServer(), stop: stop}
+	api := &service{Backend: b, started: time.Now(), stopping: stopping, attributing: make(chan struct{}, 1)}
 	limitedTo := func(request int, streams uint32) *grpc.Server {
 		g := grpc.NewServer(append(b.Gate.Options(), grpc.MaxRecvMsgSize(request), grpc.MaxConcurrentStreams(streams), grpc.MaxHeaderListSize(16<<10))...)
 		apiv1.RegisterForwarderServiceServer(g, api)

@@ -9,6 +9,8 @@ import (
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/internal/version"
 )
@@ -20,7 +22,7 @@ func (s *service) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Ge
 		Version: version.String(), StartTime: timestamppb.New(s.started), Kernel: config.Kernel.String(),
 		Workers: uint32(config.Workers), MetricsAddress: s.MetricsAddress, Tables: entry.Sizes(t.Sizes()),
 		ControlAddress: s.ControlAddress, Live: health.Live(), Ready: health.Ready(), Problems: health.Problems(),
-		SlowPathCapacity: uint32(config.SlowPathPackets),
+		SlowPathCapacity: uint32(config.SlowPathPackets), Snapp: snappStatus(&config, s.State.AccountKeys()),
 	}
 	if health.ReloadError != nil {
 		r.ReloadError = health.ReloadError.Error()
@@ -40,6 +42,17 @@ func (s *service) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Ge
 		r.Ports = append(r.Ports, p)
 	}
 	return r, nil
+}
+
+func snappStatus(c *dataplane.Config, keys []state.AccountKey) *apiv1.SnappStatus {
+	m := &apiv1.SnappStatus{Opaque: c.Opaque, FlowCache: uint32(c.FlowCache), SetupRate: uint32(c.SetupRate), AccountKeys: uint32(len(keys))}
+	if c.Anonymity {
+		m.AnonymousAddress = c.AnonymousAddress.String()
+	}
+	if len(keys) > 0 {
+		m.AccountStartTime = timestamppb.New(keys[len(keys)-1].Since)
+	}
+	return m
 }
 
 func texts(prefixes []netip.Prefix) (texts []string) {
@@ -70,6 +83,10 @@ func (s *service) GetCounters(context.Context, *apiv1.GetCountersRequest) (*apiv
 		r.Workers = append(r.Workers, &apiv1.WorkerCounters{
 			Worker: uint32(id), KeyHits: w.KeyHits, KeyMisses: w.KeyMisses, VnodeKeyMisses: w.VnodeKeyMisses, Waiting: uint32(w.Waiting),
 			Busy: durationpb.New(w.Busy), AwaitingArp: uint32(w.AwaitingARP), Backlog: uint32(w.Backlog),
+			Snapp: &apiv1.SnappCounters{
+				CachedFlows: uint32(w.SNAPP.CachedFlows), FlowsAdmitted: w.SNAPP.FlowsAdmitted, FlowsEvicted: w.SNAPP.FlowsEvicted,
+				Rerouted: w.SNAPP.Rerouted, SetupsChecked: w.SNAPP.SetupsChecked, SetupsWaiting: uint32(w.SNAPP.SetupsWaiting),
+			},
 		})
 	}
 	return r, nil

@@ -67,13 +67,19 @@ func (k *keyring) changedRecords(s *store.Store, t *dataplane.Tables) (changed [
 			series.file, stored(series.Current, series.since, time.Time{}), stored(series.Previous, series.previousSince, series.previousUntil),
 		}
 	}
+	values := map[entry.Key][]byte{}
+	if values[accountsRecord], err = k.accounts.encode(); err != nil {
+		return nil, err
+	}
 	for kind, record := range records {
-		r := store.Record{Key: string(recordOfKey(kind))}
-		if record.Current != nil {
-			if r.Value, err = json.Marshal(record); err != nil {
+		if values[recordOfKey(kind)] = nil; record.Current != nil {
+			if values[recordOfKey(kind)], err = json.Marshal(record); err != nil {
 				return nil, err
 			}
 		}
+	}
+	for key, value := range values {
+		r := store.Record{Key: string(key), Value: value}
 		if old, err := s.Get(r.Key); err != nil {
 			return nil, err
 		} else if !bytes.Equal(old, r.Value) {
@@ -96,6 +102,9 @@ func restoreKeys(s *store.Store, empty *dataplane.Tables) (*dataplane.Tables, ke
 }
 
 func (k *keyring) restore(d *dataplane.Draft, r store.Record) error {
+	if entry.Key(r.Key) == accountsRecord {
+		return k.accounts.restore(r.Value)
+	}
 	var record keyRecord
 	if json.Unmarshal(r.Value, &record) != nil || record.Current == nil { // the error could quote a secret
 		return errors.New("it is not the record of a key, which has a current secret, and times such as 2026-01-31T12:00:00Z")
@@ -140,7 +149,7 @@ func (s *series) restore(d *dataplane.Draft, record keyRecord) error {
 func (k *keyring) adopt(d *dataplane.Draft, file File, snappGrace time.Duration) error {
 	k.adoptRealmKey(d, file.Tables.RealmKey())
 	master, snapp := k.of(apiv1.KeyKind_KEY_KIND_MASTER), k.of(apiv1.KeyKind_KEY_KIND_SNAPP)
-	master.KeyPolicy, snapp.KeyPolicy = file.Master, file.SNAPP
+	master.KeyPolicy, snapp.KeyPolicy, k.accounts.keep = file.Master, file.SNAPP, file.KeepAccountKeys
 	return errors.Join(master.adopt(d, file.Tables.MasterKeys().Current, master.Grace), snapp.adopt(d, file.Tables.SNAPPKeys().Current, snappGrace))
 }
 

@@ -34,6 +34,7 @@ type keyring struct {
 	realmSince time.Time
 	realmFile  string // the name of the realm whose key the config has
 	series     [2]series
+	accounts   accounts
 }
 
 // A series is one kind of symmetric key.
@@ -142,9 +143,10 @@ func (s *series) rotation() time.Time {
 	return at
 }
 
-// nextEvent returns when a key is next due to retire or to rotate, or zero. Rotation has a time before
-// which it is not tried.
-func (k *keyring) nextEvent(notBefore time.Time) (first time.Time) {
+// nextEvent returns when a key is next due to retire, to rotate or to be forgotten, or zero. Rotation has a time
+// before which it is not tried.
+func (k *keyring) nextEvent(notBefore time.Time) time.Time {
+	first := k.accounts.nextEnd()
 	for _, s := range k.series {
 		at := s.rotation()
 		if s.Previous != nil {
@@ -160,8 +162,10 @@ func (k *keyring) nextEvent(notBefore time.Time) (first time.Time) {
 }
 
 func (k *keyring) retire(d *dataplane.Draft) (err error) {
+	now := time.Now()
+	k.accounts.prune(now)
 	for i := range k.series {
-		if s := &k.series[i]; s.Previous != nil && !time.Now().Before(s.previousUntil) {
+		if s := &k.series[i]; s.Previous != nil && !now.Before(s.previousUntil) {
 			s.Previous = nil
 			err = errors.Join(err, s.set(d, s.KeyPair))
 		}

@@ -21,6 +21,8 @@ import (
 type File struct {
 	Tables        *dataplane.Tables
 	Master, SNAPP KeyPolicy
+	// KeepAccountKeys is how long after the end of a SNAPP key its packets can be attributed.
+	KeepAccountKeys time.Duration
 }
 
 // A declaration is the entries of a config file.

@@ -1,6 +1,8 @@
 package state
 
 import (
+	"time"
+
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/entry"
 	"github.com/waymark-net/waymark/control/internal/store"
@@ -65,6 +67,9 @@ func (s *State) update(how commitment, edit func(*update) error) (*dataplane.Tab
 	t := u.Tables()
 	if how == notAtAll {
 		return t, nil
+	}
+	if u.rekeyed || t.Sizes().Trusted != s.Tables().Sizes().Trusted {
+		u.editKeys().trackAccounts(t.Sizes().Trusted > 0, time.Now())
 	}
 	if err := s.write(u, t); err != nil && how == durably {
 		return nil, &CommitError{err}

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"cmp"
+	"math"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/internal/certs"
+)
+
+func (c *ctl) trust() *cobra.Command {
+	return group("trust", "The certificates of the CAs and senders that accountable SNAPP is taken from",
+		c.changes("put FILE...", "Trust every certificate in some PEM files; no key is sent", arguments(1, math.MaxInt), func(files []string) (changes []*apiv1.Change, err error) {
+			for _, file := range files {
+				found, err := certs.ReadCertificates(file)
+				if err != nil {
+					return nil, err
+				}
+				for _, c := range found {
+					changes = append(changes, &apiv1.Change{Change: &apiv1.Change_PutTrusted{PutTrusted: &apiv1.TrustedCertificate{Der: c.Raw}}})
+				}
+			}
+			return changes, nil
+		}),
+		c.changes("delete FINGERPRINT|FILE", "Refuse its senders' SETUPs; their flows end with the SNAPP key", arguments(1, 1), func(args []string) ([]*apiv1.Change, error) {
+			return distrust(args[0])
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListTrusted, (*apiv1.ListTrustedResponse).GetCertificates,
+			row("NAME", "SENDER ID", "EXPIRES", "FINGERPRINT"), func(t *apiv1.TrustedCertificate) []string {
+				return row(t.GetName(), cmp.Or(t.GetSenderId(), "(a CA)"), when(t.GetExpireTime()), t.GetFingerprint())
+			}))
+}
+
+func distrust(arg string) (changes []*apiv1.Change, err error) {
+	deletion := func(fingerprint string) *apiv1.Change {
+		return &apiv1.Change{Change: &apiv1.Change_DeleteTrusted{DeleteTrusted: fingerprint}}
+	}
+	if _, err := os.Stat(arg); err != nil && strings.Trim(arg, "0123456789abcdefABCDEF:") == "" {
+		return []*apiv1.Change{deletion(arg)}, nil
+	}
+	found, err := certs.ReadCertificates(arg)
+	for _, c := range found {
+		changes = append(changes, deletion(certs.Fingerprint(c)))
+	}
+	return changes, err
+}
+
+func (c *ctl) sender() *cobra.Command {
+	each := func(change func(id string) *apiv1.Change) func([]string) ([]*apiv1.Change, error) {
+		return func(ids []string) (changes []*apiv1.Change, _ error) {
+			for _, id := range ids {
+				changes = append(changes, change(id))
+			}
+			return changes, nil
+		}
+	}
+	blocked := list(c, apiv1.ForwarderServiceClient.ListBlocked, (*apiv1.ListBlockedResponse).GetSenders,
+		row("BLOCKED SENDER"), func(s *apiv1.BlockedSender) []string { return row(s.GetId()) })
+	blocked.Short = "List those that are blocked"
+	return group("sender", "The accountable senders whose packets are stopped", blocked,
+		c.changes("block ID...", "Stop their packets at once", arguments(1, math.MaxInt), each(block)),
+		c.changes("unblock ID...", "Let them flow again", arguments(1, math.MaxInt), each(unblock)))
+}
+
+func block(id string) *apiv1.Change {
+	return &apiv1.Change{Change: &apiv1.Change_PutBlocked{PutBlocked: &apiv1.BlockedSender{Id: id}}}
+}
+
+func unblock(id string) *apiv1.Change {
+	return &apiv1.Change{Change: &apiv1.Change_DeleteBlocked{DeleteBlocked: &apiv1.BlockedSender{Id: id}}}
+}
