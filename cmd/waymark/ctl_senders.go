@@ -14,7 +14,7 @@ import (
 
 func (c *ctl) trust() *cobra.Command {
 	return group("trust", "The certificates of the CAs and senders that accountable SNAPP is taken from",
-		c.changes("put FILE...", "Trust every certificate in some PEM files; no key is sent", arguments(1, math.MaxInt), func(files []string) (changes []*apiv1.Change, err error) {
+		c.changes("put FILE...", "Trust every certificate in some files; no key is sent", arguments(1, math.MaxInt), func(files []string) (changes []*apiv1.Change, err error) {
 			for _, file := range files {
 				found, err := certs.ReadCertificates(file)
 				if err != nil {

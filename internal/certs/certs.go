@@ -3,21 +3,14 @@
 package certs
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/pem"
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-
-	"github.com/waymark-net/waymark/internal/textfile"
 )
 
 // A Role is what a client may do. It is an organizational unit in the subject of its certificate.
@@ -72,71 +65,10 @@ func (f Files) Load() (id Identity, err error) {
 	return id, err
 }
 
-// ReadCertificates returns all that a PEM file holds, which is at least one. It passes over keys.
-func ReadCertificates(file string) ([]*x509.Certificate, error) {
-	text, err := readPEM(file)
-	if err != nil {
-		return nil, err
-	}
-	found, err := parseCertificates(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", file, err)
-	}
-	return found, nil
-}
-
-// ReadAll is [ReadCertificates] for a file or a directory. In a directory it reads what ends in .pem or .crt, and
-// passes over files that hold no certificate.
-func ReadAll(path string) (all []*x509.Certificate, err error) {
-	if info, err := os.Stat(path); err != nil || !info.IsDir() {
-		return ReadCertificates(path)
-	}
-	files, err := os.ReadDir(path)
-	for _, f := range files {
-		if suffix := filepath.Ext(f.Name()); f.IsDir() || suffix != withKey && suffix != withoutKey {
-			continue
-		}
-		found, err := ReadCertificates(filepath.Join(path, f.Name()))
-		if all = append(all, found...); err != nil && !errors.Is(err, errNoCertificate) {
-			return nil, err
-		}
-	}
-	if err == nil && len(all) == 0 {
-		err = fmt.Errorf("%s: %w", path, errNoCertificate)
-	}
-	return all, err
-}
-
-var errNoCertificate = errors.New("there is no PEM certificate in it")
-
 const certificateType, keyType = "CERTIFICATE", "PRIVATE KEY"
 
 func encode(kind string, der []byte) []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})
-}
-
-// parseCertificates splits the text itself, because [pem.Decode] skips a damaged block in silence.
-func parseCertificates(text []byte) (found []*x509.Certificate, err error) {
-	const begin, end = "-----BEGIN " + certificateType + "-----", "-----END " + certificateType + "-----"
-	for _, rest := range bytes.Split(text, []byte(begin))[1:] {
-		body, _, ended := bytes.Cut(rest, []byte(end))
-		der, err := base64.StdEncoding.DecodeString(string(body))
-		if err != nil || !ended {
-			return nil, fmt.Errorf("certificate %d is damaged or cut short", len(found)+1)
-		}
-		c, err := x509.ParseCertificate(der)
-		if err != nil {
-			return nil, fmt.Errorf("certificate %d: %w", len(found)+1, err)
-		}
-		found = append(found, c)
-	}
-	switch {
-	case bytes.Count(text, []byte(end)) > len(found):
-		return nil, errors.New("the start of a certificate is damaged")
-	case len(found) == 0:
-		return nil, errNoCertificate
-	}
-	return found, nil
 }
 
 func readPair(certFile, keyFile string) (tls.Certificate, error) {
@@ -150,15 +82,4 @@ func readPair(certFile, keyFile string) (tls.Certificate, error) {
 		return pair, fmt.Errorf("%s: %s", strings.Join(slices.Compact([]string{certFile, keyFile}), " and "), strings.TrimPrefix(err.Error(), "tls: "))
 	}
 	return pair, nil
-}
-
-func readPEM(path string) (trimmed []byte, err error) {
-	const maxSize = 1 << 20
-	text, err := textfile.Read(path, maxSize)
-	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(line); line != "" {
-			trimmed = append(append(trimmed, line...), '\n')
-		}
-	}
-	return trimmed, err
 }

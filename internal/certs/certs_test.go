@@ -5,8 +5,12 @@ import (
 	"crypto/x509"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/account"
@@ -69,6 +73,34 @@ func TestNoDamagedCertificateIsPassedOver(t *testing.T) {
 		_, err := parseCertificates(text)
 		testenv.Refused(t, err, want)
 	}
+}
+
+func TestCertificatesReadTheSameHoweverTheyAreSaved(t *testing.T) {
+	dir, clean := t.TempDir(), string(bundle(t))
+	want, err := parseCertificates([]byte(clean))
+	utf16, encodeErr := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
+	testenv.Must(t, err, encodeErr)
+	saved := map[string]string{
+		"bom.pem": "\ufeff" + clean, "CRLF.PEM": strings.ReplaceAll(clean, "\n", "\r\n"), "utf16.crt": utf16,
+		"mailed.pem": "Here they are:\n\n  " + strings.ReplaceAll(clean, "\n", " \n\n  "), "der.cer": string(want[0].Raw) + string(want[1].Raw),
+	}
+	for name, text := range saved {
+		testenv.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+		if got, err := ReadCertificates(filepath.Join(dir, name)); !slices.EqualFunc(got, want, (*x509.Certificate).Equal) {
+			t.Errorf("%s: got %d certificates, and %v", name, len(got), err)
+		}
+	}
+	for name, text := range map[string]string{"._bom.pem": "\x00\x05\x16\x07\xff", "key.pem": "no certificate", "notes.txt": clean} {
+		testenv.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+	if all, err := ReadAll(dir); len(all) != len(want)*len(saved) {
+		t.Errorf("the directory gave %d certificates, and %v", len(all), err)
+	}
+	testenv.Must(t, os.WriteFile(filepath.Join(dir, "der.cer"), want[0].Raw[:200], 0o600))
+	_, err = ReadAll(dir)
+	testenv.Refused(t, err, "der.cer: x509: malformed")
+	_, err = ReadAll(t.TempDir())
+	testenv.Refused(t, err, "no .pem, .crt or .cer file")
 }
 
 func FuzzParseCertificates(f *testing.F) {

@@ -19,23 +19,45 @@ import (
 // Read returns the text of a file of up to limit bytes, with "\n" between lines. Its errors start
 // with the path.
 func Read(path string, limit int) (string, error) {
-	f, err := os.Open(path)
+	data, err := ReadBytes(path, limit)
 	if err != nil {
-		return "", named(path, err)
+		return "", err
 	}
-	defer f.Close()
-	return ReadFrom(f, path, limit)
+	return Decode(data, path)
 }
 
 // ReadFrom is [Read] for a file that is open.
 func ReadFrom(r io.Reader, name string, limit int) (string, error) {
+	data, err := readUpTo(r, name, limit)
+	if err != nil {
+		return "", err
+	}
+	return Decode(data, name)
+}
+
+// ReadBytes is the first half of [Read], for a file that may turn out not to be text.
+func ReadBytes(path string, limit int) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, named(path, err)
+	}
+	defer f.Close()
+	return readUpTo(f, path, limit)
+}
+
+func readUpTo(r io.Reader, name string, limit int) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
 	if err != nil {
-		return "", named(name, err)
+		return nil, named(name, err)
 	}
 	if len(data) > limit {
-		return "", fmt.Errorf("%s: the file is over the limit of %d KiB", name, limit>>10)
+		return nil, fmt.Errorf("%s: the file is over the limit of %d KiB", name, limit>>10)
 	}
+	return data, nil
+}
+
+// Decode is the second half of [Read].
+func Decode(data []byte, name string) (_ string, err error) {
 	if e := utf16Of(data); e != nil {
 		if data, err = e.NewDecoder().Bytes(data); err != nil {
 			return "", named(name, err)

@@ -95,7 +95,7 @@ func (c *Config) readTrusted(editor entry.Editor) error {
 
 func (c *Config) trustFile(editor entry.Editor, name string) error {
 	if name == "" || strings.Contains(name, "-----BEGIN") { // which could be a key
-		return errors.New("give the name of a PEM file")
+		return errors.New("give the name of a file of certificates")
 	}
 	path := c.file.resolve(name)
 	certificates, err := certs.ReadCertificates(path)
