@@ -29,6 +29,7 @@ func TestScripts(t *testing.T) {
 		},
 		Condition: func(name string) (bool, error) { return name == "dpdk" && dpdk.Available, nil },
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"accountable": writeAccountable,
 			// capture NAME PATTERN sets a variable to part of the last output.
 			"capture": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Setenv(args[0], regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))[1])

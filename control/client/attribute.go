@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 )
@@ -12,13 +13,14 @@ import (
 const MaxAttribute = 1024
 
 // AttributeAll is Attribute for any number of packets and certificates. It answers for every packet, in as many
-// calls as that takes.
-func (c *Client) AttributeAll(ctx context.Context, r *apiv1.AttributeRequest) (*apiv1.AttributeResponse, error) {
+// calls as that takes. The timeout is for each call, as whoever made the packets has a say in how many those are.
+func (c *Client) AttributeAll(ctx context.Context, r *apiv1.AttributeRequest, timeout time.Duration) (*apiv1.AttributeResponse, error) {
 	all, senders := &apiv1.AttributeResponse{}, map[string]*apiv1.Sender{}
 	for packets, certificates := r.GetPackets(), r.GetCertificates(); len(packets)+len(certificates) > 0; {
 		request := &apiv1.AttributeRequest{Packets: batch(packets), Certificates: batch(certificates)}
-		reply, err := c.Attribute(ctx, request)
-		if err != nil {
+		call, cancel := context.WithTimeout(ctx, timeout)
+		reply, err := c.Attribute(call, request)
+		if cancel(); err != nil {
 			return nil, err
 		}
 		answered := len(reply.GetAttributions())

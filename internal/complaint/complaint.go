@@ -23,7 +23,7 @@ import (
 // An Inquiry says how to ask.
 type Inquiry struct {
 	Forwarder *client.Client
-	// Timeout is for each batch of packets.
+	// Timeout is for each call.
 	Timeout time.Duration
 	// Certificates may name senders. The forwarder decides which of them to believe.
 	Certificates []*x509.Certificate
@@ -52,13 +52,14 @@ func (q Inquiry) Examine(ctx context.Context, capture io.Reader, name string) (*
 		}
 	}
 	slices.SortFunc(r.Senders, func(a, b *Sender) int { return cmp.Or(cmp.Compare(b.Packets, a.Packets), cmp.Compare(a.ID, b.ID)) })
-	return r, q.ask(ctx, r, names)
+	if err := q.ask(ctx, r, names); err != nil {
+		return nil, err
+	}
+	return r, nil
 }
 
 func (q Inquiry) ask(ctx context.Context, r *Report, request *apiv1.AttributeRequest) error {
-	ctx, cancel := context.WithTimeout(ctx, q.Timeout)
-	defer cancel()
-	reply, err := q.Forwarder.AttributeAll(ctx, request)
+	reply, err := q.Forwarder.AttributeAll(ctx, request, q.Timeout)
 	if err == nil {
 		r.add(request.GetPackets(), reply)
 	}

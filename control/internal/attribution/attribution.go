@@ -22,8 +22,11 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// maxTrials bounds the work of a request, at about a second. A trial is one slot of a USE under one key.
-const maxTrials = 1 << 19
+// A trial is one slot of a USE under one key. A request gets a fraction of a second's worth, and the packet that it is at.
+const (
+	maxTrials   = 1 << 17
+	setupTrials = 1 << 8 // what the two signatures of a SETUP count as
+)
 
 // A judge answers one request.
 type judge struct {
@@ -118,6 +121,7 @@ func (j *judge) use(ip wire.IPv4, p wire.SNAPP) *apiv1.Attribution {
 }
 
 func (j *judge) setup(ip wire.IPv4) *apiv1.Attribution {
+	j.trials += setupTrials
 	s, err := account.Claimant(ip)
 	if err == nil {
 		s, err = j.trust.Verify(ip, j.timeFor(s.Certificate))

@@ -72,6 +72,15 @@ func TestErrorsNameTheLineAndTheSetting(t *testing.T) {
 		"snapp: {neighbor_bits: 17}":              "from 2 to 16",
 		"snapp: {key: master.ke}":                 "master.ke: no such file",
 		"snapp: {key: realm.pem}":                 "this is a PEM file",
+		"snapp: {flow_cache: on}":                 "from 16 to 16777216, or off",
+		"snapp: {setup_rate: 0}":                  "from 1 to 1000000",
+		"snapp: {anonymous_address: '::1'}":       `snapp.anonymous_address: "::1"`,
+		"snapp: {anonymous_address: 127.0.0.1}":   "that routers forward, not 127.0.0.1",
+		"snapp: {keep_account_keys: 7}":           "with its unit",
+		"snapp: {trusted: realm.pem}":             "realm.pem: there is no PEM certificate",
+		"snapp:\n  trusted:\n  - ca.crt":          "w.yaml:5: snapp.trusted: ",
+		"snapp: {blocked: [alice]}":               `w.yaml:3: blocked sender: id: "alice" is not a sender's ID`,
+		neighbor + "    drain: true":              `w.yaml:7: neighbors: drain: unknown value "true"`,
 		"backlog: {packets: 5}":                   "from 256 to 65536, or off",
 		"backlog: {max_delay: 2m}":                "backlog.max_delay: 2m is not from a millisecond",
 		"version: 2":                              "w.yaml:3: version: this Waymark reads version 1",
@@ -91,6 +100,7 @@ func TestErrorsNameTheLineAndTheSetting(t *testing.T) {
 		"neighbors: {a: 1}":                       "a list belongs here",
 
 		"snapp: {key: 00112233445566778899aabbccddeeff}":      "w.yaml:3: snapp.key: this looks like a key itself",
+		"snapp: {trusted: -----BEGIN aabbccddeeff}":           "give the name of a file",
 		"icing: {vnode_rules: [{vnode: 1, enter_from: [*]}]}": `* needs quotes`,
 	} {
 		_, err := load(t, onePort+text)
@@ -123,6 +133,22 @@ func TestBacklogIsOnUnlessTurnedOff(t *testing.T) {
 	}
 }
 
+func TestSNAPPVariantsAreOffUnlessTurnedOn(t *testing.T) {
+	for text, want := range map[string]string{
+		"": "false 0 false 192.0.0.8 1000 168h0m0s []",
+		"snapp: {flow_cache: 0, keep_account_keys: off, trusted: [], blocked: []}": "false 0 false 192.0.0.8 1000 0s []",
+		`snapp: {opaque: on, flow_cache: 65_536, anonymity: yes, anonymous_address: 192.0.2.9, setup_rate: 5, keep_account_keys: 1d,
+  blocked: [00000000000000000000000000000e10]}`: "true 65536 true 192.0.2.9 5 24h0m0s [00000000000000000000000000000e10]",
+	} {
+		c, err := load(t, onePort+text)
+		testenv.Must(t, err)
+		f := c.Tables.Config()
+		if got := fmt.Sprint(f.Opaque, f.FlowCache, f.Anonymity, f.AnonymousAddress, f.SetupRate, c.KeepAccountKeys, slices.Collect(c.Tables.Blocked())); got != want {
+			t.Errorf("%q: got %s, want %s", text, got, want)
+		}
+	}
+}
+
 func TestEverySettingIsInTheManual(t *testing.T) {
 	manual, err := os.ReadFile("../../../docs/configuration.md")
 	testenv.Must(t, err)
@@ -143,6 +169,7 @@ func TestEverySettingIsInTheManual(t *testing.T) {
 func FuzzLoad(f *testing.F) {
 	f.Add(example(f))
 	f.Add(onePort + "icing:\n  realm_key: realm.pem\n  paths: [&p [a:1, b:2], *p]\n  revocations: [{vnode: 1/32}]")
+	f.Add(onePort + "snapp: {trusted: realm.pem, blocked: [00112233445566778899aabbccddeeff], flow_cache: 16, anonymous_address: 192.0.2.9}")
 	f.Fuzz(func(t *testing.T, text string) {
 		if strings.Contains(text, "/dev") || strings.Contains(text, "/proc") {
 			t.Skip("a key file there could block")

@@ -137,10 +137,14 @@ func (e Editor) neighbor(m *apiv1.Neighbor) (dataplane.Neighbor, error) {
 	for _, reach := range m.GetBeyond() {
 		n.Beyond = append(n.Beyond, field(r, "beyond", reach, dataplane.ParseReach))
 	}
-	if d := m.GetDrain(); d < 0 || d > apiv1.Drain_DRAIN_ALL {
+	switch m.GetDrain() {
+	case apiv1.Drain_DRAIN_UNSPECIFIED, apiv1.Drain_DRAIN_NONE:
+	case apiv1.Drain_DRAIN_NEW:
+		n.Drain = dataplane.DrainNew
+	case apiv1.Drain_DRAIN_ALL:
+		n.Drain = dataplane.DrainAll
+	default:
 		return n, errors.New("drain: it is of a kind that this version does not know")
-	} else if d > apiv1.Drain_DRAIN_NONE {
-		n.Drain = dataplane.Drain(d - apiv1.Drain_DRAIN_NONE)
 	}
 	if m != nil && m.SnappId != nil {
 		if m.GetSnappId() > math.MaxUint16 {
@@ -164,7 +168,7 @@ func (e Editor) drainNeighbor(m *apiv1.NeighborDrain) error {
 			return err
 		}
 	}
-	return dataplane.ErrNotFound
+	return fmt.Errorf("it is %w", dataplane.ErrNotFound)
 }
 
 // ParseStationMAC reads the MAC address of one station.

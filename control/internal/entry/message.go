@@ -28,8 +28,12 @@ func Neighbor(n dataplane.Neighbor) *apiv1.Neighbor {
 	for _, reach := range n.Beyond {
 		m.Beyond = append(m.Beyond, reach.String())
 	}
-	if n.Drain != dataplane.DrainNone {
-		m.Drain = apiv1.Drain_DRAIN_NONE + apiv1.Drain(n.Drain)
+	switch n.Drain {
+	case dataplane.DrainNone: // it stays unset, or the digests of all stored neighbors would change
+	case dataplane.DrainNew:
+		m.Drain = apiv1.Drain_DRAIN_NEW
+	case dataplane.DrainAll:
+		m.Drain = apiv1.Drain_DRAIN_ALL
 	}
 	if n.SNAPPID != nil {
 		m.SnappId = new(uint32(*n.SNAPPID))

@@ -43,7 +43,7 @@ func (s *State) AccountKeys() []AccountKey {
 }
 
 // trackAccounts brings the account keys in line with the SNAPP keys, in the same update that changes those or turns
-// accountability on. So none is used before it is stored.
+// accountability on. So none is used before it is stored. It forgets those whose time is up.
 func (k *keyring) trackAccounts(accountable bool, now time.Time) {
 	keys, snapp := slices.Clone(k.accounts.keys), k.of(apiv1.KeyKind_KEY_KIND_SNAPP)
 	for _, key := range []*crypto.Key{snapp.Previous, snapp.Current} {
@@ -69,6 +69,7 @@ func (k *keyring) trackAccounts(accountable bool, now time.Time) {
 		}
 	}
 	k.accounts.keys = keys
+	k.accounts.prune(now)
 }
 
 func (a *accounts) prune(now time.Time) {

@@ -162,10 +162,8 @@ func (k *keyring) nextEvent(notBefore time.Time) time.Time {
 }
 
 func (k *keyring) retire(d *dataplane.Draft) (err error) {
-	now := time.Now()
-	k.accounts.prune(now)
 	for i := range k.series {
-		if s := &k.series[i]; s.Previous != nil && !now.Before(s.previousUntil) {
+		if s := &k.series[i]; s.Previous != nil && !time.Now().Before(s.previousUntil) {
 			s.Previous = nil
 			err = errors.Join(err, s.set(d, s.KeyPair))
 		}

@@ -29,6 +29,7 @@ type box struct {
 	*state.State
 	path   string
 	policy state.KeyPolicy
+	keep   time.Duration // account keys
 	key    crypto.Key
 	routes map[string]string // of the file: the neighbor of each prefix
 }
@@ -53,7 +54,7 @@ func (b *box) file(t *testing.T) state.File {
 		testenv.Must(t, d.PutRoute(dataplane.Route{Prefix: netip.MustParsePrefix(prefix), NextHops: []dataplane.NextHop{{Neighbor: name}}}))
 	}
 	testenv.Must(t, d.SetSNAPPKeys(dataplane.KeyPair{Current: new(b.key)}))
-	return state.File{Tables: d.Tables(), SNAPP: b.policy}
+	return state.File{Tables: d.Tables(), SNAPP: b.policy, KeepAccountKeys: b.keep}
 }
 
 func (b *box) restart(t *testing.T) {
@@ -164,6 +165,7 @@ func FuzzBackup(f *testing.F) {
 	backup, err := os.ReadFile("../../testdata/v1/backup.jsonl")
 	testenv.Must(f, err)
 	f.Add(string(backup))
+	f.Add(`{"format":"waymark-store","version":1}` + "\n" + `{"entry":"key/account","keys":{"version":1,"keys":[` + accountRecord + "]}}\n" + `{"end":true}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		records, err := state.ParseBackup("backup", text)
 		if err != nil {

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/waymark-net/waymark/internal/accounttest"
+	"github.com/waymark-net/waymark/internal/certs"
+	"github.com/waymark-net/waymark/internal/keyfile"
+	"github.com/waymark-net/waymark/internal/pcapfile"
+)
+
+// A scriptFailer lets a script's command use the helpers of tests.
+type scriptFailer struct{ *testscript.TestScript }
+
+func (scriptFailer) Helper() {}
+
+// writeAccountable is the script command "accountable CAPTURE KEY-FILE KIND:SENDER-FILE...". It writes a packet for each
+// sender, of the kind setup, use or altered, on a path through a router with that SNAPP key.
+func writeAccountable(ts *testscript.TestScript, _ bool, args []string) {
+	router, err := keyfile.ReadKey(ts.MkAbs(args[1]))
+	ts.Check(err)
+	var frames [][]byte
+	for _, arg := range args[2:] {
+		kind, file, _ := strings.Cut(arg, ":")
+		var s accounttest.Sender
+		s.Certificate, s.Key, err = certs.LoadSender(ts.MkAbs(file), "")
+		ts.Check(err)
+		ip := s.Use(scriptFailer{ts}, "hello", router)
+		switch kind {
+		case "setup":
+			ip = s.Setup(scriptFailer{ts}, "hello")
+		case "altered":
+			ip[len(ip)-1]++
+		}
+		frames = append(frames, accounttest.Frame(ip))
+	}
+	ts.Check(pcapfile.WriteFile(context.Background(), ts.MkAbs(args[0]), slices.Values(frames)))
+}
