@@ -8,6 +8,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: SNAPP authenticators keep failing on port {{ $labels.port }}. Someone may be guessing them.
+      - alert: WaymarkSNAPPForgeries
+        expr: sum by (instance, port, reason) (rate(waymark_dropped_packets_total{reason=~"snapp_bad_seal|snapp_bad_mac|snapp_bad_signature"}[5m])) > 100
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: SNAPP packets keep failing with {{ $labels.reason }} on port {{ $labels.port }}.
+      - alert: WaymarkSNAPPSetupLimit
+        expr: sum by (instance, port) (rate(waymark_dropped_packets_total{reason="snapp_setup_limit"}[5m])) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Signed SETUPs on port {{ $labels.port }} keep coming faster than snapp.setup_rate lets them be checked.
       - alert: WaymarkICINGForgeries
         expr: sum by (instance, port, reason) (rate(waymark_dropped_packets_total{reason=~"icing_bad_consent|icing_bad_provenance|icing_bad_trailer"}[5m])) > 100
         for: 5m
@@ -71,3 +83,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The API's certificate ends within two weeks. Use `waymark certs --renew`.
+      - alert: WaymarkTrustedCertificateExpiring
+        expr: (waymark_snapp_trusted_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: A certificate in snapp.trusted ends within two weeks, or has ended. `waymark ctl trust list` says which.

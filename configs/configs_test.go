@@ -94,7 +94,7 @@ func TestAlertsAndDashboardUseOnlyMetricsThatExist(t *testing.T) {
 	for _, expr := range regexp.MustCompile(`expr: .*`).FindAllString(rules, -1) {
 		for _, name := range regexp.MustCompile(`(waymark|process)_\w+`).FindAllString(expr, -1) {
 			series := strings.Join(regexp.MustCompile(`(?m)^`+name+`[{ ].*`).FindAllString(scraped, -1), "\n")
-			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|(icing|snapp|slow_path)_(bad_\w+|full))\b`).FindAllString(expr, -1) {
+			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|(icing|snapp|slow_path)_(bad_\w+|full|setup_limit))\b`).FindAllString(expr, -1) {
 				if !strings.Contains(series, word) {
 					t.Errorf("%s: %s has no %s", expr, name, word)
 				}

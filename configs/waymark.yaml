@@ -44,3 +44,7 @@ icing:
 
 snapp:
   key: snapp.key
+  opaque: true # segments do not show which flows share a next hop
+  flow_cache: 65536 # for each worker
+  # anonymity: true # pass the packets of senders that hide their addresses
+  # trusted: [senders/ca.crt] # for accountable senders; from `waymark certs --out senders --sender NAME`

@@ -6,10 +6,15 @@ tests:
       - {series: 'waymark_port_up{instance="sound", port="wan"}', values: 1x30}
       - {series: 'waymark_certificate_expiry_timestamp_seconds{instance="sound"}', values: 0x30}
       - {series: 'waymark_dropped_packets_total{instance="sound", port="wan", reason="snapp_bad_authenticator"}', values: 0+60x30}
+      - {series: 'waymark_snapp_trusted_expiry_timestamp_seconds{instance="sound"}', values: 0x30}
+      - {series: 'waymark_dropped_packets_total{instance="sound", port="wan", reason="snapp_setup_limit"}', values: 0x26 50x4}
       - {series: 'waymark_ready{instance="gone"}', values: 1x5}
       - {series: 'waymark_worker_stuck{instance="stuck", worker="0"}', values: 1x30}
       - {series: 'waymark_certificate_expiry_timestamp_seconds{instance="old"}', values: 86400x30}
       - {series: 'waymark_dropped_packets_total{instance="attacked", port="wan", reason="snapp_bad_authenticator"}', values: 0+60000x30}
+      - {series: 'waymark_dropped_packets_total{instance="attacked", port="wan", reason="snapp_bad_mac"}', values: 0+60000x30}
+      - {series: 'waymark_dropped_packets_total{instance="attacked", port="wan", reason="snapp_setup_limit"}', values: 0+600x30}
+      - {series: 'waymark_snapp_trusted_expiry_timestamp_seconds{instance="old"}', values: 86400x30}
     promql_expr_test:
       - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -18,3 +23,6 @@ tests:
           - {labels: '{alertname="WaymarkWorkerStuck", instance="stuck"}', value: 1}
           - {labels: '{alertname="WaymarkCertificateExpiring", instance="old"}', value: 1}
           - {labels: '{alertname="WaymarkSNAPPGuessing", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkSNAPPForgeries", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkSNAPPSetupLimit", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkTrustedCertificateExpiring", instance="old"}', value: 1}
