@@ -29,7 +29,7 @@ control: {socket: w.sock}
 metrics: {listen: "127.0.0.1:0"}
 ports: [{name: p, driver: capture, mac: "02:00:00:00:00:01", addresses: 192.0.2.1/24, accept: [accountable]}]
 neighbors: [{name: east, address: 192.0.2.2, snapp_id: 1}, {name: west, address: 192.0.2.3, drain: all}]
-snapp: {key: snapp.key, trusted: [sender.crt]}
+snapp: {key: snapp.key, flow_cache: 64, trusted: [sender.crt]}
 `
 
 // accountable returns the config of a forwarder that trusts one sender, and its SNAPP key.
@@ -91,7 +91,8 @@ func TestSendersAndTheirAccountsOutliveRotationsRestartsAndBackups(t *testing.T)
 			t.Errorf("%s: got %v", when, r)
 		}
 		scraped := f.scrape(t)
-		contains(t, scraped, `waymark_table_entries{table="blocked"} 1`, fmt.Sprint("waymark_snapp_trusted_expiry_timestamp_seconds ", float64(bob.Certificate.NotAfter.Unix())))
+		contains(t, scraped, `waymark_table_entries{table="blocked"} 1`, `waymark_snapp_flow_cache_capacity_entries{worker="0"} 64`,
+			fmt.Sprint("waymark_snapp_trusted_expiry_timestamp_seconds ", float64(bob.Certificate.NotAfter.Unix())))
 		if seen := fmt.Sprint(r, scraped, f.status(t), f.log); strings.Contains(seen, hex.EncodeToString(new(key.AccountKey())[:])) {
 			t.Errorf("%s: the account key is in:\n%s", when, seen)
 		}

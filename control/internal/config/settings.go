@@ -82,7 +82,7 @@ func (c *Config) settings() []setting {
 		{name: "snapp.anonymity", parse: boolean(&f.Anonymity)},
 		{name: "snapp.anonymous_address", parse: into(&f.AnonymousAddress, parseAnonymousAddress)},
 		{name: "snapp.setup_rate", parse: number(&f.SetupRate, 1, dataplane.MaxSetupRate)},
-		{name: "snapp.keep_account_keys", parse: orOff(duration(&c.KeepAccountKeys)), fallback: "7d", reloads: true},
+		{name: "snapp.keep_account_keys", parse: c.parseKeepAccountKeys, fallback: "7d", reloads: true},
 	}
 }
 
@@ -107,7 +107,7 @@ func number[N ~int | ~uint8 | ~uint16](field *N, least, most N) parser {
 	return into(field, yamldoc.NumberIn(least, most))
 }
 
-// orOff leaves a field at zero for "off".
+// orOff leaves a number at zero for "off".
 func orOff(parse parser) parser {
 	return func(text string) error {
 		if yamldoc.IsOff(text) {
@@ -225,6 +225,13 @@ func (c *Config) parseBindTTL(text string) error {
 	bind, err := yamldoc.Bool(text)
 	c.Forwarder.IgnoreTTL = !bind
 	return err
+}
+
+func (c *Config) parseKeepAccountKeys(text string) error {
+	if yamldoc.IsOff(text) {
+		return nil
+	}
+	return duration(&c.KeepAccountKeys)(text)
 }
 
 func parseAnonymousAddress(text string) (netip.Addr, error) {
