@@ -99,7 +99,7 @@ func TestVerdicts(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
 		}
 	}
-	for n := range len(use) {
+	for n := range use {
 		if got := f.verdict(t, use[:n]); got != cutShort {
 			t.Errorf("the first %d bytes: got %s", n, got)
 		}
@@ -112,7 +112,7 @@ func TestVerdicts(t *testing.T) {
 // substance returns what an attribution holds the sender to.
 func substance(ip wire.IPv4) string {
 	p := wire.SNAPP(ip[:ip.TotalLen()].Payload())
-	return fmt.Sprint(ip.Src(), ip.Dst(), p.NextProtocol(), p.Payload())
+	return fmt.Sprintf("%v %v %d %x", ip.Src(), ip.Dst(), p.NextProtocol(), p.Payload())
 }
 
 func TestAnAlteredPacketIsAttributedToNobody(t *testing.T) {
