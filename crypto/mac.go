@@ -100,7 +100,7 @@ func (e *Engine) absorbUneven(msgs [][]byte, length int) {
 	}
 }
 
-// A BlockMAC computes the CMAC of single blocks under one key, which it has expanded beforehand.
+// A BlockMAC computes the CMAC of one block or two under one key, which it has expanded beforehand.
 // It is safe for concurrent use.
 type BlockMAC struct {
 	schedule schedule
@@ -131,4 +131,16 @@ func (m *BlockMAC) Sum(blocks []Block) {
 		m.kernel.encrypt(&m.schedule, &c, &c, &m.subkey, copy(c[:], blocks))
 		copy(blocks, c[:])
 	}
+}
+
+// SumPairs replaces each of blocks with the CMAC of it and its second.
+func (m *BlockMAC) SumPairs(blocks, seconds []Block) {
+	for i := range blocks { // Sum masks with the subkey, which is only for a last block
+		wideAt(&blocks[i]).xor(wideAt(&m.subkey[0])).store(&blocks[i])
+	}
+	m.Sum(blocks)
+	for i := range blocks {
+		wideAt(&blocks[i]).xor(wideAt(&seconds[i])).store(&blocks[i])
+	}
+	m.Sum(blocks)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -105,7 +106,7 @@ type Config struct {
 	// Anonymity lets anonymous SNAPP through. Where this is its first router, AnonymousAddress replaces its source.
 	Anonymity        bool
 	AnonymousAddress netip.Addr
-	// SetupRate is how many signed SETUPs the forwarder checks in a second.
+	// SetupRate is how many signed SETUPs the forwarder checks in a second. The workers have equal parts of it.
 	SetupRate int
 
 	interfaces *lookup.Interfaces
@@ -146,6 +147,15 @@ func (c Config) complete() (Config, error) {
 	return c, errors.Join(append(errs, err)...)
 }
 
+// forSNAPP gives each worker its part of the signed SETUPs. Those of a replay come at no rate of their own.
+func (c *Config) forSNAPP() snapp.Config {
+	s := snapp.Config{Kernel: *c.Kernel, FlowCache: c.FlowCache}
+	if !c.Offline {
+		s.SetupInterval = time.Duration(c.Workers) * time.Second / time.Duration(c.SetupRate)
+	}
+	return s
+}
+
 // CheckAnonymousAddress reports whether an address can stand for anonymous senders.
 func CheckAnonymousAddress(addr netip.Addr) error {
 	if !ipv4.IsHost(addr) || addr.IsLinkLocalUnicast() {
@@ -166,7 +176,7 @@ func within[N cmp.Ordered](what string, n, least, most N) error {
 func (t *Tables) Buffers() int {
 	c := t.config
 	perPort := stage.BurstSize + *c.BacklogPackets
-	n := c.Workers * (c.SlowPathPackets + arp.QueueSize + c.fragmentRoom() + 2*stage.BurstSize + len(c.Ports)*perPort)
+	n := c.Workers * (c.SlowPathPackets + snapp.Seats + arp.QueueSize + c.fragmentRoom() + 2*stage.BurstSize + len(c.Ports)*perPort)
 	if c.Workers > 1 {
 		n += (c.Workers + len(c.Ports)) * handoffSize
 	}

@@ -2,6 +2,7 @@ package dataplane_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"maps"
 	"net/netip"
@@ -14,6 +15,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/account"
 	"github.com/waymark-net/waymark/internal/proptest"
 	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/internal/testenv"
@@ -31,6 +33,7 @@ type mix struct {
 	router    *reference.Router
 	paths     []flowAt[*traffic.ICINGFlow]
 	flows     []flowAt[*traffic.SNAPPFlow]
+	senders   []*traffic.Sender // the second is blocked, and the third is not trusted
 }
 
 type flowAt[F any] struct {
@@ -55,28 +58,61 @@ func newMix(random proptest.Source) *mix {
 		m.paths = append(m.paths, flowAt[*traffic.ICINGFlow]{traffic.NewICINGFlow(hops...), index})
 	}
 
+	m.addFlows(random)
+	return m
+}
+
+func (m *mix) addFlows(random proptest.Source) {
+	for range 3 {
+		m.senders = append(m.senders, traffic.NewSender("a sender", crypto.RealmKeyFromSeed([32]byte(random.Bytes(32)))))
+	}
 	m.router = traffic.NewRouter(crypto.Key(random.Bytes(16)), mixNeighborBits, 1)
-	m.router.Keys = append(m.router.Keys, crypto.Key(random.Bytes(16)))
-	for length := 1; length <= 64; length++ {
+	m.router.Keys, m.router.Address = append(m.router.Keys, crypto.Key(random.Bytes(16))), inAddr
+	m.router.Trust, m.router.Blocked = account.NewTrust(m.senders[0].Certificate, m.senders[1].Certificate), map[wire.SenderID]bool{m.senders[1].ID(): true}
+	for i := range 128 {
+		f, length, next := traffic.SNAPPFlow{}, 1+i, wire.NeighborID(random.IntN(3))
+		if i >= 64 {
+			f = traffic.SNAPPFlow{Variant: wire.SNAPPVariant(1 + i%3), ID: wire.FlowID(random.Bytes(6)), Sender: m.senders[max(random.IntN(8)-5, 0)]}
+			length = 1 + random.IntN(5)
+		}
+		if f.Variant == wire.SNAPPAnonymous {
+			f.Protocol = []wire.IPProtocol{wire.ProtocolHost, wire.ProtocolHost, wire.ProtocolUDP, wire.ProtocolTCP, wire.ProtocolICMP}[random.IntN(5)]
+			next = []wire.NeighborID{next, traffic.Upstream(mixNeighborBits, 1).ID}[random.IntN(2)] // so that replies can come from there
+		}
 		routers := make([]*reference.Router, length)
 		for i := range routers {
 			routers[i] = traffic.NewRouter(crypto.Key(random.Bytes(16)), 8, 0)
 		}
 		index := random.IntN(length)
-		routers[index] = traffic.NewRouter(m.router.Keys[length%2], mixNeighborBits, wire.NeighborID(random.IntN(3)))
+		routers[index] = traffic.NewRouter(m.router.Keys[i%2], mixNeighborBits, next)
+		routers[index].Opaque = i%4 < 2
 		from := netip.AddrFrom4([4]byte(append([]byte{10}, random.Bytes(3)...)))
-		m.flows = append(m.flows, flowAt[*traffic.SNAPPFlow]{traffic.NewSNAPPFlow(from, dst, routers...), index})
+		m.flows = append(m.flows, flowAt[*traffic.SNAPPFlow]{f.SetUp(from, dst, routers...), index})
 	}
-	return m
 }
 
 func (m *mix) start(t *testing.T, c dataplane.Config) *node {
-	c.Ports, c.NeighborBits, c.ReroutePinned = twoPorts(port.MaxMTU), mixNeighborBits, m.router.ReroutePinned
-	n := start(t, c).becomeRealm(t, m.realms[0], m.realms...).becomeRouter(t, m.router, 0, 1, 2, 3, 4, 5, 6, 7)
+	c.Ports, c.NeighborBits, c.ReroutePinned, c.Opaque = twoPorts(port.MaxMTU), mixNeighborBits, m.router.ReroutePinned, m.router.Opaque
+	c.Anonymity, c.FlowCache, c.SetupRate = true, 4096, dataplane.MaxSetupRate
+	n := start(t, c).becomeRealm(t, m.realms[0], m.realms...).becomeRouter(t, m.router, 0, 1, 2, 3, 4, 5).numberUpstream(t)
 	n.edit(t, func(d *dataplane.Draft) {
-		testenv.Must(t, d.SetMasterKeys(dataplane.KeyPair{Current: &m.realms[0].Master, Previous: &m.oldMaster}))
+		testenv.Must(t, d.SetMasterKeys(dataplane.KeyPair{Current: &m.realms[0].Master, Previous: &m.oldMaster}),
+			d.PutTrusted(m.senders[0].Certificate), d.PutTrusted(m.senders[1].Certificate), d.PutBlocked(m.senders[1].ID()))
 	})
+	m.router.Cache = reference.Cache{}
 	return n
+}
+
+// fillCaches enters the cached flows beforehand, for within a burst the forwarder takes a USE before any FLOW-ONLY.
+func (m *mix) fillCaches(t *testing.T, n *node) {
+	for _, f := range m.flows {
+		for _, from := range []wire.MAC{upMAC, hostMAC} {
+			if frame := snappFrame(from, f.flow.Packet(f.flow.Variant.Use(), f.index, nil)); f.flow.Variant == wire.SNAPPCached {
+				_, _ = m.expect(frame)
+				n.pass(t, frame)
+			}
+		}
+	}
 }
 
 // frame returns a valid frame of up to 9,000 bytes, or often one that has been damaged.
@@ -90,7 +126,11 @@ func (m *mix) frame(random proptest.Source) []byte {
 		frame = icingFrame(f.flow.Packet(f.index, payload(wire.ICINGHeaderLen(len(f.flow.Path)))))
 	} else {
 		f := m.flows[random.IntN(len(m.flows))]
-		frame = snappFrame([]wire.MAC{upMAC, upMAC, upMAC, hostMAC}[random.IntN(4)], snappVariant(random, f, payload(300)))
+		from := upMAC
+		if random.IntN(4) == 0 || f.index == 0 && random.IntN(2) == 0 {
+			from = hostMAC
+		}
+		frame = snappFrame(from, snappPacket(random, f, payload(800)))
 	}
 	switch body := frame[wire.EthernetLen:]; random.IntN(10) {
 	case 0:
@@ -105,18 +145,43 @@ func (m *mix) frame(random proptest.Source) []byte {
 	return frame
 }
 
-func snappVariant(random proptest.Source, f flowAt[*traffic.SNAPPFlow], payload []byte) wire.IPv4 {
-	switch random.IntN(5) {
-	case 0:
-		return f.flow.Packet(wire.SNAPPSetup, f.index, payload)
-	case 1: // no slot is left
-		return f.flow.Packet(wire.SNAPPType(random.IntN(2)), len(f.flow.Embedding), payload)
-	case 2: // the router before has replaced its segment
-		ip := f.flow.Packet(wire.SNAPPUse, f.index, payload)
+func snappPacket(random proptest.Source, f flowAt[*traffic.SNAPPFlow], payload []byte) (ip wire.IPv4) {
+	variant, length := f.flow.Variant, len(f.flow.Embedding)
+	switch kind := random.IntN(7); {
+	case kind == 0:
+		ip = f.flow.Packet(variant.Setup(), f.index, payload)
+	case kind == 1: // no slot is left
+		ip = f.flow.Packet(variant.Setup()+wire.SNAPPType(random.IntN(2)), length, payload)
+	case kind == 2: // the router before has replaced its segment
+		ip = f.flow.Packet(variant.Use(), f.index, payload)
 		wire.SNAPP(ip.Payload()).SetSegment(max(f.index-1, 0), wire.Segment(random.Uint32()))
-		return ip
+	case kind < 5 && variant == wire.SNAPPCached:
+		ip = f.flow.Packet(wire.SNAPPFlowOnly, f.index, payload)
+	case kind < 5 && variant == wire.SNAPPAnonymous:
+		ip = f.flow.Packet(wire.SNAPPReply, length-1-f.index, payload)
+	default:
+		ip = f.flow.Packet(variant.Use(), f.index, payload)
 	}
-	return f.flow.Packet(wire.SNAPPUse, f.index, payload)
+	if at := map[wire.IPProtocol]int{wire.ProtocolUDP: 6, wire.ProtocolTCP: 16}[f.flow.Protocol]; at > 0 && len(payload) >= at+2 {
+		checksum := wire.SNAPP(ip.Payload()).Payload()[at:][:2]
+		clear(checksum)
+		binary.BigEndian.PutUint16(checksum, reference.PayloadChecksum(ip))
+	}
+	return ip
+}
+
+// withoutChance blanks what a router draws at random in a SETUP, or derives from that. Other tests put those to use.
+func withoutChance(frame []byte) {
+	ip := wire.IPv4(frame[wire.EthernetLen:])
+	if wire.Ethernet(frame).Type() != wire.EtherTypeIPv4 {
+		return
+	}
+	if p := wire.SNAPP(ip.Payload()); p.Type() == wire.SNAPPAccountableSetup {
+		clear(p.Attachment(p.Pointer() - 1))
+	} else if p.Type() == wire.SNAPPAnonymousSetup && p.Pointer() == 1 {
+		clear(p[wire.SNAPPFixedLen-wire.SegmentLen : p.SlotOffset(1)])
+		clear(p.SealedAddress()[:])
+	}
 }
 
 // expect returns what the reference makes of a frame.
@@ -141,7 +206,11 @@ func (m *mix) expect(frame wire.Ethernet) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	ip, next, err := m.router.Forward(ip, *frame.Src() == hostMAC)
+	up, host := traffic.Upstream(mixNeighborBits, 1), traffic.Upstream(mixNeighborBits, 0)
+	ip, next, err := m.router.Forward(ip, map[wire.MAC]reference.Neighbor{upMAC: up, hostMAC: host}[*frame.Src()])
+	if back, isBack := map[wire.NeighborID]wire.MAC{up.ID: upMAC, host.ID: hostMAC}[next]; isBack {
+		return wire.AppendEthernet(nil, back, inMAC, wire.EtherTypeIPv4, ip), err
+	}
 	return wire.AppendEthernet(nil, snappMAC(next), outMAC, wire.EtherTypeIPv4, ip), err
 }
 
@@ -159,8 +228,11 @@ func reasonOf(err error) drop.Reason {
 func TestBurstsEqualTheReference(t *testing.T) {
 	m := newMix(proptest.NewSource(1))
 	testenv.EachKernel(t, func(t *testing.T, k crypto.Kernel) {
+		m.router.Opaque = !m.router.Opaque
 		for _, m.router.ReroutePinned = range []bool{false, true} {
+			m.router.Opaque = !m.router.Opaque
 			n, seen := m.start(t, dataplane.Config{Kernel: &k}), drops{}
+			m.fillCaches(t, n)
 			proptest.Check(t, func(t *rapid.T) {
 				random := proptest.DrawSource(t)
 				var frames, want [][]byte
@@ -177,6 +249,10 @@ func TestBurstsEqualTheReference(t *testing.T) {
 				if !maps.Equal(gotDrops, wantDrops) {
 					t.Fatalf("dropped %v, want %v", gotDrops, wantDrops)
 				}
+				got = append(got, n.collectFrom(n.in)...)
+				for _, frame := range slices.Concat(got, want) {
+					withoutChance(frame)
+				}
 				// A packet that waits for keys lets those of other paths pass.
 				slices.SortFunc(got, bytes.Compare)
 				if slices.SortFunc(want, bytes.Compare); !slices.EqualFunc(got, want, bytes.Equal) {
@@ -184,7 +260,7 @@ func TestBurstsEqualTheReference(t *testing.T) {
 				}
 				maps.Copy(seen, gotDrops)
 			})
-			if total := n.total(); len(seen) < 8 || total.Transmitted.Packets < total.Received.Packets/3 {
+			if total := n.total(); len(seen) < 16 || total.Transmitted.Packets < total.Received.Packets/3 {
 				t.Errorf("the cases were too alike: %+v", total)
 			}
 		}
@@ -251,6 +327,11 @@ func FuzzForwarder(f *testing.F) {
 	m := newMix(random)
 	for range 12 {
 		f.Add(m.frame(random))
+	}
+	for _, flow := range m.flows[64:70] {
+		for range 6 {
+			f.Add(snappFrame(upMAC, snappPacket(random, flow, random.Bytes(24))))
+		}
 	}
 	f.Add(inUDP(upAddr, m.paths[0].flow.Packet(1, nil)))
 	f.Fuzz(func(t *testing.T, frame []byte) {

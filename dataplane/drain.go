@@ -3,6 +3,8 @@ package dataplane
 import (
 	"fmt"
 	"strings"
+
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 )
 
 // A Drain says which flows are kept off a neighbor, wherever their routes have another live hop.
@@ -20,6 +22,10 @@ func (d Drain) String() string {
 		return fmt.Sprintf("drain %d", uint8(d))
 	}
 	return [...]string{"none", "new", "all"}[d]
+}
+
+func (d Drain) standing() lookup.Standing {
+	return [...]lookup.Standing{DrainNone: lookup.Fit, DrainNew: lookup.DrainedNew, DrainAll: lookup.DrainedAll}[d]
 }
 
 // ParseDrain is the reverse of [Drain.String]. It ignores letter case.

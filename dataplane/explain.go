@@ -84,6 +84,8 @@ func (s *Sighting) Summary() string {
 		path := h.icing.Path()
 		return fmt.Sprintf("ICING %s > %s, hop %d of %d, counter %d",
 			path.Realm(0).Short(), path.Realm(path.Len()-1).Short(), h.icing.Index(), path.Len()-1, h.icing.Counter())
+	case h.snapp != nil && h.snapp.Type() == wire.SNAPPFlowOnly:
+		return fmt.Sprintf("SNAPP %s %s > %s, TTL %d, flow %s", h.snapp.Type(), h.src, h.dst, h.ip.TTL(), h.snapp.FlowID())
 	case h.snapp != nil:
 		return fmt.Sprintf("SNAPP %s %s > %s, TTL %d, pointer %d of %d", h.snapp.Type(), h.src, h.dst, h.ip.TTL(), h.snapp.Pointer(), h.snapp.Count())
 	case h.ip != nil:
@@ -125,26 +127,6 @@ func (e *explanation) checks() []check {
 		check{"mtu", refusing(drop.TooBig, drop.NoBuffer), e.size},
 		check{"backlog", nil, e.wait(&e.waitedForPort, "its port was congested, so it waited for its turn")},
 		check{"transmit", slices.Collect(drop.All()), e.departure})
-}
-
-func (e *explanation) snappChecks() []check {
-	checks := []check{
-		{"header", append(malformations(), drop.Fragment), saying("it is well formed")},
-		{"key", refusing(drop.NoKey), saying("")},
-		e.ttlCheck(),
-		{"sender", refusing(drop.SNAPPBadStart), func() string { return e.from() + ", and may be at that pointer" }},
-	}
-	if e.snapp != nil && e.snapp.Type() == wire.SNAPPSetup {
-		return append(checks, e.addressCheck(), e.routeCheck(),
-			check{"segment", refusing(drop.SNAPPNoID, drop.SNAPPPathTooLong), saying("a segment for the next hop was signed")})
-	}
-	id := func() string {
-		return fmt.Sprintf("its segment names neighbor ID %d", e.snapp.Segment(e.snapp.Pointer()).NeighborID(e.SNAPP.NeighborBits))
-	}
-	return append(checks,
-		check{"segment", refusing(drop.SNAPPPathEnded), id},
-		check{"authenticator", refusing(drop.SNAPPBadAuthenticator), saying("this router signed that segment, for these addresses")},
-		check{"next hop", refusing(drop.SNAPPUnknownNextHop), saying("")})
 }
 
 func malformations() []drop.Reason {

@@ -289,8 +289,19 @@ func (n *node) becomeRouter(t testenv.Failer, r *reference.Router, ids ...wire.N
 	return n
 }
 
+// numberUpstream gives "up" and "host" the IDs that package traffic expects.
+func (n *node) numberUpstream(t testenv.Failer) *node {
+	bits := n.Tables().Config().NeighborBits
+	n.edit(t, func(d *dataplane.Draft) {
+		testenv.Must(t,
+			d.PutNeighbor(dataplane.Neighbor{Name: "up", Port: "in", MAC: upMAC, SNAPPID: new(traffic.Upstream(bits, 1).ID)}),
+			d.PutNeighbor(dataplane.Neighbor{Name: "host", Port: "in", MAC: hostMAC, SNAPPID: new(traffic.Upstream(bits, 0).ID), Edge: true}))
+	})
+	return n
+}
+
 func startRouter(t *testing.T, k crypto.Kernel, r *reference.Router, ids ...wire.NeighborID) *node {
-	c := dataplane.Config{Kernel: &k, NeighborBits: r.NeighborBits, IgnoreTTL: !r.BindTTL, ReroutePinned: r.ReroutePinned}
+	c := dataplane.Config{Kernel: &k, NeighborBits: r.NeighborBits, IgnoreTTL: !r.BindTTL, ReroutePinned: r.ReroutePinned, Opaque: r.Opaque}
 	c.Ports = []dataplane.PortConfig{portOf("in", port.DefaultMTU), portOf("out", port.DefaultMTU)} // no subnet shadows its route
 	return start(t, c).becomeRouter(t, r, ids...)
 }

@@ -83,20 +83,20 @@ func (d *Draft) SetSNAPPKeys(keys KeyPair) error {
 	if err := keys.check(d.t.masters); err != nil {
 		return err
 	}
-	var macs [2]*crypto.BlockMAC
+	var ready [2]*lookup.SNAPPKey
 	var ledgers [2]shared[wire.NeighborID, string]
 	for age, key := range keys.byAge() {
 		if key == nil {
 			continue
 		}
-		macs[age] = crypto.NewBlockMAC(*d.t.config.Kernel, *key)
+		ready[age] = lookup.NewSNAPPKey(*d.t.config.Kernel, *key)
 		if before := d.t.snappKeys.age(key); before >= 0 {
 			maps.Copy(ledgers[age].edit(d), d.t.ledgers[before].m)
 		}
 		maps.Copy(ledgers[age].edit(d), d.t.ids.m)
 	}
 	d.t.snappKeys, d.t.ledgers = keys, ledgers
-	d.t.view.SNAPP.Key, d.t.view.SNAPP.PreviousKey = macs[0], macs[1]
+	d.t.view.SNAPP.Key, d.t.view.SNAPP.PreviousKey = ready[0], ready[1]
 	return nil
 }
 

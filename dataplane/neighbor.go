@@ -41,7 +41,7 @@ type Neighbor struct {
 	SNAPPID *wire.NeighborID
 	// Edge marks a host, or any neighbor that may send SNAPP packets only from the start of a path.
 	Edge bool
-	// Drain keeps flows off a next hop of routes. It does nothing to ICING.
+	// Drain keeps flows off a next hop of routes. It plays no part in the choice of ICING's next realm.
 	Drain Drain
 }
 

@@ -70,6 +70,8 @@ func (h *neighborhood) add(slot lookup.Slot, n *placed, stations *lookup.Station
 	}
 	hop.Slot, hop.Edge, hop.UDP, hop.UDPSource, hop.Plain = slot, n.Edge, n.UDP, n.UDPSource, hop.Plain && !n.UDP.IsValid()
 	h.Neighbors[slot], hop.Inside, h.HasInside = hop, n.Inside, h.HasInside || n.Inside
+	hop.Named, hop.Drain, h.HasDrained = true, n.Drain.standing(), h.HasDrained || n.Drain != DrainNone
+	hop.Steady = hop.IsResolved() && n.Drain != DrainAll
 	if n.SNAPPID != nil {
 		hop.SNAPPID, hop.HasSNAPPID = *n.SNAPPID, true
 		h.byID = append(h.byID, make([]*lookup.Neighbor, max(0, int(hop.SNAPPID)+1-len(h.byID)))...)

@@ -83,6 +83,7 @@ func TestEveryPacketIsSightedOnceWithItsTrueFate(t *testing.T) {
 	for range 1000 {
 		frame := m.frame(random)
 		out, _ := n.pass(t, frame)
+		out = append(out, n.collectFrom(n.in)...)
 		s := sighting(t, tap)
 		steps := s.Steps()
 		if last := steps[len(steps)-1]; (s.Fate == dataplane.Transmitted) != (len(out) == 1) || last.Passed != (len(out) == 1) || !last.Passed && last.Name == "transmit" {

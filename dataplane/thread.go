@@ -67,7 +67,7 @@ func (w *worker) loop(poller thread.Poller) {
 // beginIdling wakes those whom the worker has left work for, now that it has time for a system call.
 func (w *worker) beginIdling() {
 	w.counters.busy.stop(w.now())
-	if w.awaitsKeys() {
+	if w.awaitsSlowPath() {
 		w.slowPath.Wake()
 	}
 	w.resolver.Nudge()

@@ -8,6 +8,7 @@ import (
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/internal/vectors"
@@ -56,7 +57,7 @@ func TestSNAPPVectors(t *testing.T) {
 					if !bytes.Equal(got.Payload(), want) || *got.Dst() != snappMAC(next) {
 						t.Fatalf("router %d sent\n%x to %v, want\n%x to %v", i, got.Payload(), got.Dst(), want, snappMAC(next))
 					}
-					if plain, _, err := r.Forward(wire.IPv4(c.Packets[i]), i == 0); !bytes.Equal(plain, want) {
+					if plain, _, err := r.Forward(wire.IPv4(c.Packets[i]), reference.Neighbor{Edge: i == 0}); !bytes.Equal(plain, want) {
 						t.Fatalf("the reference made\n%x (%v) at router %d, want\n%x", plain, err, i, want)
 					}
 					from = upMAC

@@ -4,6 +4,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -49,8 +50,8 @@ func (w *worker) send(p *stage.Packet) {
 		w.frame(p)
 	case p.Protocol == stage.IPv4 && ipv4.Fragments(p.Bytes(), out.MTU) > 0:
 		w.fragment(p, out)
-	case p.Protocol == stage.SNAPP && wire.SNAPP(wire.IPv4(p.Bytes()).Payload()).Type() == wire.SNAPPSetup:
-		w.reject(p, out.Port, drop.TooBig, out.MTU-wire.SegmentLen) // its sender must leave room for it to grow
+	case p.Protocol == stage.SNAPP:
+		w.reject(p, out.Port, drop.TooBig, out.MTU-snapp.Growth(p)) // its sender must leave room for that
 	default:
 		w.reject(p, out.Port, drop.TooBig, out.MTU)
 	}
@@ -87,13 +88,13 @@ func (w *worker) fragment(p *stage.Packet, out *lookup.Interface) {
 
 // mayDrawICMP is false for the drops that floods are made of, and for all of protocols other than IP.
 func mayDrawICMP(p stage.Protocol, why drop.Reason) bool {
-	return p == stage.IPv4 || p == stage.SNAPP && why != drop.SNAPPBadAuthenticator
+	return p == stage.IPv4 || p == stage.SNAPP && !snapp.IsForgery(why)
 }
 
 // reject drops a packet. If its sender is due an ICMP error, its buffer is used for that.
 func (w *worker) reject(p *stage.Packet, at lookup.PortID, why drop.Reason, mtu int) {
 	complaint, due := ipv4.Complaint{}, false
-	if mayDrawICMP(p.Protocol, why) {
+	if mayDrawICMP(p.Protocol, why) && !snapp.Is(p, wire.SNAPPAnonymous) { // an error would tell where the path leads
 		complaint, due = ipv4.ComplaintAbout(w.interfaces, p.Bytes(), why, mtu)
 	}
 	limiter := w.icmp

@@ -64,7 +64,7 @@ func newWorker(f *Forwarder, id int) *worker {
 		outputs:   make([]output, len(f.links)),
 		counters:  newWorkerCounters(len(f.links)),
 		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets, f.config.KeyCache),
-		snapp:     snapp.New(f.router),
+		snapp:     snapp.New(f.router, f.slowPath, f.config.forSNAPP()),
 		screens:   slices.ContainsFunc(f.interfaces.All, func(f *lookup.Interface) bool { return f.Refuses != 0 }),
 		icmp:      ipv4.NewLimiter(*f.config.ICMPRate), icmpTooBig: ipv4.NewLimiter(*f.config.ICMPRate),
 		awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
@@ -88,28 +88,43 @@ func (w *worker) poll() (busy bool) {
 		busy = w.sendRequests() || busy
 	}
 	for i := range w.inputs {
-		if in := &w.inputs[i]; !in.lossless || !w.awaitsKeys() {
+		if in := &w.inputs[i]; !in.lossless || !w.awaitsSlowPath() {
 			busy = w.receive(in) || busy
 		}
 	}
 	if w.inbox != nil {
 		busy = w.takeHandoffs() || busy
 	}
-	for w.awaitsKeys() {
-		n := w.icing.Resume(&w.view.Load().View, &w.burst.Packets)
-		if n == 0 {
-			break
-		}
-		for i, taps := 0, w.taps.Load(); taps != nil && i < n; i++ {
-			taps.note(w.burst.Packets[i].Handle, func(c *course) { c.waitedForKeys = true })
-		}
-		w.finish(w.burst.Packets[:n])
-		busy = true
+	if w.awaitsSlowPath() {
+		busy = w.resume() || busy
 	}
 	return busy
 }
 
-func (w *worker) awaitsKeys() bool { return w.icing.Counters.Waiting.Load() > 0 }
+func (w *worker) awaitsSlowPath() bool {
+	return w.icing.Counters.Waiting.Load()|w.snapp.Counters.SetupsWaiting.Load() != 0
+}
+
+// resume finishes the packets that the slow path is done with.
+func (w *worker) resume() (busy bool) {
+	for packets := &w.burst.Packets; ; busy = true {
+		view := &w.view.Load().View
+		n := w.icing.Resume(view, packets)
+		if n == 0 {
+			n = w.snapp.Resume(view, packets)
+			for i := range packets[:n] {
+				w.record(&packets[i])
+			}
+		}
+		if n == 0 {
+			return busy
+		}
+		for i, taps := 0, w.taps.Load(); taps != nil && i < n; i++ {
+			taps.note(packets[i].Handle, func(c *course) { c.waitedForKeys = true })
+		}
+		w.finish(packets[:n])
+	}
+}
 
 func (w *worker) receive(in *input) bool {
 	n := in.queue.Receive(w.burst.Frames[:])
@@ -138,13 +153,17 @@ func (w *worker) screen() {
 	for _, protocol := range [...]stage.Protocol{stage.ICING, stage.SNAPP} {
 		sorted := &w.burst.Sorted[protocol]
 		for _, p := range sorted.Take() {
-			if ipv4.Refuses(w.interfaces, p) {
+			if ipv4.Refuses(w.interfaces, p) && !w.isExcepted(p) {
 				p.Reason = drop.NotAccepted
 			} else {
 				sorted.Add(p)
 			}
 		}
 	}
+}
+
+func (w *worker) isExcepted(p *stage.Packet) bool {
+	return w.interfaces.All[p.Sender.Interface()].AcceptsAccountable && snapp.Is(p, wire.SNAPPAccountable)
 }
 
 // runStages gives each sorted packet its verdict. It loads the tables after the packets have
@@ -161,10 +180,14 @@ func (w *worker) runStages() {
 		w.router.Process(view, packets)
 	}
 	for _, p := range w.burst.WithOptions.Take() {
-		if p.Next != nil && w.interfaces.HaveAddress() {
-			ip := wire.IPv4(p.Bytes())
-			ipv4.Record(ip, w.interfaces.Source(p.Next.Interface, p.Next.Station(ip.Dst()).Addr()), time.Now())
-		}
+		w.record(p)
+	}
+}
+
+// record enters the forwarder in the IPv4 options of a packet that is to be forwarded.
+func (w *worker) record(p *stage.Packet) {
+	if ip := wire.IPv4(p.Bytes()); p.Next != nil && w.interfaces.HaveAddress() {
+		ipv4.Record(ip, w.interfaces.Source(p.Next.Interface, p.Next.Station(ip.Dst()).Addr()), time.Now())
 	}
 }
 
@@ -217,6 +240,7 @@ func (w *worker) abandon() {
 		}
 	}
 	w.icing.Close(release)
+	w.snapp.Close(release)
 	w.awaitingARP.Abandon(release)
 	w.counters.awaitingARP.Store(0)
 	for id := range w.outputs {

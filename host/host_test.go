@@ -152,7 +152,7 @@ func TestSNAPPSetsUpUsesAndFollowsAKeyUpdate(t *testing.T) {
 		packet, err := s.Append(nil, traffic.Filler, []byte("hello"))
 		for i, r := range routers {
 			testenv.Must(t, err)
-			packet, _, err = r.Forward(packet, i == 0)
+			packet, _, err = r.Forward(packet, reference.Neighbor{Edge: i == 0})
 		}
 		m, err2 := host.ReceiveSNAPP(packet)
 		testenv.Must(t, err, err2)

@@ -25,6 +25,7 @@ const (
 	ProtocolICMP  IPProtocol = 1
 	ProtocolTCP   IPProtocol = 6
 	ProtocolUDP   IPProtocol = 17
+	ProtocolNone  IPProtocol = 59 // "no next header"
 	ProtocolHost  IPProtocol = 61 // between Waymark's hosts; IANA has it for "any host internal protocol"
 	ProtocolSNAPP IPProtocol = 253
 )
@@ -116,6 +117,9 @@ func (p IPv4) Options() []byte { return p[IPv4HeaderLen:p.HeaderLen()] }
 
 // TTL returns the time to live.
 func (p IPv4) TTL() uint8 { return p[8] }
+
+// SetTTL writes the time to live, and leaves the checksum to [IPv4.Seal].
+func (p IPv4) SetTTL(ttl uint8) { p[8] = ttl }
 
 // Protocol returns the protocol of the payload.
 func (p IPv4) Protocol() IPProtocol { return IPProtocol(p[9]) }

@@ -134,7 +134,7 @@ var reasons = [count]struct{ name, description string }{
 	SNAPPBadStart:         {"snapp_bad_start", "A host sent a pointer other than 0, or S is not 0 at the start of the path."},
 	SNAPPPathEnded:        {"snapp_path_ended", "A USE packet has no segment left for this router."},
 	SNAPPBadAuthenticator: {"snapp_bad_authenticator", "The segment is forged, out of place, or signed with a key that has expired."},
-	SNAPPUnknownNextHop:   {"snapp_unknown_next_hop", "The segment is valid, but its neighbor has been deleted."},
+	SNAPPUnknownNextHop:   {"snapp_unknown_next_hop", "The segment is valid, but its neighbor has been deleted, and the flow cannot be rerouted."},
 	SNAPPNoID:             {"snapp_no_id", "The route of a SETUP packet leads to no neighbor with a `snapp_id`."},
 	SNAPPPathTooLong:      {"snapp_path_too_long", "A SETUP packet already has 255 segments."},
 	SNAPPVariantOff:       {"snapp_variant_off", "The packet is anonymous and `snapp.anonymity` is off, or it is accountable and no certificate is trusted."},
@@ -148,7 +148,7 @@ var reasons = [count]struct{ name, description string }{
 	SNAPPBlocked:          {"snapp_blocked", "The accountable sender is blocked."},
 	SNAPPBadMAC:           {"snapp_bad_mac", "This router's MAC in an accountable USE is wrong: the packet was altered, or its sender is not who it claims."},
 
-	SlowPathFull: {"slow_path_full", "The packet needed a key derived, and its vnode's share of the slow path was used up."},
+	SlowPathFull: {"slow_path_full", "The packet needed a key derived or a signature checked, and the share of the slow path that its vnode or its source has was used up."},
 	WorkerFull:   {"worker_full", "The worker that the packet was handed to is behind."},
 	TooBig:       {"too_big", "The packet is over the MTU of the interface it would leave by, and may not be fragmented."},
 	NoBuffer:     {"no_buffer", "There were no buffers for the packet's fragments."},

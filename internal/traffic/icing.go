@@ -9,8 +9,8 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// Filler is the protocol number of payloads that mean nothing: "no next header".
-const Filler wire.IPProtocol = 59
+// Filler is the protocol number of payloads that mean nothing.
+const Filler = wire.ProtocolNone
 
 // A Realm is a realm with all its secrets. It is for one goroutine.
 type Realm struct {

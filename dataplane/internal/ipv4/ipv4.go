@@ -72,10 +72,15 @@ func Follow(view *lookup.View, route *lookup.Route, flow lookup.Flow) (*lookup.N
 	return nil, drop.SNAPPNoID
 }
 
-// flowHash leaves the ports out for fragments, so that all those of a packet go the same way.
+// flowHash leaves the ports out for fragments, so that all those of a packet go the same way. Within SNAPP, whose header
+// has been checked, it takes those of the payload, or the label that a host has given its path.
 func (r *Router) flowHash(ip wire.IPv4) uint32 {
-	rest, payload := uint64(ip.Protocol()), ip.Payload()
-	if (ip.Protocol() == wire.ProtocolTCP || ip.Protocol() == wire.ProtocolUDP) && !ip.IsFragment() && len(payload) >= 4 {
+	protocol, payload, labelled := ip.Protocol(), ip.Payload(), false
+	if header := wire.SNAPP(payload); protocol == wire.ProtocolSNAPP {
+		protocol, payload, labelled = header.NextProtocol(), header.Payload(), header.NextProtocol() == wire.ProtocolHost
+	}
+	rest := uint64(protocol)
+	if (protocol == wire.ProtocolTCP || protocol == wire.ProtocolUDP || labelled) && !ip.IsFragment() && len(payload) >= 4 {
 		rest |= uint64(binary.LittleEndian.Uint32(payload)) << 8
 	}
 	return uint32(r.hash.Word(r.hash.Word(binary.LittleEndian.Uint64(ip[12:])) ^ rest))

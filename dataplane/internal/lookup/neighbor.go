@@ -9,10 +9,11 @@ import (
 
 // A Neighborhood is the neighbors that the operator has named.
 type Neighborhood struct {
-	Neighbors []*Neighbor // by slot; a free slot is nil
-	Senders   map[Sender]Slot
-	Addressed map[Station]Slot // those on a link whose IPv4 address is known
-	HasInside bool             // some neighbor is within this realm
+	Neighbors  []*Neighbor // by slot; a free slot is nil
+	Senders    map[Sender]Slot
+	Addressed  map[Station]Slot // those on a link whose IPv4 address is known
+	HasInside  bool             // some neighbor is within this realm
+	HasDrained bool
 }
 
 // A Slot is a named neighbor's place in the tables. It stays the same while the neighbor exists, so
@@ -31,7 +32,12 @@ type Neighbor struct {
 	// Address is what to ask ARP for. If it is invalid too, that is each packet's destination.
 	Address netip.Addr
 
-	Slot       Slot
+	Named bool
+	Slot  Slot
+	// Drain is [Fit], or how far the operator has put it below that.
+	Drain Standing
+	// Steady means that pinned flows have no cause to leave it, while its port has a link.
+	Steady     bool
 	Edge       bool
 	Inside     bool
 	HasSNAPPID bool

@@ -53,29 +53,43 @@ type Flow struct {
 	NeedsID bool
 }
 
+// A Standing ranks next hops, from the best.
+type Standing uint8
+
+// The standings.
+const (
+	Fit        Standing = iota
+	DrainedNew          // it keeps its pinned flows
+	DrainedAll
+	Dead // its port has no link, or it does not answer ARP
+)
+
 // Choose returns a flow's next hop on a route that has some. It is nil only for want of an ID.
 //
-// Hops share the flows by weight. The flows of a hop that is not alive are shared by those that are,
-// and no others move.
+// Hops share the flows by weight. The flows of a hop that is dead or drained are shared by those of the best
+// standing, and no others move.
 func (v *View) Choose(r *Route, f Flow) *Neighbor {
 	if len(r.Hops) == 1 {
 		return v.reach(&r.Hops[0], f)
 	}
-	first := v.draw(r, f, false)
-	if first == nil || v.isAlive(first, f) {
-		return first
+	first := v.draw(r, f, Dead)
+	if first == nil {
+		return nil
 	}
 	f.Hash *= 0x9e3779b1 // the flows of one hop have hashes that are close together
-	if other := v.draw(r, f, true); other != nil {
-		return other
+	for better := range v.Standing(first, f) {
+		if other := v.draw(r, f, better); other != nil {
+			return other
+		}
 	}
 	return first
 }
 
-func (v *View) draw(r *Route, f Flow, alive bool) *Neighbor {
+// draw chooses among the hops of a standing or better.
+func (v *View) draw(r *Route, f Flow, worst Standing) *Neighbor {
 	weigh := func(h *Hop) uint64 {
-		if f.NeedsID || alive {
-			if n := v.reach(h, f); n == nil || alive && !v.isAlive(n, f) {
+		if f.NeedsID || worst < Dead {
+			if n := v.reach(h, f); n == nil || worst < Dead && v.Standing(n, f) > worst {
 				return 0
 			}
 		}
@@ -93,11 +107,11 @@ func (v *View) draw(r *Route, f Flow, alive bool) *Neighbor {
 	return nil
 }
 
-// Offers reports whether a flow may stay on a named neighbor, as one of a route's live hops.
+// Offers reports whether a named neighbor is one of a route's hops.
 func (v *View) Offers(r *Route, f Flow, n *Neighbor) bool {
 	for i := range r.Hops {
-		if n != nil && v.reach(&r.Hops[i], f) == n {
-			return v.isAlive(n, f)
+		if v.reach(&r.Hops[i], f) == n {
+			return true
 		}
 	}
 	return false
@@ -124,10 +138,20 @@ func (v *View) reach(h *Hop, f Flow) *Neighbor {
 	return nil
 }
 
-func (v *View) isAlive(n *Neighbor, f Flow) bool {
-	if v.Down.Has(n.Port) || n.IsResolved() {
-		return !v.Down.Has(n.Port)
+// Standing returns that of a next hop. A gateway is drained with the neighbor that has its address.
+func (v *View) Standing(n *Neighbor, f Flow) Standing {
+	if v.Down.Has(n.Port) {
+		return Dead
 	}
-	r := v.Stations.Use(n.Station(f.Dst))
-	return r == nil || !r.Failed
+	if !n.IsResolved() {
+		if r := v.Stations.Use(n.Station(f.Dst)); r != nil && r.Failed {
+			return Dead
+		}
+	}
+	if v.HasDrained && !n.Named {
+		if slot, named := v.Addressed[n.Station(f.Dst)]; named {
+			n = v.Neighbors[slot]
+		}
+	}
+	return n.Drain
 }

@@ -1,29 +1,43 @@
-// Package snapp is the stage that handles SNAPP packets: SETUP (§4.2 of the paper), USE (§4.3),
-// and the key and route updates of §4.5. It keeps no state between bursts.
+// Package snapp is the stage that handles SNAPP packets: SETUP (§4.2 of the paper), USE (§4.3), the key and
+// route updates of §4.5, and the cached, anonymous and accountable variants (§4.6, §5.1 and §5.2). Between
+// bursts it keeps only its flow cache, and the signed SETUPs that are on the slow path.
 package snapp
 
 import (
 	"encoding/binary"
 	"sync/atomic"
+	"time"
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/flowcache"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
 )
 
-// A Stage is one worker's scratch space.
+// A Stage is one worker's state and scratch space.
 type Stage struct {
-	Counters Counters
+	// Each step has these to itself.
+	macs     blocks
+	segments [stage.BurstSize]wire.Segment
 
-	router   *ipv4.Router
-	uses     [stage.BurstSize]use
-	inputs   [stage.BurstSize]crypto.Block // of equation 4, for each of uses
-	macs     [stage.BurstSize]crypto.Block
-	unsigned [stage.BurstSize]unsigned
-	toSign   int
+	inputs blocks // of equation 4, for each of uses
+	uses   [stage.BurstSize]use
+
+	claims    claims
+	unsigned  [2]unsigned // plain, and other
+	flowOnly  stage.Batch[*stage.Packet]
+	anonymous anonymity
+	accounts  accounts
+
+	router *ipv4.Router
+	cache  *flowcache.Cache // nil for none
+	setups setups
+
+	Counters Counters
 }
 
 // Counters are written by the stage's worker, and read by anyone.
@@ -32,10 +46,26 @@ type Counters struct {
 	FlowsAdmitted, FlowsEvicted, Rerouted, SetupsChecked atomic.Uint64
 }
 
-// New returns a stage whose SETUP packets follow a router.
-func New(router *ipv4.Router) *Stage { return &Stage{router: router} }
+// Config holds the sizes and limits of a stage.
+type Config struct {
+	Kernel    crypto.Kernel
+	FlowCache int
+	// SetupInterval is the time for each signed SETUP. With zero, only the slow path's own speed limits them.
+	SetupInterval time.Duration
+}
 
-// A use is a USE packet that awaits its check. Most packets need only the fixed parts of their
+// New returns a stage whose SETUP packets follow a router, and have their signatures checked by a pool.
+func New(router *ipv4.Router, pool *slowpath.Pool, c Config) *Stage {
+	s := &Stage{router: router}
+	if c.FlowCache > 0 {
+		s.cache = flowcache.New(c.FlowCache)
+	}
+	s.accounts.engine = crypto.NewEngine(c.Kernel)
+	s.setups.init(pool, c.SetupInterval, &s.Counters)
+	return s
+}
+
+// A use is a plain USE packet that awaits its check. Most packets need only the fixed parts of their
 // headers from here on, and pointers to those spare them all bounds checks.
 type use struct {
 	*stage.Packet
@@ -48,19 +78,27 @@ type use struct {
 
 // Process gives a verdict to each packet, which must be a whole IPv4 packet.
 func (s *Stage) Process(view *lookup.View, packets []*stage.Packet) {
+	t := &view.SNAPP
 	n := s.admit(view, packets)
-	n = s.verify(view, view.SNAPP.Key, n)
-	if view.SNAPP.PreviousKey != nil {
-		n = s.verify(view, view.SNAPP.PreviousKey, n)
+	for _, key := range [...]*lookup.SNAPPKey{t.Key, t.PreviousKey} {
+		if key != nil {
+			n = s.verify(view, key, n)
+			s.verifyClaims(view, key)
+		}
 	}
 	for _, u := range s.uses[:n] {
 		u.Reason = drop.SNAPPBadAuthenticator
 	}
-	s.sign(&view.SNAPP)
+	for _, c := range s.claims.Take() {
+		c.Reason = drop.SNAPPBadAuthenticator
+	}
+	s.followCache(t)
+	s.sign(t)
+	s.signWaysBack(t)
 }
 
-// admit makes the checks that need no key. It routes SETUP packets, and returns how many USE packets
-// it has queued.
+// admit makes the checks that need no MAC. It routes SETUP packets, queues the others, and returns how many
+// of those are plain.
 func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) (n int) {
 	t, senders := &view.SNAPP, view.SenderMemo()
 	for len(packets) > 0 {
@@ -72,18 +110,23 @@ func (s *Stage) admit(view *lookup.View, packets []*stage.Packet) (n int) {
 			p.Reason = drop.Fragment
 		case err != nil:
 			p.Reason = stage.Malformed(err)
-		case header.Type().Variant() != wire.SNAPPPlain:
+		case !t.Allows(header.Type().Variant()):
 			p.Reason = drop.SNAPPVariantOff
 		case t.Key == nil:
 			p.Reason = drop.NoKey
 		case ip.TTL() <= 1:
 			p.Reason = drop.TTLExpired
+		case header.Type() == wire.SNAPPFlowOnly:
+			s.flowOnly.Add(p)
+			packets = packets[s.admitFlowOnly(packets):]
 		case !mayStartAt(header, from):
 			p.Reason = drop.SNAPPBadStart
-		case header.Type() == wire.SNAPPSetup:
-			s.setUp(view, p)
+		case header.Type().IsSetup():
+			s.setUp(view, p, from)
 		case header.Pointer() == header.Count():
 			p.Reason = drop.SNAPPPathEnded
+		case header.Type() != wire.SNAPPUse:
+			p.Reason = s.admitClaim(t, p, from)
 		default:
 			predecessor, segment := header.Predecessor(), header.Segment(header.Pointer())
 			s.uses[n] = use{p, (*[wire.IPv4HeaderLen]byte)(ip), (*[wire.SNAPPFixedLen]byte)(header), segment, predecessor != header.S()}
@@ -142,27 +185,28 @@ func mayStartAt(header wire.SNAPP, from *lookup.Neighbor) bool {
 }
 
 // verify checks n queued packets under one key, and returns how many failed and are still queued.
-func (s *Stage) verify(view *lookup.View, key *crypto.BlockMAC, n int) (failed int) {
+func (s *Stage) verify(view *lookup.View, key *lookup.SNAPPKey, n int) (failed int) {
 	if n == 0 {
 		return 0
 	}
-	t, uses, macs := &view.SNAPP, s.uses[:n], s.macs[:n]
-	copy(macs, s.inputs[:n])
-	key.Sum(macs)
-	bits, oldKey := t.NeighborBits, key != t.Key
+	t, uses, inputs, macs := &view.SNAPP, s.uses[:n], s.inputs[:n], s.macs[:n]
+	bits, oldKey, unsteady := t.NeighborBits, key != t.Key, unsteadyPorts(view)
+	if t.Opaque {
+		findMasks(macs, inputs, key)
+		for i := range uses {
+			unmask(&inputs[i], uses[i].segment, bits, &macs[i])
+		}
+	}
+	authenticate(macs, inputs, nil, key)
 	for i := range uses {
 		u := &uses[i]
-		id := u.segment.NeighborID(bits)
-		switch pinned := t.Neighbor(id); {
-		case u.segment != wire.NewSegment(bits, id, &macs[i]):
-			s.uses[failed], s.inputs[failed] = *u, s.inputs[i]
+		switch pinned := t.Neighbor(idOf(&inputs[i])); {
+		case !isAuthentic(u.segment, bits, &macs[i]):
+			s.uses[failed], s.inputs[failed] = *u, inputs[i]
 			failed++
-		case t.ReroutePinned && s.reroute(view, u.Packet, pinned):
-		case pinned == nil:
-			u.Reason = drop.SNAPPUnknownNextHop
-		case oldKey || u.updated:
-			s.update(u.Packet, pinned)
-		default:
+		case oldKey || u.updated || mayMove(pinned, unsteady):
+			s.follow(view, u.Packet, pinned, oldKey)
+		default: // as follow would
 			u.Next = pinned
 			wire.IPv4(u.ip[:]).DecrementTTL()
 			wire.SNAPP(u.header[:]).Advance(u.segment)

@@ -23,6 +23,9 @@ func (b *Batch[T]) Grow() *T {
 // Empty reports whether b has no items.
 func (b *Batch[T]) Empty() bool { return b.n == 0 }
 
+// Len returns the number of items.
+func (b *Batch[T]) Len() int { return int(b.n) }
+
 // Room returns how many more items fit.
 func (b *Batch[T]) Room() int { return BurstSize - int(b.n) }
 

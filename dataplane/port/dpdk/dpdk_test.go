@@ -20,6 +20,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/dataplane/port/dpdk"
 	"github.com/waymark-net/waymark/internal/pcapfile"
+	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/wire"
@@ -76,7 +77,7 @@ func startRouter(t *testing.T, pool port.Pool, p port.Port, workers, mtu int) *d
 func setup(t *testing.T, payload int) (in, out []byte) {
 	addr := netip.MustParseAddr("10.0.0.1")
 	ip := traffic.NewSNAPPFlow(addr, addr).Packet(wire.SNAPPSetup, 0, bytes.Repeat([]byte{0xa5}, payload))
-	routed, _, err := traffic.NewRouter(crypto.Key{1}, dataplane.DefaultNeighborBits, 1).Forward(ip, false)
+	routed, _, err := traffic.NewRouter(crypto.Key{1}, dataplane.DefaultNeighborBits, 1).Forward(ip, reference.Neighbor{})
 	testenv.Must(t, err)
 	return wire.AppendEthernet(nil, own, peer, wire.EtherTypeIPv4, ip), wire.AppendEthernet(nil, peer, own, wire.EtherTypeIPv4, routed)
 }

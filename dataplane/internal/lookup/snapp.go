@@ -1,0 +1,59 @@
+package lookup
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"encoding/binary"
+	"net/netip"
+
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/account"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// SNAPP is what only the SNAPP stage reads.
+type SNAPP struct {
+	Key, PreviousKey *SNAPPKey // either may be nil
+	ByID             []*Neighbor
+	NeighborBits     wire.NeighborBits
+	TTLMask          uint8 // all ones if the TTL is bound, else zero
+	ReroutePinned    bool
+	Opaque           bool
+	Anonymity        bool
+	AnonymousAddress netip.Addr
+	Trust            *account.Trust // nil while no certificate is trusted
+	Blocked          map[wire.SenderID]bool
+}
+
+// Neighbor returns the neighbor that has an ID, or nil.
+func (s *SNAPP) Neighbor(id wire.NeighborID) *Neighbor {
+	if int(id) < len(s.ByID) {
+		return s.ByID[id]
+	}
+	return nil
+}
+
+// Allows reports whether a variant is switched on. Cached flows pass a router that has no cache, with their segments.
+func (s *SNAPP) Allows(v wire.SNAPPVariant) bool {
+	return (v != wire.SNAPPAnonymous || s.Anonymity) && (v != wire.SNAPPAccountable || s.Trust != nil)
+}
+
+// A SNAPPKey is a router's key and those that derive from it, ready for use.
+type SNAPPKey struct {
+	Segment, Mask, Account *crypto.BlockMAC
+	Address                cipher.Block
+	// Tag tells it from the router's other keys, and is not zero.
+	Tag uint32
+}
+
+// NewSNAPPKey returns a SNAPPKey.
+func NewSNAPPKey(kernel crypto.Kernel, key crypto.Key) *SNAPPKey {
+	address, err := aes.NewCipher(new(key.AddressKey())[:])
+	if err != nil {
+		panic(err) // a Key always has a valid length
+	}
+	return &SNAPPKey{
+		Segment: crypto.NewBlockMAC(kernel, key), Mask: crypto.NewBlockMAC(kernel, key.MaskKey()), Account: crypto.NewBlockMAC(kernel, key.AccountKey()),
+		Address: address, Tag: binary.BigEndian.Uint32(new(crypto.Sum([]byte(key.Fingerprint())))[:]) | 1,
+	}
+}
