@@ -8,14 +8,25 @@ import (
 	"github.com/waymark-net/waymark/crypto"
 )
 
-// Forwarders of different releases must agree on it, so this spells out RFC 5869.
-func TestInsideKeyIsTheDocumentedOne(t *testing.T) {
-	seed := [32]byte{1, 2, 3}
-	extract := hmac.New(sha256.New, nil)
-	extract.Write(seed[:])
-	expand := hmac.New(sha256.New, extract.Sum(nil))
-	expand.Write([]byte("waymark inside 1\x01"))
-	if crypto.RealmKeyFromSeed(seed).InsideKey() != crypto.Key(expand.Sum(nil)) {
-		t.Error("it is another")
+// Forwarders of different releases must agree on them, so this spells out RFC 5869.
+func TestDerivedKeysAreTheDocumentedOnes(t *testing.T) {
+	seed, key := [32]byte{1, 2, 3}, crypto.Key{4, 5, 6}
+	for _, c := range []struct {
+		got     crypto.Key
+		secret  []byte
+		purpose string
+	}{
+		{crypto.RealmKeyFromSeed(seed).InsideKey(), seed[:], "waymark inside 1"},
+		{key.MaskKey(), key[:], "waymark snapp mask 1"},
+		{key.AddressKey(), key[:], "waymark snapp address 1"},
+		{key.AccountKey(), key[:], "waymark snapp account 1"},
+	} {
+		extract := hmac.New(sha256.New, nil)
+		extract.Write(c.secret)
+		expand := hmac.New(sha256.New, extract.Sum(nil))
+		expand.Write([]byte(c.purpose + "\x01"))
+		if c.got != crypto.Key(expand.Sum(nil)) {
+			t.Errorf("the key for %q is another", c.purpose)
+		}
 	}
 }

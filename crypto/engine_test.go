@@ -141,12 +141,15 @@ func TestCMACDigestsEqualCMAC(t *testing.T) {
 func TestBlockMACEqualsCMAC(t *testing.T) {
 	agree(t, func(t *rapid.T, k crypto.Kernel, _ *crypto.Engine, src proptest.Source) {
 		key, blocks := crypto.Key(src.Bytes(16)), make([]crypto.Block, src.IntN(80))
-		want := make([]crypto.Block, len(blocks))
+		seconds, want, wantOfPairs := slices.Clone(blocks), slices.Clone(blocks), slices.Clone(blocks)
 		for i := range blocks {
-			blocks[i] = crypto.Block(src.Bytes(16))
-			want[i] = crypto.CMAC(key, blocks[i][:])
+			both := src.Bytes(32)
+			blocks[i], seconds[i] = crypto.Block(both), crypto.Block(both[16:])
+			want[i], wantOfPairs[i] = crypto.CMAC(key, both[:16]), crypto.CMAC(key, both)
 		}
-		if crypto.NewBlockMAC(k, key).Sum(blocks); !slices.Equal(blocks, want) {
+		mac, pairs := crypto.NewBlockMAC(k, key), slices.Clone(blocks)
+		mac.Sum(blocks)
+		if mac.SumPairs(pairs, seconds); !slices.Equal(blocks, want) || !slices.Equal(pairs, wantOfPairs) {
 			t.Fatalf("wrong for %d blocks", len(blocks))
 		}
 	})

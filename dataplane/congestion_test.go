@@ -268,8 +268,8 @@ func (p *trickle) Transmit(packets []port.Packet) int {
 }
 
 func TestBacklogOfAnyTrafficAllocatesNothing(t *testing.T) {
-	n := startLoop(t, insideMix{newMix(proptest.NewSource(1))}.start(t, dataplane.Config{}), mixedFrames(), func(p port.Port) port.Port {
-		return &trickle{Port: p, queue: p.Queue(0)}
+	n := startLoop(t, insideMix{newMix(proptest.NewSource(1))}.start(t, dataplane.Config{}), mixedFrames(), func(ports []port.Port) {
+		ports[1] = &trickle{Port: ports[1], queue: ports[1].Queue(0)}
 	})
 	testenv.Await(t, "the backlog overflows", func() bool { return n.total().Dropped[drop.TransmitFull] > 0 })
 	n.checkAllocatesNothing(t)

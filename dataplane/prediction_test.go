@@ -20,10 +20,14 @@ import (
 
 func TestSNAPPFaresTheSameAloneAndBehindAValidPacket(t *testing.T) {
 	routers := newRouters(3)
-	flow := traffic.NewSNAPPFlow(src, dst, routers...)
-	for pointer, router := range routers {
-		n := start(t, dataplane.Config{NeighborBits: router.NeighborBits}).becomeRouter(t, router)
-		leader := snappFrame(upMAC, flow.Packet(wire.SNAPPUse, pointer, nil))
+	for _, c := range []struct {
+		kind    wire.SNAPPType
+		pointer int
+	}{{wire.SNAPPUse, 0}, {wire.SNAPPUse, 1}, {wire.SNAPPUse, 2}, {wire.SNAPPFlowOnly, 1}} {
+		pointer, flow := c.pointer, traffic.SNAPPFlow{Variant: c.kind.Variant()}.SetUp(src, dst, routers...)
+		n := start(t, dataplane.Config{FlowCache: dataplane.MinFlowCache}).becomeRouter(t, routers[pointer])
+		n.forwards(t, snappFrame(upMAC, flow.Packet(flow.Variant.Use(), pointer, nil)))
+		leader := snappFrame(upMAC, flow.Packet(c.kind, pointer, nil))
 		variants := append(flips(leader, 0, len(leader)), snappFrame(hostMAC, leader[wire.EthernetLen:]))
 		for _, frame := range flips(leader, wire.EthernetLen, wire.EthernetLen+wire.IPv4HeaderLen) {
 			if ip := wire.IPv4(frame[wire.EthernetLen:]); ip.HeaderLen() <= len(ip) {

@@ -1,6 +1,7 @@
 package dataplane_test
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"testing"
@@ -154,20 +155,20 @@ func TestAttackReusingAPathForOtherAddresses(t *testing.T) {
 	})
 }
 
-// Even the shortest authenticator has one right guess in 65,536, and a new key voids it.
+// The shortest authenticator has one right guess in 65,536 for each valid key, and a new key voids those.
 func TestAttackGuessingAnAuthenticator(t *testing.T) {
 	r := traffic.NewRouter(crypto.Key{1}, wire.MaxNeighborBits, 5)
+	r.Keys = append(r.Keys, crypto.Key{2})
 	n, flow := startRouter(t, crypto.BestKernel(), r), traffic.NewSNAPPFlow(src, dst, r)
 	right := snappFrame(hostMAC, flow.Packet(wire.SNAPPUse, 0, nil))
 	guesses := make([][]byte, 1<<16)
 	for guess := range guesses {
-		flow.Embedding[0] = 5<<16 | wire.Segment(guess)
-		guesses[guess] = snappFrame(hostMAC, flow.Packet(wire.SNAPPUse, 0, nil))
+		guesses[guess] = binary.BigEndian.AppendUint16(slices.Clone(right[:len(right)-2]), uint16(guess))
 	}
-	if out, dropped := n.pass(t, guesses...); len(out) != 1 || dropped[drop.SNAPPBadAuthenticator] != 1<<16-1 {
+	if out, dropped := n.pass(t, guesses...); len(out) != 2 || dropped[drop.SNAPPBadAuthenticator] != 1<<16-2 {
 		t.Errorf("%d guesses passed, and the drops were %v", len(out), dropped)
 	}
-	n.becomeRouter(t, traffic.NewRouter(crypto.Key{2}, wire.MaxNeighborBits, 5)).drops(t, drop.SNAPPBadAuthenticator, right)
+	n.becomeRouter(t, traffic.NewRouter(crypto.Key{3}, wire.MaxNeighborBits, 5)).drops(t, drop.SNAPPBadAuthenticator, right)
 }
 
 func TestAttackProbingOneRouterAtATimeByTTL(t *testing.T) {

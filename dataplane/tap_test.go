@@ -75,6 +75,33 @@ func TestStepsEndAtTheCheckThatFailed(t *testing.T) {
 	}
 }
 
+func TestStepsOfTheVariants(t *testing.T) {
+	x := startLine(t, 1, dataplane.Config{})
+	n, router := x.nodes[0], x.routers[0]
+	cached, anonymous, accountable := x.flow(wire.SNAPPCached), x.flow(wire.SNAPPAnonymous), x.flow(wire.SNAPPAccountable)
+	stranger := traffic.SNAPPFlow{Variant: wire.SNAPPAccountable, Sender: newSender(9)}.SetUp(src, dst, router)
+	tap := n.tap(t, dataplane.Filter{})
+	for _, c := range []struct {
+		packet wire.IPv4
+		steps  string
+	}{
+		{cached.Packet(wire.SNAPPFlowOnly, 0, nil), "!flow"},
+		{cached.Packet(wire.SNAPPFlowUse, 0, nil), "sender segment authenticator transmit"},
+		{cached.Packet(wire.SNAPPFlowOnly, 0, nil), "flow transmit"},
+		{anonymous.Packet(wire.SNAPPAnonymousSetup, 0, nil), "sender addresses way back seal payload route segment transmit"},
+		{anonymous.Packet(wire.SNAPPAnonymousUse, 0, nil), "sender segment way back seal payload authenticator transmit"},
+		{anonymous.Packet(wire.SNAPPReply, 0, nil), "sender segment way back !authenticator"},
+		{accountable.Packet(wire.SNAPPAccountableSetup, 0, nil), "sender addresses route segment slow path certificate signature transmit"},
+		{stranger.Packet(wire.SNAPPAccountableSetup, 0, nil), "sender addresses route segment slow path !certificate"},
+		{accountable.Packet(wire.SNAPPAccountableUse, 0, nil), "sender segment authenticator mac transmit"},
+	} {
+		n.pass(t, snappFrame(hostMAC, c.packet))
+		if s := sighting(t, tap); stepNames(s.Steps()) != "link header ttl "+c.steps {
+			t.Errorf("%s: got %v, want the steps %s", s.Summary(), s.Steps(), c.steps)
+		}
+	}
+}
+
 func TestEveryPacketIsSightedOnceWithItsTrueFate(t *testing.T) {
 	random := proptest.NewSource(4)
 	m := newMix(random)

@@ -67,15 +67,15 @@ func TestStalledPeerCostsNoBuffers(t *testing.T) {
 	})
 }
 
-// startLoop runs a forwarder like model that receives frames over and over. If egress is set, it
-// wraps the second port.
-func startLoop(t *testing.T, model *node, frames [][]byte, egress func(port.Port) port.Port) *node {
+// startLoop runs a forwarder like model that receives frames over and over. If wrap is set, it
+// can replace the ports.
+func startLoop(t *testing.T, model *node, frames [][]byte, wrap func([]port.Port)) *node {
 	model.Close()
 	tables := model.Tables()
 	n := &node{pool: memory.NewPool(tables.Buffers(), port.MaxMTU)}
 	n.ports = []port.Port{memory.Loop(memory.End{Pool: n.pool, MAC: inMAC}, frames, 1), memory.Loop(memory.End{Pool: n.pool, MAC: outMAC}, nil, 1)}
-	if egress != nil {
-		n.ports[1] = egress(n.ports[1])
+	if wrap != nil {
+		wrap(n.ports)
 	}
 	var err error
 	n.Forwarder, err = dataplane.Start(tables, n.pool, n.ports)

@@ -39,11 +39,16 @@ func (r *ration) init(interval time.Duration) {
 	r.interval, r.span, r.hash = interval, max(leastSpan, leastBurst*interval), keyed.New()
 }
 
+func (r *ration) usages(c slowpath.Class) (neighbor, source *usage) {
+	group, size := r.hash.Word(c.Group), uint64(len(r.bySource))
+	return &r.byNeighbor[group%size], &r.bySource[r.hash.Word(group^c.Member)%size]
+}
+
 // take returns why a SETUP may not have one of the free seats, if so. The clock starts at zero.
 func (r *ration) take(c slowpath.Class, free int, now time.Duration) drop.Reason {
-	period, size := int64(now/(r.span/2)), uint64(len(r.bySource))
-	neighborHash := r.hash.Word(c.Group)
-	neighbor, source := r.byNeighbor[neighborHash%size].at(period), r.bySource[r.hash.Word(neighborHash^c.Member)%size].at(period)
+	period := int64(now / (r.span / 2))
+	ofNeighbor, ofSource := r.usages(c)
+	neighbor, source := ofNeighbor.at(period), ofSource.at(period)
 	within := func(left int64) bool { return *source < left && *neighbor < neighborShare*left }
 	switch {
 	case r.interval > 0 && !within(int64((now+r.span-max(r.spentUntil, now))/r.interval)):
