@@ -53,6 +53,7 @@ bench: dpdk ipsecmb build
 soak: dpdk
 	$(GO) test -tags "$(TAGS)" -count=1 -v -timeout=0 ./lab/soak -soak=$(SOAK_TIME)
 	$(GO) test -tags "$(TAGS)" -count=1 -v -run Kill ./cmd/waymark -kills=200
+	$(GO) test -count=1 -v -run Forgeries ./dataplane -guesses=$$((1 << 28))
 
 test: prepare unit lint check-generated
 

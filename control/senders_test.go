@@ -68,7 +68,7 @@ func (f *forwarder) senders(t *testing.T) string {
 }
 
 func TestSendersAndTheirAccountsOutliveRotationsRestartsAndBackups(t *testing.T) {
-	alice, bob := accounttest.NewSender(t, "alice"), accounttest.NewSender(t, "bob")
+	alice, bob := accounttest.NewSender("alice"), accounttest.NewSender("bob")
 	source, key := accountable(t, alice)
 	f := start(t, source)
 	testenv.Must(t, f.apply(t, fmt.Sprintf(`
@@ -84,7 +84,7 @@ func TestSendersAndTheirAccountsOutliveRotationsRestartsAndBackups(t *testing.T)
 		if got, want := f.senders(t), fmt.Sprintf("bob, %s, east 192.0.2.2 DRAIN_NEW, west 192.0.2.3 DRAIN_UNSPECIFIED", bob.ID()); got != want {
 			t.Errorf("%s: got %s, want %s", when, got, want)
 		}
-		r, err := f.Attribute(t.Context(), &apiv1.AttributeRequest{Packets: [][]byte{bob.Use(t, "abuse", key)}})
+		r, err := f.Attribute(t.Context(), &apiv1.AttributeRequest{Packets: [][]byte{bob.Use("abuse", key)}})
 		testenv.Must(t, err)
 		if s := r.GetSenders(); len(s) != 1 || !s[0].GetBlocked() || !slices.Equal(s[0].GetNames(), []string{"bob"}) ||
 			r.GetAttributions()[0].GetKeyPeriod().GetFingerprint() != key.Fingerprint() {
@@ -112,7 +112,7 @@ func TestSendersAndTheirAccountsOutliveRotationsRestartsAndBackups(t *testing.T)
 }
 
 func TestBadChangesToSendersChangeNothing(t *testing.T) {
-	alice := accounttest.NewSender(t, "alice")
+	alice := accounttest.NewSender("alice")
 	source, _ := accountable(t, alice)
 	f := start(t, source)
 	before := f.senders(t)

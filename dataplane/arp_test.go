@@ -118,6 +118,7 @@ func TestNeighborsAndTunnelsAreFoundByARP(t *testing.T) {
 }
 
 func TestFloodTowardASilentNextHopLeavesOtherRoutesUntouched(t *testing.T) {
+	t.Parallel() // it waits for ARP to give up
 	n, silent := startIPv4(t, dataplane.Config{}), gatewayAddr.Next()
 	n.edit(t, func(d *dataplane.Draft) { testenv.Must(t, d.PutRoute(routeByGateway(everywhere, silent))) })
 	const flood = 20_000 // many times the pool

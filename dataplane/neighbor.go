@@ -97,6 +97,15 @@ func (t *Tables) Neighbors() iter.Seq[Neighbor] {
 	}
 }
 
+// Neighbor returns the neighbor of a name, as the draft has it so far.
+func (d *Draft) Neighbor(name string) (Neighbor, error) {
+	slot, err := d.t.slotOf(name)
+	if err != nil {
+		return Neighbor{}, err
+	}
+	return d.t.neighbors[slot].clone(), nil
+}
+
 // PutNeighbor adds a neighbor, or replaces the one of the same name.
 func (d *Draft) PutNeighbor(n Neighbor) error {
 	p, err := d.t.place(n.clone())

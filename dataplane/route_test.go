@@ -65,6 +65,7 @@ func TestEqualRoutesShareFlowsByWeightAndAvoidADeadLink(t *testing.T) {
 }
 
 func TestASilentGatewayLosesItsShare(t *testing.T) {
+	t.Parallel() // it waits for ARP to give up
 	n := startIPv4(t, dataplane.Config{ICMPRate: new(0)})
 	n.edit(t, func(d *dataplane.Draft) {
 		testenv.Must(t, d.PutRoute(dataplane.Route{Prefix: dstNet, NextHops: []dataplane.NextHop{{Neighbor: "up"}, {Gateway: gatewayAddr, Weight: 1000}}}))

@@ -38,6 +38,8 @@ func (d *Draft) PutTrusted(c *x509.Certificate) error {
 		return errors.New("the certificate is missing")
 	case len(c.Raw) > MaxTrustedLen:
 		return fmt.Errorf("a certificate of %d bytes is over the limit of %d", len(c.Raw), MaxTrustedLen)
+	case c.Version < 3: // package x509 lets such a one issue others, so a sender could take any name
+		return fmt.Errorf("it is of X.509 version %d, which cannot say that it is no CA's; have it issued as version 3, or trust its CA", c.Version)
 	}
 	if _, err := account.SenderOf(c); err != nil && !c.IsCA {
 		return fmt.Errorf("the certificate is not a CA's, and %w", err)

@@ -59,7 +59,7 @@ func TestOpaqueIDsOfOneNeighborLookUniform(t *testing.T) {
 	}
 }
 
-var guesses = flag.Uint64("guesses", 1<<19, "how many forged SNAPP packets to try for each case")
+var guesses = flag.Uint64("guesses", 1<<20, "how many forged SNAPP packets to try for each case")
 
 // A guesser is a port that receives a packet over and over, each time with another source and a random segment.
 type guesser struct {
@@ -87,7 +87,7 @@ func (g *guesser) Receive(frames []port.Packet) int {
 	return n
 }
 
-// Every ID is taken to lead somewhere, as is worst. `make soak` tries enough to tell the rate to 2%.
+// Every ID is taken to lead somewhere, as is worst. `make soak` tries enough for a standard error under 2%.
 func TestForgeriesPassOnceIn65536ForEachValidKey(t *testing.T) {
 	for keys := 1; keys <= 2; keys++ {
 		r := traffic.NewRouter(crypto.Key{1}, wire.MaxNeighborBits, 5)
@@ -96,8 +96,9 @@ func TestForgeriesPassOnceIn65536ForEachValidKey(t *testing.T) {
 		n := startLoop(t, startRouter(t, crypto.BestKernel(), r), [][]byte{frame}, func(ports []port.Port) {
 			ports[0] = guesserPort{ports[0], &guesser{Queue: ports[0].Queue(0), random: proptest.NewSource(uint64(keys)), left: *guesses}}
 		})
-		for n.total().Received.Packets < *guesses {
-			n.awaitMore(t, min(1<<16, *guesses-n.total().Received.Packets))
+		for goal := uint64(0); goal < *guesses; {
+			goal = min(goal+1<<20, *guesses)
+			testenv.Await(t, "more guesses have been tried", func() bool { return n.total().Received.Packets >= goal })
 		}
 		testenv.Await(t, "every guess has its verdict", func() bool { return n.inside() == 0 })
 		passed, want := *guesses-n.total().Dropped[drop.SNAPPBadAuthenticator], float64(keys)*float64(*guesses)/(1<<16)

@@ -101,6 +101,7 @@ func TestAFlowWhosePinnedLinkIsDownIsReroutedInPlace(t *testing.T) {
 }
 
 func TestAFlowLeavesANeighborThatIsDeletedOrSilent(t *testing.T) {
+	t.Parallel() // it waits for ARP to give up
 	x := startLine(t, 1, dataplane.Config{})
 	n, f := x.nodes[0], x.flow(wire.SNAPPPlain)
 	silent := snappNeighbor(10)

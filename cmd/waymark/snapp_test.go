@@ -11,12 +11,8 @@ import (
 	"github.com/waymark-net/waymark/internal/certs"
 	"github.com/waymark-net/waymark/internal/keyfile"
 	"github.com/waymark-net/waymark/internal/pcapfile"
+	"github.com/waymark-net/waymark/internal/traffic"
 )
-
-// A scriptFailer lets a script's command use the helpers of tests.
-type scriptFailer struct{ *testscript.TestScript }
-
-func (scriptFailer) Helper() {}
 
 // writeAccountable is the script command "accountable CAPTURE KEY-FILE KIND:SENDER-FILE...". It writes a packet for each
 // sender, of the kind setup, use or altered, on a path through a router with that SNAPP key.
@@ -26,13 +22,13 @@ func writeAccountable(ts *testscript.TestScript, _ bool, args []string) {
 	var frames [][]byte
 	for _, arg := range args[2:] {
 		kind, file, _ := strings.Cut(arg, ":")
-		var s accounttest.Sender
+		s := accounttest.Sender{Sender: new(traffic.Sender)}
 		s.Certificate, s.Key, err = certs.LoadSender(ts.MkAbs(file), "")
 		ts.Check(err)
-		ip := s.Use(scriptFailer{ts}, "hello", router)
+		ip := s.Use("hello", router)
 		switch kind {
 		case "setup":
-			ip = s.Setup(scriptFailer{ts}, "hello")
+			ip = s.Setup("hello")
 		case "altered":
 			ip[len(ip)-1]++
 		}

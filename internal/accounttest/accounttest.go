@@ -2,67 +2,44 @@
 package accounttest
 
 import (
-	"crypto/x509"
 	"net/netip"
 
 	"github.com/waymark-net/waymark/crypto"
-	"github.com/waymark-net/waymark/internal/account"
-	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/internal/reference"
+	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/wire"
 )
 
 // A Sender sends from 192.0.2.1 to 198.51.100.1.
-type Sender struct {
-	Key         *crypto.RealmKey
-	Certificate *x509.Certificate
-}
+type Sender struct{ *traffic.Sender }
 
 // NewSender returns one that has signed its own certificate.
-func NewSender(t testenv.Failer, name string) Sender {
-	key := crypto.NewRealmKey()
-	c, err := account.SelfSigned(name, key)
-	testenv.Must(t, err)
-	return Sender{key, c}
+func NewSender(name string) Sender { return Sender{traffic.NewSender(name, crypto.NewRealmKey())} }
+
+func (s Sender) flow(keys ...crypto.Key) *traffic.SNAPPFlow {
+	var routers []*reference.Router
+	for _, key := range keys {
+		routers = append(routers, traffic.NewRouter(key, wire.MaxNeighborBits, 1))
+	}
+	f := traffic.SNAPPFlow{Variant: wire.SNAPPAccountable, Protocol: wire.ProtocolHost, Sender: s.Sender}
+	return f.SetUp(netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("198.51.100.1"), routers...)
 }
 
-// ID returns what stands for s in its packets.
-func (s Sender) ID() wire.SenderID { return wire.SenderIDOf(s.Key.Name()) }
-
 // Setup returns a signed SETUP that one router has passed.
-func (s Sender) Setup(t testenv.Failer, payload string) wire.IPv4 {
-	ip, err := wire.AppendAccountableSetup(make([]byte, wire.IPv4HeaderLen), wire.ProtocolHost, []wire.Segment{1}, s.Certificate.Raw, []byte(payload))
-	testenv.Must(t, err)
-	account.Sign(address(ip), s.Key)
-	return ip
+func (s Sender) Setup(payload string) wire.IPv4 {
+	return s.flow(crypto.Key{}).Packet(wire.SNAPPAccountableSetup, 1, []byte(payload))
 }
 
 // Use returns a USE for a path whose routers have these SNAPP keys.
-func (s Sender) Use(t testenv.Failer, payload string, routers ...crypto.Key) wire.IPv4 {
-	return s.UseAs(t, s.ID(), payload, routers...)
+func (s Sender) Use(payload string, routers ...crypto.Key) wire.IPv4 {
+	return s.UseAs(s, payload, routers...)
 }
 
-// UseAs returns a USE that claims an ID, and has MACs under the session keys of s.
-func (s Sender) UseAs(t testenv.Failer, id wire.SenderID, payload string, routers ...crypto.Key) wire.IPv4 {
-	segments, sessions := make([]wire.Segment, len(routers)), make([]crypto.Key, len(routers))
-	for i := range segments {
-		segments[i] = wire.Segment(i + 1)
-	}
-	b, err := wire.AppendSNAPP(make([]byte, wire.IPv4HeaderLen), wire.SNAPPAccountableUse, wire.ProtocolHost, segments, []byte(payload))
-	testenv.Must(t, err)
-	ip := address(b)
-	for i, key := range routers {
-		sessions[i] = account.SessionKey(key.AccountKey(), ip, s.ID(), segments[i])
-	}
-	p := wire.SNAPP(ip.Payload())
-	*p.SenderID() = id
-	account.PutMACs(p, sessions)
-	return ip
-}
-
-func address(ip []byte) wire.IPv4 {
-	h := wire.IPv4Header{Src: netip.MustParseAddr("192.0.2.1"), Dst: netip.MustParseAddr("198.51.100.1"), TTL: 64, Protocol: wire.ProtocolSNAPP}
-	h.Put(ip)
-	return ip
+// UseAs returns a USE that claims to be another's, and has MACs under the session keys of s.
+func (s Sender) UseAs(other Sender, payload string, routers ...crypto.Key) wire.IPv4 {
+	f := s.flow(routers...)
+	f.Sender = other.Sender
+	return f.Packet(wire.SNAPPAccountableUse, 0, []byte(payload))
 }
 
 // Frame returns a packet in Ethernet.

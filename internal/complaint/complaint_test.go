@@ -74,7 +74,7 @@ func summary(r *complaint.Report) (text string) {
 }
 
 func TestEveryOrdinaryCaptureReads(t *testing.T) {
-	ip := accounttest.NewSender(t, "alice").Use(t, "hello", key)
+	ip := accounttest.NewSender("alice").Use("hello", key)
 	frame := accounttest.Frame(ip)
 	var ng, zipped bytes.Buffer
 	w, err := pcapfile.NewWriter(&ng, "in.pcapng")
@@ -116,10 +116,10 @@ func TestEveryOrdinaryCaptureReads(t *testing.T) {
 }
 
 func TestReplaysAreNotDistinctHoweverTheyAreDressed(t *testing.T) {
-	alice, bob := accounttest.NewSender(t, "alice"), accounttest.NewSender(t, "bob")
-	packets := [][]byte{bob.Use(t, "one", key), bob.Use(t, "two", key), bob.Use(t, "three", crypto.Key{2})}
+	alice, bob := accounttest.NewSender("alice"), accounttest.NewSender("bob")
+	packets := [][]byte{bob.Use("one", key), bob.Use("two", key), bob.Use("three", crypto.Key{2})}
 	for i := range client.MaxAttribute + 1 {
-		replay := alice.Use(t, "hello", key)
+		replay := alice.Use("hello", key)
 		p := wire.SNAPP(replay.Payload())
 		p.SetS(wire.Segment(i))
 		*p.Flags() = wire.SNAPPFlags(i % 2)
@@ -132,7 +132,7 @@ func TestReplaysAreNotDistinctHoweverTheyAreDressed(t *testing.T) {
 }
 
 func FuzzExamine(f *testing.F) {
-	ip := accounttest.NewSender(f, "alice").Use(f, "hello", key)
+	ip := accounttest.NewSender("alice").Use("hello", key)
 	f.Add(framed(pcapfile.LinkRaw, ip, ip[:30]))
 	f.Add(framed(pcapfile.LinkEthernet, accounttest.Frame(ip), slices.Concat(make([]byte, 12), []byte{0x81, 0, 0, 2, 8, 0}, ip)))
 	f.Fuzz(func(t *testing.T, capture []byte) {

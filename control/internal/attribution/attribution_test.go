@@ -18,6 +18,7 @@ import (
 	"github.com/waymark-net/waymark/internal/accounttest"
 	"github.com/waymark-net/waymark/internal/certs"
 	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -75,20 +76,20 @@ func edited(ip wire.IPv4, edit func(wire.IPv4)) wire.IPv4 {
 }
 
 func TestVerdicts(t *testing.T) {
-	alice, stranger := accounttest.NewSender(t, "alice"), accounttest.NewSender(t, "stranger")
-	f, id, use := trusting(t, alice.Certificate), alice.ID().String(), alice.Use(t, "hello", foreign, current, foreign)
+	alice, stranger := accounttest.NewSender("alice"), accounttest.NewSender("stranger")
+	f, id, use := trusting(t, alice.Certificate), alice.ID().String(), alice.Use("hello", foreign, current, foreign)
 	for name, c := range map[string]struct {
 		packet []byte
 		want   string
 	}{
 		"a USE":                   {use, id},
-		"a SETUP":                 {alice.Setup(t, "hello"), id},
-		"under the former key":    {alice.Use(t, "hello", former), id},
+		"a SETUP":                 {alice.Setup("hello"), id},
+		"under the former key":    {alice.Use("hello", former), id},
 		"with a link's padding":   {append(slices.Clone(use), 0, 0, 0, 0), id},
 		"further along its path":  {edited(use, func(ip wire.IPv4) { ip[8]--; wire.SNAPP(ip.Payload()).Advance(1) }), id},
-		"through other routers":   {alice.Use(t, "hello", foreign), unverified},
-		"through no router":       {alice.Use(t, "hello"), unverified},
-		"a stranger's SETUP":      {stranger.Setup(t, "hello"), untrusted},
+		"through other routers":   {alice.Use("hello", foreign), unverified},
+		"through no router":       {alice.Use("hello"), unverified},
+		"a stranger's SETUP":      {stranger.Setup("hello"), untrusted},
 		"plain SNAPP":             {edited(use, func(ip wire.IPv4) { wire.SNAPP(ip.Payload()).SetType(wire.SNAPPUse) }), notAccountable},
 		"another protocol":        {edited(use, func(ip wire.IPv4) { ip[9] = byte(wire.ProtocolUDP) }), notAccountable},
 		"a first fragment":        {edited(use, func(ip wire.IPv4) { ip.SetFragment(0, true) }), cutShort},
@@ -104,7 +105,7 @@ func TestVerdicts(t *testing.T) {
 			t.Errorf("the first %d bytes: got %s", n, got)
 		}
 	}
-	if period := f.ask(t, alice.Use(t, "", former)).GetAttributions()[0].GetKeyPeriod(); period.GetFingerprint() != "former" || !period.GetEndTime().AsTime().Equal(f.now) {
+	if period := f.ask(t, alice.Use("", former)).GetAttributions()[0].GetKeyPeriod(); period.GetFingerprint() != "former" || !period.GetEndTime().AsTime().Equal(f.now) {
 		t.Errorf("the key's period is %v", period)
 	}
 }
@@ -116,9 +117,9 @@ func substance(ip wire.IPv4) string {
 }
 
 func TestAnAlteredPacketIsAttributedToNobody(t *testing.T) {
-	alice := accounttest.NewSender(t, "alice")
+	alice := accounttest.NewSender("alice")
 	f := trusting(t, alice.Certificate)
-	for _, whole := range []wire.IPv4{alice.Use(t, "hello", foreign, current), alice.Setup(t, "hello")} {
+	for _, whole := range []wire.IPv4{alice.Use("hello", foreign, current), alice.Setup("hello")} {
 		for i := range whole {
 			ip := edited(whole, func(ip wire.IPv4) { ip[i] ^= 1 << (i % 8) })
 			if id := f.ask(t, ip).GetAttributions()[0].GetSenderId(); id != "" && (id != alice.ID().String() || substance(ip) != substance(whole)) {
@@ -129,13 +130,13 @@ func TestAnAlteredPacketIsAttributedToNobody(t *testing.T) {
 }
 
 func TestOneSenderCannotFrameAnother(t *testing.T) {
-	alice, mallory := accounttest.NewSender(t, "alice"), accounttest.NewSender(t, "mallory")
-	f, overheard := trusting(t, alice.Certificate, mallory.Certificate), alice.Use(t, "hello", current)
+	alice, mallory := accounttest.NewSender("alice"), accounttest.NewSender("mallory")
+	f, overheard := trusting(t, alice.Certificate, mallory.Certificate), alice.Use("hello", current)
 	for name, packet := range map[string][]byte{
-		"her ID, with his session key":        mallory.UseAs(t, alice.ID(), "abuse", current),
+		"her ID, with his session key":        mallory.UseAs(alice, "abuse", current),
 		"her header, with his payload":        append(slices.Clone(overheard[:len(overheard)-len("hello")]), "abuse"...),
-		"her certificate, with his signature": accounttest.Sender{Key: mallory.Key, Certificate: alice.Certificate}.Setup(t, "abuse"),
-		"the MACs of a router that he runs":   alice.Use(t, "abuse", foreign),
+		"her certificate, with his signature": accounttest.Sender{Sender: &traffic.Sender{Key: mallory.Key, Certificate: alice.Certificate}}.Setup("abuse"),
+		"the MACs of a router that he runs":   alice.Use("abuse", foreign),
 	} {
 		if reply := f.ask(t, packet); reply.GetAttributions()[0].GetReason().String() != unverified || len(reply.GetSenders()) > 0 {
 			t.Errorf("%s: got %v", name, reply)
@@ -144,7 +145,7 @@ func TestOneSenderCannotFrameAnother(t *testing.T) {
 
 	inHerName, err := account.SelfSigned("alice", mallory.Key)
 	testenv.Must(t, err)
-	if senders := f.ask(t, mallory.Use(t, "abuse", current), inHerName.Raw, []byte("junk")).GetSenders(); len(senders) != 1 || !slices.Equal(senders[0].GetNames(), []string{"mallory"}) {
+	if senders := f.ask(t, mallory.Use("abuse", current), inHerName.Raw, []byte("junk")).GetSenders(); len(senders) != 1 || !slices.Equal(senders[0].GetNames(), []string{"mallory"}) {
 		t.Errorf("with a certificate of his own making, got %v", senders)
 	}
 }
@@ -157,21 +158,21 @@ func TestACertificateCountsWhileKeysOfItsTimeAreKept(t *testing.T) {
 	testenv.Must(t, err, caErr, loadErr)
 	f, alice := trusting(t, ca...), accounttest.Sender{Key: key, Certificate: c}
 	names := func(certificates ...[]byte) string {
-		return fmt.Sprint(f.ask(t, alice.Use(t, "", current), certificates...).GetSenders()[0].GetNames())
+		return fmt.Sprint(f.ask(t, alice.Use("", current), certificates...).GetSenders()[0].GetNames())
 	}
 	f.now = c.NotAfter.Add(time.Hour)
-	if got := f.verdict(t, alice.Setup(t, "")); got != alice.ID().String() || names() != "[]" || names(c.Raw) != "[alice]" {
+	if got := f.verdict(t, alice.Setup("")); got != alice.ID().String() || names() != "[]" || names(c.Raw) != "[alice]" {
 		t.Errorf("just after its end, got %s, %s and %s", got, names(), names(c.Raw))
 	}
 	f.keys = []state.AccountKey{{Key: current.AccountKey(), Since: f.now}}
-	if got := f.verdict(t, alice.Setup(t, "")); got != untrusted || names(c.Raw) != "[]" {
+	if got := f.verdict(t, alice.Setup("")); got != untrusted || names(c.Raw) != "[]" {
 		t.Errorf("once those keys are gone, got %s and %s", got, names(c.Raw))
 	}
 }
 
 func TestANameCannotWriteToTheTerminal(t *testing.T) {
-	sender := accounttest.NewSender(t, "x\x1b[2J\nblocked\tyes\u202e")
-	names := trusting(t, sender.Certificate).ask(t, sender.Setup(t, "")).GetSenders()[0].GetNames()
+	sender := accounttest.NewSender("x\x1b[2J\nblocked\tyes\u202e")
+	names := trusting(t, sender.Certificate).ask(t, sender.Setup("")).GetSenders()[0].GetNames()
 	if want := []string{`"x\x1b[2J\nblocked\tyes\u202e"`}; !slices.Equal(names, want) {
 		t.Errorf("got %q, want %q", names, want)
 	}
@@ -183,7 +184,7 @@ func TestTheWorkOfARequestIsBounded(t *testing.T) {
 		_, err := attribution.Answer(r, f.tables, f.keys, f.now)
 		testenv.Refused(t, err, "over the limit of 1024")
 	}
-	costly := accounttest.NewSender(t, "").Use(t, "", make([]crypto.Key, wire.SNAPPMaxSegments)...)
+	costly := accounttest.NewSender("").Use("", make([]crypto.Key, wire.SNAPPMaxSegments)...)
 	reply, err := attribution.Answer(&apiv1.AttributeRequest{Packets: slices.Repeat([][]byte{costly}, 10)}, f.tables, make([]state.AccountKey, state.MaxAccountKeys), f.now)
 	if testenv.Must(t, err); len(reply.GetAttributions()) != 1 {
 		t.Errorf("%d of the costliest packets were answered", len(reply.GetAttributions()))
@@ -195,9 +196,9 @@ func FuzzAnswer(f *testing.F) {
 	var err error
 	alice.Certificate, err = account.SelfSigned("alice", alice.Key)
 	testenv.Must(f, err)
-	judge, use := trusting(f, alice.Certificate), alice.Use(f, "hello", foreign, former)
+	judge, use := trusting(f, alice.Certificate), alice.Use("hello", foreign, former)
 	f.Add([]byte(use), alice.Certificate.Raw)
-	f.Add([]byte(alice.Setup(f, "hello")), []byte{})
+	f.Add([]byte(alice.Setup("hello")), []byte{})
 	f.Fuzz(func(t *testing.T, packet, certificate []byte) {
 		if id := judge.ask(t, packet, certificate).GetAttributions()[0].GetSenderId(); id != "" && (id != alice.ID().String() || substance(packet) != substance(use)) {
 			t.Errorf("it is attributed to %s", id)

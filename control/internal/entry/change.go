@@ -160,15 +160,14 @@ func (e Editor) drainNeighbor(m *apiv1.NeighborDrain) error {
 	if m.GetDrain() == apiv1.Drain_DRAIN_UNSPECIFIED {
 		return errors.New("drain: it must be none, new or all")
 	}
-	for n := range e.Tables().Neighbors() {
-		if n.Name == m.GetName() {
-			put := Neighbor(n)
-			put.Drain = m.GetDrain()
-			_, err := e.Apply(&apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: put}})
-			return err
-		}
+	n, err := e.Neighbor(m.GetName())
+	if err != nil {
+		return err
 	}
-	return fmt.Errorf("it is %w", dataplane.ErrNotFound)
+	put := Neighbor(n)
+	put.Drain = m.GetDrain()
+	_, err = e.Apply(&apiv1.Change{Change: &apiv1.Change_PutNeighbor{PutNeighbor: put}})
+	return err
 }
 
 // ParseStationMAC reads the MAC address of one station.

@@ -27,10 +27,7 @@ func (e Editor) putTrusted(der []byte) (subject string, err error) {
 	if err != nil {
 		return "certificate", fmt.Errorf("der: %w", err)
 	}
-	if c.Version < 3 { // package x509 lets such a one issue others, so a sender could take any name
-		err = fmt.Errorf("it is of X.509 version %d, which cannot say that it is no CA's; have it issued as version 3, or trust its CA", c.Version)
-	}
-	return about("certificate", c.Subject.CommonName), with(e, e.PutTrusted, certificateKey, Trust(c))(c, err)
+	return about("certificate", c.Subject.CommonName), with(e, e.PutTrusted, certificateKey, Trust(c))(c, nil)
 }
 
 // Trust returns the change that puts a certificate.
