@@ -127,7 +127,7 @@ func TestBadChangesToSendersChangeNothing(t *testing.T) {
 		"put_blocked: alice":                          {codes.InvalidArgument, "not a sender's ID"},
 		"delete_blocked: " + strings.Repeat("ab", 16): {codes.NotFound, "is not blocked"},
 		"drain_neighbor: {name: east}":                {codes.InvalidArgument, "none, new or all"},
-		"drain_neighbor: {name: north, drain: all}":   {codes.NotFound, `neighbor "north": it is not found`},
+		"drain_neighbor: {name: north, drain: all}":   {codes.NotFound, `there is no neighbor "north"`},
 	} {
 		err := f.apply(t, fmt.Sprintf("- put_blocked: %s\n- drain_neighbor: {name: east, drain: all}\n- %s", alice.ID(), bad))
 		if testenv.Refused(t, err, want.words); status.Code(err) != want.code || f.senders(t) != before {

@@ -156,7 +156,7 @@ func TestACertificateCountsWhileKeysOfItsTimeAreKept(t *testing.T) {
 	ca, caErr := certs.ReadCertificates(filepath.Join(dir, certs.CAFile))
 	c, key, loadErr := certs.LoadSender(filepath.Join(dir, "alice.pem"), "")
 	testenv.Must(t, err, caErr, loadErr)
-	f, alice := trusting(t, ca...), accounttest.Sender{Key: key, Certificate: c}
+	f, alice := trusting(t, ca...), accounttest.Sender{Sender: &traffic.Sender{Key: key, Certificate: c}}
 	names := func(certificates ...[]byte) string {
 		return fmt.Sprint(f.ask(t, alice.Use("", current), certificates...).GetSenders()[0].GetNames())
 	}
@@ -192,7 +192,7 @@ func TestTheWorkOfARequestIsBounded(t *testing.T) {
 }
 
 func FuzzAnswer(f *testing.F) {
-	alice := accounttest.Sender{Key: crypto.RealmKeyFromSeed([32]byte{})} // the same in each process of the fuzzer
+	alice := accounttest.Sender{Sender: &traffic.Sender{Key: crypto.RealmKeyFromSeed([32]byte{}})} // the same in each process of the fuzzer
 	var err error
 	alice.Certificate, err = account.SelfSigned("alice", alice.Key)
 	testenv.Must(f, err)
