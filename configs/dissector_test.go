@@ -1,6 +1,7 @@
 package configs_test
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"path/filepath"
@@ -8,13 +9,17 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/gopacket"
+
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/internal/pcapfile"
 	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/internal/traffic"
+	"github.com/waymark-net/waymark/internal/vectors"
 	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
+	"github.com/waymark-net/waymark/wire/layer"
 )
 
 var addr = netip.MustParseAddr("192.0.2.1")
@@ -86,6 +91,23 @@ func TestDissectorReadsEveryField(t *testing.T) {
 	}
 }
 
+func TestDissectorFindsTheFieldsOfEveryType(t *testing.T) {
+	var frames [][]byte
+	var want []string
+	for _, p := range vectors.SNAPPSamples() {
+		var l layer.SNAPP
+		testenv.Must(t, l.DecodeFromBytes(p, gopacket.NilDecodeFeedback))
+		identity := bytes.Trim(slices.Concat(l.FlowID[:], l.SealedAddress[:], l.SenderID[:]), "\x00")
+		frames, want = append(frames, inIPv4(wire.ProtocolSNAPP, p)), append(want, fmt.Sprintf("%x", slices.Concat(slices.Concat(l.Attachments...), identity, l.Signature, l.Certificate, l.Payload)))
+	}
+	got := dissect(t, frames, "snapp.back", "snapp.sealed_key", "snapp.mac", "snapp.flow_id", "snapp.sealed_address", "snapp.sender", "snapp.signature", "snapp.certificate", "data.data")
+	for i := range want {
+		if got := strings.NewReplacer(" ", "", ",", "", "0x", "").Replace(got[i]); got != want[i] {
+			t.Errorf("%s: got %s, want %s", wire.SNAPPType(i), got, want[i])
+		}
+	}
+}
+
 func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
 	var frames [][]byte
 	var faults []error
@@ -101,7 +123,9 @@ func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
 	}
 	icing, _ := icingPacket()
 	spoil(icing, onLink, func(p []byte) error { _, err := wire.ParseICING(p); return err })
-	spoil(snappPacket(t), func(p []byte) []byte { return inIPv4(wire.ProtocolSNAPP, p) }, func(p []byte) error { _, err := wire.ParseSNAPP(p); return err })
+	for _, whole := range append(vectors.SNAPPSamples(), snappPacket(t)) {
+		spoil(whole, func(p []byte) []byte { return inIPv4(wire.ProtocolSNAPP, p) }, func(p []byte) error { _, err := wire.ParseSNAPP(p); return err })
+	}
 	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "_ws.lua.error") {
 		if !strings.HasSuffix(line, " ") || (strings.TrimSpace(line) != "") != (faults[i] != nil) {
 			t.Errorf("%x: got %q, and the forwarder %v", frames[i], line, faults[i])

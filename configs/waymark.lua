@@ -91,7 +91,10 @@ local icing_proto = declare("icing", "ICING", icing, function(tvb, tree)
   return nil, length, ("%s > %s, hop %d of %d"):format(short_name(0), short_name(hops - 1), index, hops - 1), tvb(hashed + 7, 1):uint(), payload
 end)
 
-local snapp_types = {[0] = "SETUP", [1] = "USE"}
+local snapp_types = {
+  [0] = "SETUP", "USE", "FLOW-SETUP", "FLOW-USE", "ANONYMOUS-SETUP", "ANONYMOUS-USE", "ACCOUNTABLE-SETUP", "ACCOUNTABLE-USE", "FLOW-ONLY", "REPLY",
+}
+local ACCOUNTABLE_SETUP, ACCOUNTABLE_USE, FLOW_ONLY, MAX_CERTIFICATE = 6, 7, 8, 1024
 local snapp = {
   version = ProtoField.uint8("snapp.version", "Version", base.DEC, nil, 0xf0),
   type = ProtoField.uint8("snapp.type", "Type", base.DEC, snapp_types, 0x0f),
@@ -101,6 +104,27 @@ local snapp = {
   s = ProtoField.uint32("snapp.s", "S", base.HEX),
   segment = ProtoField.uint32("snapp.segment", "Segment", base.HEX),
   neighbor = ProtoField.uint16("snapp.neighbor", "Neighbor ID"),
+  back = ProtoField.uint32("snapp.back", "Way back", base.HEX),
+  key = ProtoField.bytes("snapp.sealed_key", "Sealed session key"),
+  mac = ProtoField.bytes("snapp.mac", "MAC"),
+  flags = ProtoField.uint8("snapp.flags", "Flags", base.HEX, {[0] = "none", "uncached", "renew"}),
+  flow = ProtoField.bytes("snapp.flow_id", "Flow ID"),
+  address = ProtoField.bytes("snapp.sealed_address", "Sealed address"),
+  covered_protocol = ProtoField.uint8("snapp.covered_protocol", "Protocol, as the MACs cover it"),
+  sender = ProtoField.bytes("snapp.sender", "Sender"),
+  signature = ProtoField.bytes("snapp.signature", "Signature"),
+  certificate_length = ProtoField.uint16("snapp.certificate_length", "Certificate length"),
+  certificate = ProtoField.bytes("snapp.certificate", "Certificate"),
+}
+
+-- For each type: the field that a slot has after its segment, and those after the slots. Each comes with its length.
+local flow, address = {{snapp.flags, 1}, {snapp.flow, 6}}, {{snapp.address, 16}}
+local snapp_layouts = {
+  [0] = {}, {}, {after = flow}, {after = flow},
+  {attachment = {snapp.back, 4}, after = address}, {attachment = {snapp.back, 4}, after = address},
+  {attachment = {snapp.key, 64}, after = {{snapp.signature, 64}, {snapp.certificate_length, 2}}},
+  {attachment = {snapp.mac, 8}, after = {{snapp.flags, 1}, {snapp.covered_protocol, 1}, {snapp.sender, 16}}},
+  {}, {after = address},
 }
 
 local snapp_proto = declare("snapp", "SNAPP", snapp, function(tvb, tree, prefs)
@@ -109,22 +133,45 @@ local snapp_proto = declare("snapp", "SNAPP", snapp, function(tvb, tree, prefs)
   if tvb(0, 1):bitfield(0, 4) ~= 1 then return "the version is unknown" end
   tree:add(snapp.type, tvb(0, 1))
   tree:add(snapp.protocol, tvb(1, 1))
+  local kind, protocol = tvb(0, 1):bitfield(4, 4), tvb(1, 1):uint()
+  local layout = snapp_layouts[kind]
+  if not layout then return "the type is unknown" end
+  if kind == FLOW_ONLY then
+    tree:add(snapp.flow, tvb(2, 6))
+    return nil, 8, snapp_types[kind], protocol, tvb:len() - 8
+  end
   tree:add(snapp.pointer, tvb(2, 1))
   tree:add(snapp.count, tvb(3, 1))
   tree:add(snapp.s, tvb(4, 4))
-  local kind, pointer, count = snapp_types[tvb(0, 1):bitfield(4, 4)], tvb(2, 1):uint(), tvb(3, 1):uint()
-  local length, bits = 8 + 4 * count, math.max(2, math.min(prefs.neighbor_bits, 16))
-  if tvb:len() < length then return CUT end
+  local pointer, count = tvb(2, 1):uint(), tvb(3, 1):uint()
+  local length, bits, attachment = 8, math.max(2, math.min(prefs.neighbor_bits, 16)), layout.attachment
+  local slot = 4 + (attachment and attachment[2] or 0)
+  if tvb:len() < length + slot * count then return CUT end
   for i = 0, count - 1 do
-    local range = tvb(8 + 4 * i, 4)
+    local range = tvb(length, 4)
     local segment = tree:add(snapp.segment, range):append_text(i == pointer and " (next)" or "")
     segment:add(snapp.neighbor, range, range:bitfield(0, bits)):set_generated()
+    if attachment then segment:add(attachment[1], tvb(length + 4, attachment[2])) end
+    length = length + slot
   end
-  if not kind then return "the type is unknown" end
+  for _, field in ipairs(layout.after or {}) do
+    if tvb:len() < length + field[2] then return CUT end
+    tree:add(field[1], tvb(length, field[2]))
+    length = length + field[2]
+  end
+  if kind == ACCOUNTABLE_SETUP then
+    local certificate = tvb(length - 2, 2):uint()
+    if certificate > MAX_CERTIFICATE then return "the certificate is too long" end
+    if tvb:len() < length + certificate then return CUT end
+    if certificate > 0 then tree:add(snapp.certificate, tvb(length, certificate)) end
+    length = length + certificate
+  elseif kind == ACCOUNTABLE_USE and tvb(length - 17, 1):uint() ~= protocol then
+    return "the two protocols differ"
+  end
   if pointer > count then return "the pointer is outside the path" end
-  return nil, length, ("%s, pointer %d of %d"):format(kind, pointer, count), tvb(1, 1):uint(), tvb:len() - length
+  return nil, length, ("%s, pointer %d of %d"):format(snapp_types[kind], pointer, count), protocol, tvb:len() - length
 end)
-snapp_proto.prefs.neighbor_bits = Pref.uint("Neighbor bits", 8, "The routers' snapp.neighbor_bits, which packets do not carry")
+snapp_proto.prefs.neighbor_bits = Pref.uint("Neighbor bits", 8, "The routers' snapp.neighbor_bits, which packets do not carry. Opaque IDs read as random.")
 
 DissectorTable.get("ethertype"):add(ICING_ETHERTYPE, icing_proto)
 udp_ports:add(ICING_UDP_PORT, icing_proto) -- "Decode As" takes any other

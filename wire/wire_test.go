@@ -39,6 +39,11 @@ func parseSNAPP(b []byte) error {
 	return err
 }
 
+func parseBareSNAPP(b []byte) error {
+	_, err := wire.ParseSNAPP(b)
+	return err
+}
+
 func parseICING(b []byte) error {
 	_, err := wire.ParseICING(b)
 	return err
@@ -58,10 +63,14 @@ func TestEveryCutIsTruncated(t *testing.T) {
 	for _, c := range vectors.SNAPP(t) {
 		check(c.Packets[0], parseSNAPP)
 	}
+	for _, p := range vectors.SNAPPSamples() {
+		check(p[:p.HeaderLen()], parseBareSNAPP)
+	}
 }
 
 func TestInconsistentHeaders(t *testing.T) {
 	icing, snapp := vectors.ICING(t)[0].Packets[0], vectors.SNAPP(t)[0].Packets[0]
+	signed, accountable := vectors.SNAPPSamples()[wire.SNAPPAccountableSetup], vectors.SNAPPSamples()[wire.SNAPPAccountableUse]
 	for name, c := range map[string]struct {
 		packet []byte
 		parse  func([]byte) error
@@ -81,6 +90,8 @@ func TestInconsistentHeaders(t *testing.T) {
 		"SNAPP type":          {snapp, parseSNAPP, 20, 0x1f, wire.ErrType},
 		"SNAPP pointer":       {snapp, parseSNAPP, 22, snapp[23] + 1, wire.ErrIndex},
 		"SNAPP count":         {snapp, parseSNAPP, 23, 255, wire.ErrTruncated},
+		"SNAPP certificate":   {signed, parseBareSNAPP, len(signed) - len(signed.Covered()), 4, wire.ErrLength},
+		"SNAPP two protocols": {accountable, parseBareSNAPP, 1, 6, wire.ErrType},
 	} {
 		b := slices.Clone(c.packet)
 		b[c.at] = c.value
@@ -140,7 +151,6 @@ func TestUDPOverIPv4RoundTrips(t *testing.T) {
 func FuzzViews(f *testing.F) {
 	f.Add([]byte(vectors.ICING(f)[0].Packets[0]))
 	f.Add([]byte(vectors.SNAPP(f)[0].Packets[1]))
-	f.Add([]byte(vectors.SNAPP(f)[0].Packets[1][wire.IPv4HeaderLen:]))
 	f.Add(append([]byte{0, 1, 8, 0, 6, 4, 0, 1}, make([]byte, 20)...))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		b = slices.Clip(b)
@@ -150,13 +160,6 @@ func FuzzViews(f *testing.F) {
 				t.Errorf("ICING %x is rebuilt as %x, %v", p, again, err)
 			}
 			p.Verifier(p.Index()).Vb()
-		}
-		if p, err := wire.ParseSNAPP(b); err == nil {
-			again, err := wire.AppendSNAPP(nil, p.Type(), p.NextProtocol(), p.Segments(), p.Payload())
-			if err != nil || !bytes.Equal(again[wire.SNAPPFixedLen:], p[wire.SNAPPFixedLen:]) {
-				t.Errorf("SNAPP %x is rebuilt as %x, %v", p, again, err)
-			}
-			p.Predecessor()
 		}
 		if a, err := wire.ParseARP(b); err == nil {
 			again := make([]byte, wire.ARPLen)

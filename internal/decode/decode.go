@@ -71,16 +71,6 @@ type Hop struct {
 	Vb string `json:"vb,omitempty"`
 }
 
-// SNAPP is a SNAPP header.
-type SNAPP struct {
-	Type          string          `json:"type"`
-	Pointer       uint8           `json:"pointer"`
-	S             string          `json:"s"`
-	Segments      []string        `json:"segments"`
-	Protocol      wire.IPProtocol `json:"protocol"`
-	PayloadLength int             `json:"payload_length"`
-}
-
 // A Decoder numbers the packets of one capture.
 type Decoder struct {
 	// UDPPort is the port on which UDP carries ICING.
@@ -173,9 +163,6 @@ func (p *Packet) add(decoded gopacket.DecodingLayer) {
 			p.ICING.Path = append(p.ICING.Path, Hop{l.Path[j+1], hex.EncodeToString(v.Va()[:]), fmt.Sprintf("%08x", v.Vb())})
 		}
 	case *layer.SNAPP:
-		p.SNAPP = &SNAPP{l.Type.String(), l.Pointer, l.S.String(), []string{}, l.NextProtocol, len(l.Payload)}
-		for _, s := range l.Segments {
-			p.SNAPP.Segments = append(p.SNAPP.Segments, s.String())
-		}
+		p.SNAPP = describeSNAPP(l)
 	}
 }

@@ -27,11 +27,8 @@ func (p *Packet) String() string {
 	if p.TCP != nil {
 		add("  TCP %d > %d", p.TCP.Src, p.TCP.Dst)
 	}
-	if s := p.SNAPP; s != nil {
-		add("\n    SNAPP %s, %d B of protocol %d, S %s, segments", s.Type, s.PayloadLength, s.Protocol, s.S)
-		for i, segment := range s.Segments {
-			add(" %s%s", mark(i == int(s.Pointer), ""), segment)
-		}
+	if p.SNAPP != nil {
+		add("\n    %s", p.SNAPP)
 	}
 	if h := p.ICING; h != nil {
 		add("\n    ICING counter %d, %d B of protocol %d", h.Counter, h.PayloadLength, h.Protocol)

@@ -65,3 +65,19 @@ func TestCutPacketIsMarkedTruncated(t *testing.T) {
 		t.Fatalf("decoded %v", p)
 	}
 }
+
+// FuzzSNAPP reads every field of whatever parses, by way of the layer, and wants them to make up the packet.
+func FuzzSNAPP(f *testing.F) {
+	for _, p := range vectors.SNAPPSamples() {
+		f.Add([]byte(p))
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		var l layer.SNAPP
+		if l.DecodeFromBytes(slices.Clip(b), gopacket.NilDecodeFeedback) != nil {
+			return
+		}
+		if again := serialize(t, &l, gopacket.Payload(l.Payload)); !bytes.Equal(again, b) {
+			t.Errorf("%x is rebuilt as %x", b, again)
+		}
+	})
+}
