@@ -1,32 +1,28 @@
 package host
 
 import (
-	"bytes"
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/waymark-net/waymark/host/internal/mailbox"
 	"github.com/waymark-net/waymark/host/internal/resolver"
 	"github.com/waymark-net/waymark/internal/endpoint"
 	"github.com/waymark-net/waymark/internal/hostconfig"
+	"github.com/waymark-net/waymark/internal/returns"
 	"github.com/waymark-net/waymark/realm"
 )
 
 // Limits of a [Conn].
 const (
 	// MaxDatagram is the limit on a datagram. One that is larger than [Conn.MTU] goes in pieces, and is lost if any is.
-	MaxDatagram = 65000
+	MaxDatagram = mailbox.MaxDatagram
 	// MaxDestinations is how many names can be in use. One is forgotten after two minutes without traffic.
 	MaxDestinations = hostconfig.MaxPeers
-	// queueLen is how many datagrams can wait to be read. More are dropped.
-	queueLen = 1024
 )
 
 // Why there is no path.
@@ -62,114 +58,41 @@ type Conn struct {
 	resolver *resolver.Resolver
 	log      *slog.Logger
 
-	ctx     context.Context // ends with Close
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-
-	arrived                     chan datagram
-	readDeadline, writeDeadline deadline
-	counters                    struct{ received, overflowed, replayed, refused atomic.Uint64 }
+	box      *mailbox.Mailbox[Addr]
+	counters struct{ replayed, refused atomic.Uint64 }
+	// returns has the way back to each peer, which its probes bring (ICING §3.2). So a host that only replies needs no look-up.
+	returns returns.Table[realm.Name, *endpoint.Sender]
 
 	mu           sync.Mutex
 	destinations map[Addr]*destination
 	dialed       map[realm.Name]*destination // by where their paths in use end
-	returns      returnPaths
 }
 
 var _ net.PacketConn = (*Conn)(nil)
 
-type datagram struct {
-	from realm.Name
-	data []byte
-}
-
 func newConn(log *slog.Logger) *Conn {
-	c := &Conn{log: log, arrived: make(chan datagram, queueLen), destinations: map[Addr]*destination{}, dialed: map[realm.Name]*destination{}, returns: returnPaths{}}
-	c.ctx, c.cancel = context.WithCancel(context.Background())
-	return c
+	return &Conn{log: log, box: mailbox.New[Addr](), destinations: map[Addr]*destination{}, dialed: map[realm.Name]*destination{}}
 }
 
 // Close implements [net.PacketConn].
-func (c *Conn) Close() error {
-	c.mu.Lock()
-	closed := c.ctx.Err() != nil
-	c.cancel()
-	c.mu.Unlock()
-	if closed {
-		return c.failure("close", nil, net.ErrClosed)
-	}
-	c.running.Wait()
-	return c.endpoint.Close()
-}
+func (c *Conn) Close() error { return c.box.Close(c.endpoint.Close) }
 
 // LocalAddr implements [net.PacketConn].
 func (c *Conn) LocalAddr() net.Addr { return Addr{Realm: c.endpoint.Name()} }
 
-func (c *Conn) failure(op string, peer net.Addr, err error) error {
-	return &net.OpError{Op: op, Net: Addr{}.Network(), Addr: peer, Err: err}
-}
-
 // ReadFrom implements [net.PacketConn]. The address is an [Addr] with the sender's realm. What does not fit in b is lost.
-func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) {
-	passed := c.readDeadline.passed()
-	err := c.interruption(passed)
-	if err == nil {
-		select {
-		case d := <-c.arrived:
-			return copy(b, d.data), Addr{Realm: d.from}, nil
-		case <-passed:
-		case <-c.endpoint.Done():
-		}
-		err = cmp.Or(c.interruption(passed), c.linkFailure())
-	}
-	return 0, nil, c.failure("read", nil, err)
-}
-
-func (c *Conn) interruption(deadline <-chan struct{}) error {
-	select {
-	case <-c.ctx.Done():
-		return net.ErrClosed
-	case <-deadline:
-		return os.ErrDeadlineExceeded
-	default:
-		return nil
-	}
-}
-
-func (c *Conn) linkFailure() error {
-	select {
-	case <-c.endpoint.Done():
-		return c.endpoint.Err()
-	default:
-		return nil
-	}
-}
+func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) { return c.box.ReadFrom(b) }
 
 // WriteTo implements [net.PacketConn]. The address must be an [Addr]. The first write to a name waits until a path
 // to it has been found and has answered.
-func (c *Conn) WriteTo(b []byte, addr net.Addr) (int, error) {
-	to, ok := addr.(Addr)
-	if p, isPointer := addr.(*Addr); isPointer && p != nil {
-		to, ok = *p, true
-	}
-	passed := c.writeDeadline.passed()
-	var sender *endpoint.Sender
-	err := c.interruption(passed)
-	switch {
-	case err != nil:
-	case !ok:
-		err = fmt.Errorf("the address is a %T, and not a host.Addr", addr)
-	case len(b) > MaxDatagram:
-		err = fmt.Errorf("a datagram of %d bytes is over the limit of %d", len(b), MaxDatagram)
-	default:
-		if sender, err = c.senderTo(to, passed); err == nil {
-			err = c.endpoint.Send(sender, b)
-		}
-	}
+func (c *Conn) WriteTo(b []byte, addr net.Addr) (int, error) { return c.box.WriteTo(b, addr, c.send) }
+
+func (c *Conn) send(to Addr, b []byte, deadline <-chan struct{}) error {
+	sender, err := c.senderTo(to, deadline)
 	if err != nil {
-		return 0, c.failure("write", addr, err)
+		return err
 	}
-	return len(b), nil
+	return c.endpoint.Send(sender, b)
 }
 
 func (c *Conn) senderTo(to Addr, deadline <-chan struct{}) (*endpoint.Sender, error) {
@@ -188,7 +111,7 @@ func (c *Conn) senderTo(to Addr, deadline <-chan struct{}) (*endpoint.Sender, er
 	}
 	r, err := d.await(deadline)
 	if err != nil {
-		return nil, cmp.Or(c.interruption(deadline), err)
+		return nil, err
 	}
 	return r.current().Sender, nil
 }
@@ -206,7 +129,7 @@ func (c *Conn) readySender(to Addr, d *destination) *endpoint.Sender {
 			r = nil
 		}
 	}
-	if back := c.returns.find(to.Realm); back != nil && (r == nil || !r.up.Load()) {
+	if back := c.returns.Find(to.Realm); back != nil && (r == nil || !r.up.Load()) {
 		return back
 	}
 	if r == nil {
@@ -232,12 +155,13 @@ func (c *Conn) takeDatagram(from realm.Name, data []byte) {
 		d.touch()
 	}
 	c.mu.Unlock()
-	select {
-	case c.arrived <- datagram{from, bytes.Clone(data)}:
-		c.counters.received.Add(1)
-	default:
-		c.counters.overflowed.Add(1)
-	}
+	c.box.Put(Addr{Realm: from}, data)
+}
+
+// takeProbe answers a probe with its own body.
+func (c *Conn) takeProbe(q *endpoint.Question) {
+	c.returns.Note(q.Back.Path.Last().Realm, q.Back, len(q.Body) > 0 && q.Body[0]&probeInUse != 0)
+	_ = q.Answer(q.Body) // to the peer, a failure is a loss like any other
 }
 
 func (c *Conn) countRefusal(err error) {
@@ -258,25 +182,14 @@ type Counters struct {
 
 // Counters reads the counters.
 func (c *Conn) Counters() Counters {
-	k := &c.counters
-	return Counters{k.received.Load(), k.overflowed.Load(), k.replayed.Load(), k.refused.Load()}
+	return Counters{c.box.Received.Load(), c.box.Overflowed.Load(), c.counters.replayed.Load(), c.counters.refused.Load()}
 }
 
 // SetDeadline implements [net.PacketConn].
-func (c *Conn) SetDeadline(t time.Time) error {
-	return errors.Join(c.SetReadDeadline(t), c.SetWriteDeadline(t))
-}
+func (c *Conn) SetDeadline(t time.Time) error { return c.box.SetDeadline(t) }
 
 // SetReadDeadline implements [net.PacketConn].
-func (c *Conn) SetReadDeadline(t time.Time) error { return c.setDeadline(&c.readDeadline, t) }
+func (c *Conn) SetReadDeadline(t time.Time) error { return c.box.SetReadDeadline(t) }
 
 // SetWriteDeadline implements [net.PacketConn].
-func (c *Conn) SetWriteDeadline(t time.Time) error { return c.setDeadline(&c.writeDeadline, t) }
-
-func (c *Conn) setDeadline(d *deadline, t time.Time) error {
-	if c.ctx.Err() != nil {
-		return c.failure("set", nil, net.ErrClosed)
-	}
-	d.set(t)
-	return nil
-}
+func (c *Conn) SetWriteDeadline(t time.Time) error { return c.box.SetWriteDeadline(t) }

@@ -12,13 +12,14 @@ import (
 
 	"github.com/waymark-net/waymark/host/internal/resolver"
 	"github.com/waymark-net/waymark/internal/repeat"
+	"github.com/waymark-net/waymark/internal/returns"
 	"github.com/waymark-net/waymark/internal/topology"
 	"github.com/waymark-net/waymark/realm"
 )
 
 const (
 	// idleLimit is how long paths are kept without traffic.
-	idleLimit = 2 * time.Minute
+	idleLimit = returns.Lifetime
 	// While anything is wrong, a name is looked up again after ever longer pauses.
 	firstRetry, lastRetry = 250 * time.Millisecond, 30 * time.Second
 	// urgentRetry is the longest while traffic is being lost, and new proofs may be all that it takes.
@@ -69,17 +70,17 @@ func (c *Conn) dial(to Addr) (d *destination, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
-	case c.ctx.Err() != nil:
+	case c.box.Context.Err() != nil:
 		return nil, net.ErrClosed
 	case c.destinations[to] != nil:
 		return c.destinations[to], nil
 	case len(c.destinations) == MaxDestinations:
 		return nil, fmt.Errorf("%d names are in use, which is the limit", MaxDestinations)
 	}
-	ctx, cancel := context.WithCancel(c.ctx)
+	ctx, cancel := context.WithCancel(c.box.Context)
 	d = &destination{conn: c, addr: to, ctx: ctx, born: time.Now(), lookingUp: make(chan struct{}, 1), changed: make(chan struct{})}
 	c.destinations[to] = d
-	c.running.Go(func() {
+	c.box.Go(func() {
 		d.run()
 		d.mu.Lock() // so that no route starts once it has ended
 		defer d.mu.Unlock()

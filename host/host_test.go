@@ -3,7 +3,6 @@ package host_test
 import (
 	"bytes"
 	"errors"
-	"net/netip"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -141,47 +140,4 @@ func TestReceiverHonorsThePreviousKeyForItsGrace(t *testing.T) {
 		receives(t, r, renewed, host.ErrReplay)
 		receives(t, r, next(t, s), nil)
 	})
-}
-
-func TestSNAPPSetsUpUsesAndFollowsAKeyUpdate(t *testing.T) {
-	routers := []*reference.Router{traffic.NewRouter(crypto.Key{1}, 8, 1), traffic.NewRouter(crypto.Key{2}, 4, 2)}
-	s, err := host.NewSNAPPSender(host.SNAPPSenderConfig{Src: netip.MustParseAddr("10.0.0.1"), Dst: netip.MustParseAddr("10.0.0.2"), Slots: 5})
-	testenv.Must(t, err)
-	send := func(wantChanged bool) {
-		t.Helper()
-		packet, err := s.Append(nil, traffic.Filler, []byte("hello"))
-		for i, r := range routers {
-			testenv.Must(t, err)
-			packet, _, err = r.Forward(packet, reference.Neighbor{Edge: i == 0})
-		}
-		m, err2 := host.ReceiveSNAPP(packet)
-		testenv.Must(t, err, err2)
-		if m.Changed != wantChanged || len(m.Embedding) != len(routers) || string(m.Payload) != "hello" {
-			t.Fatalf("received %+v", m)
-		}
-		s.Pin(m.Embedding)
-	}
-	send(true)
-	send(false)
-	routers[0].Keys = []crypto.Key{{3}, {1}}
-	send(true)
-	routers[0].Keys = routers[0].Keys[:1]
-	send(false)
-	s.Unpin()
-	send(true)
-}
-
-func TestSNAPPSenderMakesTheVectorsPackets(t *testing.T) {
-	for _, c := range vectors.SNAPP(t) {
-		want := wire.IPv4(c.Packets[0])
-		header := wire.SNAPP(want.Payload())
-		s, err := host.NewSNAPPSender(host.SNAPPSenderConfig{Src: want.Src(), Dst: want.Dst(), TTL: want.TTL(), Slots: header.Count()})
-		testenv.Must(t, err)
-		if header.Type() == wire.SNAPPUse {
-			s.Pin(header.Segments())
-		}
-		if got, err := s.Append(nil, header.NextProtocol(), header.Payload()); !bytes.Equal(got, want) {
-			t.Errorf("%s: made\n%x (%v), want\n%x", c.Name, got, err, want)
-		}
-	}
 }

@@ -46,7 +46,11 @@ func LoadConfig(path string) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	return Config{Key: f.Key, Provider: f.Provider.Realm, Server: f.Provider.Address, Forwarder: f.Link.Forwarder, Listen: f.Link.Listen, MTU: f.MTU}, nil
+	c := f.ICING
+	if c == nil {
+		return Config{}, errors.New(path + ": this is the file of a SNAPP host, for package snapp")
+	}
+	return Config{Key: c.Key, Provider: c.Provider.Realm, Server: c.Provider.Address, Forwarder: c.Link.Forwarder, Listen: c.Link.Listen, MTU: f.MTU}, nil
 }
 
 // Join gets a host's partial paths, keys and first path server. While the configuration server cannot be reached,
@@ -58,6 +62,7 @@ func Join(ctx context.Context, config Config) (*Conn, error) {
 	}
 	c := newConn(cmp.Or(config.Log, slog.New(slog.DiscardHandler)))
 	c.endpoint = endpoint.Start(endpoint.Config{Key: config.Key, Link: link, MTU: config.MTU, OnDatagram: c.takeDatagram, OnQuestion: c.takeProbe, OnRefusal: c.countRefusal})
+	c.box.Go(func() { c.box.Fail(c.endpoint.Err()) })
 	var next time.Duration
 	if c.resolver, err = resolver.New(c.endpoint, server); err == nil {
 		err = repeat.UntilDone(ctx, c.log, func(ctx context.Context) (final bool, err error) {
@@ -68,9 +73,9 @@ func Join(ctx context.Context, config Config) (*Conn, error) {
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
-	c.running.Go(func() {
-		if repeat.Pause(c.ctx, next) {
-			repeat.Run(c.ctx, c.log, time.Minute, func(ctx context.Context) (time.Duration, error) { return c.resolver.Configure(ctx, time.Now()) })
+	c.box.Go(func() {
+		if repeat.Pause(c.box.Context, next) {
+			repeat.Run(c.box.Context, c.log, time.Minute, func(ctx context.Context) (time.Duration, error) { return c.resolver.Configure(ctx, time.Now()) })
 		}
 	})
 	return c, nil

@@ -50,14 +50,14 @@ func (c *Conn) Lookup(ctx context.Context, to Addr) ([]Path, error) {
 	began := time.Now()
 	d, err := c.dial(to)
 	if err != nil {
-		return nil, c.failure("lookup", to, err)
+		return nil, c.box.Failure("lookup", to, err)
 	}
 	_, _ = c.resolver.Configure(ctx, began) // the keys that it has may still do
 	d.lookUp(ctx, began)
 	d.settle(ctx.Done(), func() bool { return d.tried(began) })
 	defer d.mu.Unlock()
 	if !d.anyUp() {
-		return d.paths(), c.failure("lookup", to, cmp.Or(ctx.Err(), d.trouble()))
+		return d.paths(), c.box.Failure("lookup", to, cmp.Or(ctx.Err(), d.trouble()))
 	}
 	return d.paths(), nil
 }
@@ -80,7 +80,7 @@ func (c *Conn) Ping(ctx context.Context, to Addr, size int) (p Path, err error) 
 		p.RTT, err = d.probe(ctx, r, size)
 	}
 	if err != nil {
-		return p, c.failure("ping", to, cmp.Or(ctx.Err(), err))
+		return p, c.box.Failure("ping", to, cmp.Or(ctx.Err(), err))
 	}
 	return p, nil
 }

@@ -45,7 +45,7 @@ func (d *destination) startRoute(way *endpoint.Route) *route {
 	ctx, stop := context.WithCancel(d.ctx)
 	r := &route{stop: stop, wake: make(chan struct{}, 1)}
 	r.way.Store(way)
-	d.conn.running.Go(func() { d.watch(ctx, r) })
+	d.conn.box.Go(func() { d.watch(ctx, r) })
 	return r
 }
 

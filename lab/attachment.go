@@ -50,18 +50,21 @@ func (a *attachment) receive() (packets [][]byte) {
 	return packets
 }
 
-// A cord is an attachment as the link of a host or a server, which is one ICING packet for each read and write.
+// A cord is an attachment as the link of a host or a server, which is one packet for each read and write.
 type cord struct {
 	*attachment
-	unread [][]byte
-	closed chan struct{}
+	etherType wire.EtherType
+	unread    [][]byte
+	closed    chan struct{}
 
 	mu sync.Mutex
 	// tap, if set, sees each packet that is written, and says whether it goes on.
 	tap func(wire.ICING) bool
 }
 
-func (a *attachment) cord() *cord { return &cord{attachment: a, closed: make(chan struct{})} }
+func (a *attachment) cord(t wire.EtherType) *cord {
+	return &cord{attachment: a, etherType: t, closed: make(chan struct{})}
+}
 
 func (c *cord) Read(b []byte) (int, error) {
 	for len(c.unread) == 0 {
@@ -83,7 +86,7 @@ func (c *cord) Write(packet []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.tap == nil || c.tap(packet) {
-		c.send(wire.EtherTypeICING, [][]byte{packet})
+		c.send(c.etherType, [][]byte{packet})
 	}
 	return len(packet), nil
 }

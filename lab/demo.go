@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,7 +14,7 @@ import (
 
 // DemoOptions choose what the demo does.
 type DemoOptions struct {
-	// Part is "icing", "snapp" or "consent", or empty for the first two.
+	// Part is one of [DemoParts], or empty for the first two.
 	Part string
 	// Input is a file or a capture to carry. Without one, the demo carries the start of Executable.
 	Input string
@@ -75,21 +76,32 @@ type show struct {
 	rates    []string // the scenarios to measure afterward
 }
 
+// DemoParts returns the names of the demos.
+func DemoParts() []string {
+	return []string{"icing", "snapp", "consent", "anonymity", "accountability"}
+}
+
 func chooseShow(part string) (show, error) {
 	switch part {
 	case "":
 		return forwarding("icing", "snapp"), nil
-	case "icing", "snapp":
+	case "icing", "snapp", "accountability":
 		return forwarding(part), nil
+	case "anonymity":
+		s := forwarding(part)
+		s.topology.settings = "snapp: {anonymity: true}\n"
+		return s, nil
 	case "consent":
 		return consenting(), nil
 	}
-	return show{}, fmt.Errorf("there is no demo %q; choose from icing, snapp, consent", part)
+	return show{}, fmt.Errorf("there is no demo %q; choose from %s", part, strings.Join(DemoParts(), ", "))
 }
 
 // forwarding sends traffic, and then attacks, along a line of forwarders.
 func forwarding(parts ...string) show {
-	steps := map[string]func(*demo, context.Context) error{"icing": (*demo).showICING, "snapp": (*demo).showSNAPP}
+	steps := map[string]func(*demo, context.Context) error{
+		"icing": (*demo).showICING, "snapp": (*demo).showSNAPP, "anonymity": (*demo).showAnonymity, "accountability": (*demo).showAccountability,
+	}
 	return show{
 		diagram: "  sender -- A -- B -- C -- receiver      (and an intruder at B)",
 		topology: topology{
@@ -104,7 +116,7 @@ func forwarding(parts ...string) show {
 			}
 			return err
 		},
-		rates: parts,
+		rates: slices.DeleteFunc(slices.Clone(parts), func(part string) bool { return part != "icing" && part != "snapp" }),
 	}
 }
 

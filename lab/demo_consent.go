@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -83,41 +82,8 @@ func (c *consentDemo) resolve(ctx context.Context) error {
 }
 
 func (c *consentDemo) exchange(context.Context) error {
-	payloads := c.cargo.payloads(c.alice.MTU(host.Addr{Name: bobsName}))
-	intact, err := echo(c.alice, c.bob, bobsName, payloads)
-	const words = "%d of %d payloads came back identical"
-	c.record("exchange "+c.cargo.String(), fmt.Sprintf(words, intact, len(payloads)), fmt.Sprintf(words, len(payloads), len(payloads)))
-	return err
-}
-
-// echo sends payloads to a name, a few at a time, has them sent back by the return path, and counts those that are
-// as they were. It stops at the first that is lost.
-func echo(from, to *host.Conn, name string, payloads [][]byte) (intact int, err error) {
-	buffer := make([]byte, host.MaxDatagram)
-	for batch := range slices.Chunk(payloads, window/4) {
-		err = errors.Join(from.SetDeadline(time.Now().Add(patience)), to.SetDeadline(time.Now().Add(patience)))
-		for i := 0; i < len(batch) && err == nil; i++ {
-			_, err = from.WriteTo(batch[i], host.Addr{Name: name})
-		}
-		for i := 0; i < len(batch) && err == nil; i++ {
-			n, peer, readErr := to.ReadFrom(buffer)
-			if err = readErr; err == nil {
-				_, err = to.WriteTo(buffer[:n], peer)
-			}
-		}
-		for i := 0; i < len(batch) && err == nil; i++ {
-			var n int
-			if n, _, err = from.ReadFrom(buffer); err == nil && bytes.Equal(buffer[:n], batch[i]) {
-				intact++
-			}
-		}
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			return intact, nil
-		} else if err != nil {
-			return intact, err
-		}
-	}
-	return intact, nil
+	to := host.Addr{Name: bobsName}
+	return c.showExchange(c.alice, c.bob, to, c.alice.MTU(to))
 }
 
 // propose has alice put a path to a realm's consent server, and returns its verdict.

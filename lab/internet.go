@@ -20,6 +20,7 @@ import (
 	"github.com/waymark-net/waymark/internal/keyfile"
 	"github.com/waymark-net/waymark/internal/repeat"
 	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // A realmPlan is a realm with one forwarder and a path server, whose zone has its name.
@@ -131,7 +132,7 @@ func (in *internet) startServer(ctx context.Context, name string) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	s, err := control.StartServer(ctx, control.ServerOptions{File: in.file(name, "yaml"), PathServer: true, Log: in.log, Link: in.hosts[serverOf(name)].cord()})
+	s, err := control.StartServer(ctx, control.ServerOptions{File: in.file(name, "yaml"), PathServer: true, Log: in.log, Link: in.hosts[serverOf(name)].cord(wire.EtherTypeICING)})
 	if err != nil {
 		return errors.Join(err, in.stopServers())
 	}
@@ -211,7 +212,7 @@ func list(items []string) string { return "[" + strings.Join(items, ", ") + "]" 
 // join has a host join its realm.
 func (in *internet) join(ctx context.Context, name string) (*host.Conn, error) {
 	home := in.ends(name)[0].peer
-	in.cords[name] = in.hosts[name].cord()
+	in.cords[name] = in.hosts[name].cord(wire.EtherTypeICING)
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	conn, err := host.Join(ctx, host.Config{Key: in.keys[name], Provider: in.keys[home].Name(), Server: in.servers[home].Address(), Link: in.cords[name]})

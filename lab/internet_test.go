@@ -85,7 +85,7 @@ func (x *trial) echoes(from, to *host.Conn, name string, sizes ...int) {
 	for _, size := range sizes {
 		payloads = append(payloads, proptest.NewSource(uint64(size)).Bytes(size))
 	}
-	if intact, err := echo(from, to, name, payloads); err != nil || intact != len(sizes) {
+	if intact, err := echo(from, to, host.Addr{Name: name}, payloads); err != nil || intact != len(sizes) {
 		x.Fatalf("%d of %d came back: %v", intact, len(sizes), err)
 	}
 }

@@ -29,6 +29,7 @@ type link struct{ a, b string }
 type topology struct {
 	forwarders []string
 	links      []link
+	settings   string // lines for each forwarder's config
 }
 
 // An end is one node's side of a link.
@@ -132,7 +133,7 @@ func (n *network) start(ctx context.Context, f fabric) error {
 
 func (n *network) startForwarder(ctx context.Context, f fabric, name string) error {
 	file, ends := filepath.Join(n.dir, name+".yaml"), n.ends(name)
-	config := "slow_path: {packets: 1024}\nports:\n"
+	config := n.settings + "slow_path: {packets: 1024}\nports:\n"
 	for _, e := range ends {
 		config += fmt.Sprintf("  - {name: %q, mac: %q, %s}\n", e.peer, e.mac, f.port(e))
 	}

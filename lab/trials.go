@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,11 +17,21 @@ import (
 
 // A flow is the two ends of a conversation in one protocol.
 type flow struct {
-	from      string // the host that sends
+	from, to  string // the hosts; by default it is to the receiver
 	etherType wire.EtherType
 	room      int // for the payload of one packet
 	seal      func(payload []byte) ([]byte, error)
 	open      func(packet []byte) (payload []byte, err error)
+}
+
+func (d *demo) arrivals(f *flow) [][]byte { return d.hosts[cmp.Or(f.to, receiver)].receive() }
+
+func numbered(count int) [][]byte {
+	payloads := make([][]byte, count)
+	for i := range payloads {
+		payloads[i] = fmt.Append(nil, "packet ", i)
+	}
+	return payloads
 }
 
 // transmit puts packets on a host's link.
@@ -48,7 +59,7 @@ func (d *demo) carry(ctx context.Context, f *flow, payloads [][]byte, meanwhile 
 		var arrived [][]byte
 		if err == nil {
 			err = d.await(ctx, "packets", func() (bool, error) {
-				arrived = append(arrived, d.hosts[receiver].receive()...)
+				arrived = append(arrived, d.arrivals(f)...)
 				return len(arrived) >= len(batch), nil
 			})
 		}
@@ -78,10 +89,7 @@ func (d *demo) showCarrying(ctx context.Context, f *flow) error {
 // sender what it needs under the new keys. Proofs returns what the sender holds of each forwarder.
 func (d *demo) showRotation(ctx context.Context, f *flow, kind apiv1.KeyKind, renew func() error, proofs func() []string) error {
 	forwarders, before := d.topology.forwarders, proofs()
-	payloads := make([][]byte, (2*len(forwarders)+4)*window)
-	for i := range payloads {
-		payloads[i] = fmt.Append(nil, "packet ", i)
-	}
+	payloads := numbered((2*len(forwarders) + 4) * window)
 	intact, err := d.carry(ctx, f, payloads, func(round int) (err error) {
 		if round%2 == 1 && round/2 < len(forwarders) {
 			_, err = d.forwarders[forwarders[round/2]].RotateKey(ctx, &apiv1.RotateKeyRequest{Kind: kind})
@@ -112,16 +120,20 @@ func (d *demo) showAttack(ctx context.Context, name string, f *flow, packet []by
 }
 
 func (d *demo) showFate(ctx context.Context, name string, f *flow, packet []byte, expected string) error {
-	fate, err := d.fate(ctx, func() error { return d.transmit(ctx, f, packet) }, func() (verdicts []string) {
-		for _, arrived := range d.hosts[receiver].receive() {
-			verdicts = append(verdicts, verdictOf(f.open(arrived)))
-		}
-		return verdicts
-	})
+	fate, err := d.fateOf(ctx, f, packet)
 	if err == nil {
 		d.record(name, fate, expected)
 	}
 	return err
+}
+
+func (d *demo) fateOf(ctx context.Context, f *flow, packet []byte) (string, error) {
+	return d.fate(ctx, func() error { return d.transmit(ctx, f, packet) }, func() (verdicts []string) {
+		for _, arrived := range d.arrivals(f) {
+			verdicts = append(verdicts, verdictOf(f.open(arrived)))
+		}
+		return verdicts
+	})
 }
 
 // fate has something sent, and waits until it has arrived or the forwarders' counters show a drop.

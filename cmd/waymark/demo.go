@@ -13,13 +13,14 @@ import (
 func newDemo(out *output) *cobra.Command {
 	var o lab.DemoOptions
 	cmd := &cobra.Command{
-		Use:   "demo [icing|snapp|consent]",
+		Use:   "demo [" + strings.Join(lab.DemoParts(), "|") + "]",
 		Short: "Carry data through three live forwarders, and attack them",
 		Long: `Start three forwarders on this machine, push their keys and paths over gRPC, carry data across them,
 and then attack them. It needs no privileges, and succeeds only if every outcome was the right one.
-Without an argument it shows icing and snapp. In consent, hosts find paths by name, and realms refuse them.`,
+Without an argument it shows icing and snapp. In consent, hosts find paths by name, and realms refuse them.
+In anonymity a SNAPP receiver tries to unmask its sender, and in accountability an operator traces and blocks one.`,
 		Args:      arguments(0, 1),
-		ValidArgs: []string{"icing", "snapp", "consent"},
+		ValidArgs: lab.DemoParts(),
 	}
 	cmd.Flags().StringVar(&o.Input, "input", "", "a `file` or capture to carry (default part of this program)")
 	cmd.Flags().BoolVar(&o.Portable, "portable", false, "stay in one process, without DPDK")

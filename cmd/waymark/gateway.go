@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"net/netip"
 	"os"
 	"os/signal"
 	"syscall"
@@ -9,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/waymark-net/waymark/internal/gateway"
+	"github.com/waymark-net/waymark/internal/hostconfig"
 	"github.com/waymark-net/waymark/realm"
 )
 
@@ -16,9 +18,9 @@ func newGateway(out *output) *cobra.Command {
 	var file string
 	cmd := &cobra.Command{
 		Use:   "gateway --config FILE",
-		Short: "Carry IP traffic from a TUN device over ICING",
-		Long: `Join an ICING realm as a host, make a TUN device with routes to the peers' prefixes, and carry their packets
-until SIGINT or SIGTERM. It needs CAP_NET_ADMIN.`,
+		Short: "Carry IP traffic from a TUN device over ICING or SNAPP",
+		Long: `Join ICING or SNAPP as a host, make a TUN device with routes to the peers' prefixes, and carry their packets
+until SIGINT or SIGTERM. It needs CAP_NET_ADMIN, and on SNAPP also CAP_NET_RAW.`,
 		Args: arguments(0, 0),
 	}
 	fileFlag(cmd, &file)
@@ -30,14 +32,7 @@ until SIGINT or SIGTERM. It needs CAP_NET_ADMIN.`,
 			if err != nil {
 				return err
 			}
-			r := struct {
-				Realm realm.Name `json:"realm"`
-				Peers int        `json:"peers"`
-			}{f.Key.Name(), len(f.Gateway.Peers)}
-			return out.result(r, func() {
-				out.printf("%s is valid\n", file)
-				out.table(row("realm", r.Realm), row("peers", r.Peers))
-			})
+			return describeGateway(out, file, f)
 		}
 		ctx := interruptible(cmd)
 		signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP) // it has nothing to reload
@@ -52,4 +47,25 @@ until SIGINT or SIGTERM. It needs CAP_NET_ADMIN.`,
 		return errors.Join(err, g.Close())
 	}
 	return cmd
+}
+
+func describeGateway(out *output, file string, f *hostconfig.File) error {
+	r := struct {
+		Realm   realm.Name `json:"realm,omitzero"`
+		Address netip.Addr `json:"address,omitzero"`
+		Variant string     `json:"variant,omitzero"`
+		Peers   int        `json:"peers"`
+	}{Peers: len(f.Gateway.Peers)}
+	var rows [][]string
+	if f.SNAPP != nil {
+		r.Address, r.Variant = f.SNAPP.Address, f.SNAPP.Variant.String()
+		rows = append(rows, row("address", r.Address), row("variant", r.Variant))
+	} else {
+		r.Realm = f.ICING.Key.Name()
+		rows = append(rows, row("realm", r.Realm))
+	}
+	return out.result(r, func() {
+		out.printf("%s is valid\n", file)
+		out.table(append(rows, row("peers", r.Peers))...)
+	})
 }

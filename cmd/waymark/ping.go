@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,6 +19,7 @@ import (
 	"github.com/waymark-net/waymark/internal/gateway"
 	"github.com/waymark-net/waymark/internal/repeat"
 	"github.com/waymark-net/waymark/realm"
+	"github.com/waymark-net/waymark/wire"
 )
 
 type ping struct {
@@ -37,28 +40,44 @@ type pingReport struct {
 }
 
 type pingPath struct {
-	Hops  realm.Path `json:"hops"`
-	Up    bool       `json:"up"`
-	InUse bool       `json:"in_use"`
-	RTT   float64    `json:"rtt_ms"`
-	MTU   uint32     `json:"mtu"`
+	Hops     realm.Path `json:"hops,omitzero"`
+	Segments []string   `json:"segments,omitzero"`
+	Up       bool       `json:"up"`
+	InUse    bool       `json:"in_use"`
+	RTT      float64    `json:"rtt_ms"`
+	MTU      uint32     `json:"mtu"`
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
 func readPingPath(m *apiv1.HostPath) pingPath {
-	hops, _ := client.ParsePath(m.GetPath()) // it is from our own process, or the gateway's
-	return pingPath{hops, m.GetUp(), m.GetInUse(), milliseconds(m.GetRoundTrip().AsDuration()), m.GetMtu()}
+	p := pingPath{Up: m.GetUp(), InUse: m.GetInUse(), RTT: milliseconds(m.GetRoundTrip().AsDuration()), MTU: m.GetMtu()}
+	if m.GetEmbedding() == nil {
+		p.Hops, _ = client.ParsePath(m.GetPath()) // it is from our own process, or the gateway's
+		return p
+	}
+	p.Segments = []string{}
+	for _, s := range m.GetEmbedding().GetSegments() {
+		p.Segments = append(p.Segments, wire.Segment(s).String())
+	}
+	return p
+}
+
+func (p pingPath) String() string {
+	if p.Segments != nil {
+		return cmp.Or(strings.Join(p.Segments, " "), "no SNAPP router")
+	}
+	return p.Hops.String()
 }
 
 func newPing(out *output) *cobra.Command {
 	var file string
 	p := &ping{output: out}
 	cmd := &cobra.Command{
-		Use:   "ping --config FILE NAME",
-		Short: "Reach a name over ICING, and show the paths and the times",
-		Long: `Look a name up, probe each path to it, and then ping along the best. The file is that of a host. If its gateway
-is running, the pings go through that. It fails unless some ping comes back.`,
+		Use:   "ping --config FILE NAME|ADDRESS",
+		Short: "Reach a host over ICING or SNAPP, and show the paths and the times",
+		Long: `Find the paths to a name on ICING, or to an address on SNAPP, probe each, and then ping along the best. The file
+is that of a host. If its gateway is running, the pings go through that. It fails unless some ping comes back.`,
 		Args: arguments(1, 1),
 	}
 	fileFlag(cmd, &file)
@@ -96,7 +115,7 @@ func (p *ping) run(ctx context.Context) error {
 	if err := p.findPaths(ctx); err != nil {
 		return fmt.Errorf("%s: %s", r.Name, status.Convert(err).Message())
 	}
-	var last realm.Path
+	var last string
 	for seq := 1; seq <= int(p.count) && (seq == 1 || repeat.Pause(ctx, p.interval)); seq++ {
 		waiting, cancel := context.WithTimeout(ctx, p.timeout)
 		reply, err := p.api.Ping(waiting, &apiv1.PingRequest{Name: r.Name, Size: p.size})
@@ -109,11 +128,15 @@ func (p *ping) run(ctx context.Context) error {
 		case codes.DeadlineExceeded:
 			p.say("seq %d: no answer\n", seq)
 		case codes.OK:
-			if last != nil && !slices.Equal(last, path.Hops) {
-				p.say("now by %s\n", path.Hops)
+			if last != "" && last != path.String() {
+				p.say("now by %s\n", path)
 			}
-			last, r.Received, r.RTTs = path.Hops, r.Received+1, append(r.RTTs, path.RTT)
-			p.say("seq %d: %d bytes from %s in %.3f ms\n", seq, p.size, path.Hops.Last().Realm.Short(), path.RTT)
+			last, r.Received, r.RTTs = path.String(), r.Received+1, append(r.RTTs, path.RTT)
+			from := r.Name
+			if path.Hops != nil {
+				from = path.Hops.Last().Realm.Short()
+			}
+			p.say("seq %d: %d bytes from %s in %.3f ms\n", seq, p.size, from, path.RTT)
 		default:
 			p.say("seq %d: %s\n", seq, status.Convert(err).Message())
 		}
@@ -143,7 +166,7 @@ func (p *ping) findPaths(ctx context.Context) error {
 			if r.Paths = append(r.Paths, path); path.Up {
 				state = fmt.Sprintf("%.3f ms", path.RTT)
 			}
-			p.say("%s %s  (%s, MTU %d)\n", map[bool]string{false: " ", true: "*"}[path.InUse], path.Hops, state, path.MTU)
+			p.say("%s %s  (%s, MTU %d)\n", map[bool]string{false: " ", true: "*"}[path.InUse], path, state, path.MTU)
 		}
 		return true, nil
 	})

@@ -4,14 +4,21 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/frame"
 	"github.com/waymark-net/waymark/internal/reference"
 	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
+)
+
+const (
+	// Protocol marks a payload that is a frame.
+	Protocol = wire.ProtocolHost
+	// MaxMessage is the limit on a message.
+	MaxMessage = frame.MaxMessage
 )
 
 // Config describes an endpoint.
@@ -75,7 +82,7 @@ func (e *Endpoint) HasHeard() bool { return e.heard.Load() }
 
 // Room returns the size of the largest datagram that goes along a path in one packet.
 func (e *Endpoint) Room(path realm.Path) int {
-	return e.config.MTU - wire.ICINGHeaderLen(len(path)) - wholeLen
+	return e.config.MTU - wire.ICINGHeaderLen(len(path)) - frame.Overhead
 }
 
 // CheckRoom fails for a path whose header leaves too little of a packet to be of use.
@@ -88,35 +95,22 @@ func (e *Endpoint) CheckRoom(path realm.Path) error {
 }
 
 // Send sends a datagram, in pieces if need be.
-func (e *Endpoint) Send(s *Sender, data []byte) error { return e.send(s, datagram, data) }
+func (e *Endpoint) Send(s *Sender, data []byte) error { return e.send(s, frame.Datagram, data) }
 
 type buffer struct{ payload, packet []byte }
 
-func (e *Endpoint) send(s *Sender, k kind, message []byte) error {
-	if len(message) <= e.Room(s.Path) {
-		return e.transmit(s, frame{kind: k, data: message})
-	}
-	if err := e.CheckRoom(s.Path); err != nil {
+func (e *Endpoint) send(s *Sender, k frame.Kind, message []byte) error {
+	room := e.Room(s.Path)
+	if err := e.CheckRoom(s.Path); err != nil && len(message) > room {
 		return err
 	}
-	room := e.Room(s.Path) + wholeLen - pieceLen
-	if most := min(MaxMessage, room*maxPieces); len(message) > most {
-		return fmt.Errorf("a message of %d bytes is over the limit of %d", len(message), most)
-	}
-	f := frame{kind: k, id: e.messages.Add(1), count: uint8((len(message) + room - 1) / room)}
-	for f.data = range slices.Chunk(message, room) {
-		if err := e.transmit(s, f); err != nil {
-			return err
-		}
-		f.index++
-	}
-	return nil
+	return frame.Send(k, message, room, func() uint32 { return e.messages.Add(1) }, func(f frame.Frame) error { return e.transmit(s, f) })
 }
 
-func (e *Endpoint) transmit(s *Sender, f frame) (err error) {
+func (e *Endpoint) transmit(s *Sender, f frame.Frame) (err error) {
 	b, _ := e.buffers.Get().(*buffer)
 	defer e.buffers.Put(b)
-	b.payload = f.append(b.payload[:0])
+	b.payload = f.Append(b.payload[:0])
 	if b.packet, err = s.Append(b.packet[:0], Protocol, b.payload); err != nil {
 		return err
 	}
@@ -129,7 +123,7 @@ func (e *Endpoint) transmit(s *Sender, f frame) (err error) {
 
 func (e *Endpoint) receive() {
 	defer close(e.done)
-	var pieces reassembly
+	var pieces frame.Reassembly[realm.Name] // by sender, whom ICING has verified
 	for packet := make([]byte, MaxMessage); ; {
 		var n int
 		if n, e.err = e.config.Link.Read(packet); e.err != nil {
@@ -142,7 +136,7 @@ func (e *Endpoint) receive() {
 	}
 }
 
-func (e *Endpoint) take(packet []byte, pieces *reassembly) error {
+func (e *Endpoint) take(packet []byte, pieces *frame.Reassembly[realm.Name]) error {
 	p, err := e.Receive(packet)
 	if err != nil {
 		return err
@@ -150,18 +144,18 @@ func (e *Endpoint) take(packet []byte, pieces *reassembly) error {
 	if p.Protocol() != Protocol {
 		return ErrNotForUs
 	}
-	f, err := parseFrame(p.Payload())
+	f, err := frame.Parse(p.Payload())
 	if err != nil {
 		return err
 	}
 	from := *p.Path().Realm(0)
-	switch message, whole := pieces.add(from, f); {
+	switch message, whole := pieces.Add(from, f); {
 	case !whole:
-	case f.kind == answer:
+	case f.Kind == frame.Answer:
 		return e.takeAnswer(from, message)
-	case f.kind == question && e.config.OnQuestion != nil:
+	case f.Kind == frame.Question && e.config.OnQuestion != nil:
 		return e.takeQuestion(p.Path(), message)
-	case f.kind == datagram && e.config.OnDatagram != nil:
+	case f.Kind == frame.Datagram && e.config.OnDatagram != nil:
 		e.config.OnDatagram(from, message)
 	default:
 		return ErrNotForUs

@@ -124,32 +124,10 @@ func TestAPublicReceiverForgetsAndTakesOnlyItsVnode(t *testing.T) {
 	}
 }
 
-func TestReassemblyTakesAnyOrderAndIsBounded(t *testing.T) {
-	var r reassembly
-	for id := range uint32(10 * maxPartial) {
-		r.add(realm.Name{}, frame{id: id, count: 2, data: []byte{0}})
-	}
-	var message []byte
-	for _, piece := range []struct{ from, index byte }{{1, 2}, {1, 2}, {2, 1}, {1, 0}, {1, 1}} {
-		message, _ = r.add(realm.Name{piece.from}, frame{index: piece.index, count: 3, data: []byte{piece.from, piece.index}})
-	}
-	if !bytes.Equal(message, []byte{1, 0, 1, 1, 1, 2}) || len(r.partial) > maxPartial {
-		t.Errorf("got %v, with %d more waiting", message, len(r.partial))
-	}
-}
-
-func FuzzPayload(f *testing.F) {
-	f.Add(frame{kind: question, id: 1, count: 1, data: make([]byte, 24)}.append(nil))
+func FuzzReturnPath(f *testing.F) {
+	f.Add(make([]byte, 24))
 	came := legThrough(line(2)...).Path
-	f.Fuzz(func(t *testing.T, payload []byte) {
-		parsed, err := parseFrame(payload)
-		if err != nil {
-			return
-		}
-		if !bytes.Equal(parsed.append(nil), payload) {
-			t.Errorf("it reads as %+v", parsed)
-		}
-		message, _ := new(reassembly).add(realm.Name{}, parsed)
+	f.Fuzz(func(t *testing.T, message []byte) {
 		if back, _, err := cutReturn(came, message); err == nil && !back.Path.HasRealmsOf(came.Reversed()) {
 			t.Errorf("the return path is %s", back.Path)
 		}

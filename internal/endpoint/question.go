@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/frame"
 	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -56,7 +57,7 @@ func (r *Route) Equal(other *Route) bool {
 // cutReturn takes the return path off a question that came along a path.
 func cutReturn(came realm.Path, b []byte) (back Leg, rest []byte, err error) {
 	if len(b) < len(came)*(vnodeLen+crypto.BlockSize)-crypto.BlockSize {
-		return Leg{}, nil, errMalformed
+		return Leg{}, nil, frame.ErrMalformed
 	}
 	back = Leg{came.Reversed(), make([]crypto.Key, len(came)-1)}
 	for i := range back.Path {
@@ -82,7 +83,7 @@ type Question struct {
 
 // Answer sends the answer.
 func (q *Question) Answer(body []byte) error {
-	return q.e.sendSealed(q.Back, answer, q.id.number, body)
+	return q.e.sendSealed(q.Back, frame.Answer, q.id.number, body)
 }
 
 // questions are those that wait for their answers.
@@ -117,7 +118,7 @@ func (e *Endpoint) Ask(ctx context.Context, r *Route, body []byte) ([]byte, erro
 	id, reply := questionID{r.Path.Last().Realm, rand.Uint64()}, make(chan []byte, 1)
 	e.asked.expect(id, reply)
 	defer e.asked.withdraw(id)
-	if err := e.sendSealed(r.Sender, question, id.number, slices.Concat(r.back, body)); err != nil {
+	if err := e.sendSealed(r.Sender, frame.Question, id.number, slices.Concat(r.back, body)); err != nil {
 		return nil, err
 	}
 	select {
@@ -133,7 +134,7 @@ func (e *Endpoint) Ask(ctx context.Context, r *Route, body []byte) ([]byte, erro
 func (e *Endpoint) takeQuestion(path wire.Path, message []byte) (err error) {
 	q := &Question{Path: path.Hops(), e: e}
 	var back Leg
-	if q.id, q.Body, err = e.open(q.Path[0].Realm, question, message); err == nil {
+	if q.id, q.Body, err = e.open(q.Path[0].Realm, frame.Question, message); err == nil {
 		back, q.Body, err = cutReturn(q.Path, q.Body)
 	}
 	if err == nil {
@@ -146,7 +147,7 @@ func (e *Endpoint) takeQuestion(path wire.Path, message []byte) (err error) {
 }
 
 func (e *Endpoint) takeAnswer(from realm.Name, message []byte) error {
-	id, body, err := e.open(from, answer, message)
+	id, body, err := e.open(from, frame.Answer, message)
 	if err != nil {
 		return err
 	}
@@ -156,7 +157,7 @@ func (e *Endpoint) takeAnswer(from realm.Name, message []byte) error {
 	return nil
 }
 
-func (e *Endpoint) sendSealed(s *Sender, k kind, number uint64, body []byte) error {
+func (e *Endpoint) sendSealed(s *Sender, k frame.Kind, number uint64, body []byte) error {
 	aead, err := e.cipher(s.Path.Last().Realm)
 	if err != nil {
 		return err
@@ -165,14 +166,14 @@ func (e *Endpoint) sendSealed(s *Sender, k kind, number uint64, body []byte) err
 	return e.send(s, k, aead.Seal(head, nil, body, append([]byte{byte(k)}, head...)))
 }
 
-func (e *Endpoint) open(from realm.Name, k kind, message []byte) (questionID, []byte, error) {
+func (e *Endpoint) open(from realm.Name, k frame.Kind, message []byte) (questionID, []byte, error) {
 	aead, err := e.cipher(from)
 	if err != nil || len(message) < idLen {
-		return questionID{}, nil, errMalformed
+		return questionID{}, nil, frame.ErrMalformed
 	}
 	body, err := aead.Open(nil, nil, message[idLen:], append([]byte{byte(k)}, message[:idLen]...))
 	if err != nil {
-		return questionID{}, nil, errMalformed
+		return questionID{}, nil, frame.ErrMalformed
 	}
 	return questionID{from, binary.BigEndian.Uint64(message)}, body, nil
 }

@@ -1,5 +1,5 @@
 // Package gateway is a host as a daemon. It carries ordinary IP packets between a TUN device and other gateways,
-// each packet as one datagram of package host, and lets `waymark ping` share its link.
+// each packet as one datagram on ICING or SNAPP, and lets `waymark ping` share its link.
 package gateway
 
 import (
@@ -9,11 +9,13 @@ import (
 	"io"
 	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/waymark-net/waymark/host"
 	"github.com/waymark-net/waymark/internal/hostconfig"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // A device is a TUN device.
@@ -26,13 +28,16 @@ type device interface {
 // A Gateway is running.
 type Gateway struct {
 	*Station
-	config  *hostconfig.Gateway
-	device  device
-	peers   []*peer
-	drops   dropCounts
-	failed  chan error
-	cancel  context.CancelFunc
-	running sync.WaitGroup
+	config *hostconfig.Gateway
+	// anonymous means that it carries only packets of the device's own addresses. Any other could give the host away: Linux
+	// would answer a ping to its real address, for one.
+	anonymous bool
+	device    device
+	peers     []*peer
+	drops     dropCounts
+	failed    chan error
+	cancel    context.CancelFunc
+	running   sync.WaitGroup
 }
 
 // Start joins the network, for which it waits until the context ends, and makes the device with its addresses and routes. Those go when it is closed.
@@ -41,11 +46,11 @@ func Start(ctx context.Context, file string, logTo io.Writer) (*Gateway, error) 
 	if err != nil {
 		return nil, err
 	}
-	s, err := join(ctx, file, f, logTo)
+	s, err := join(ctx, f, logTo)
 	if err != nil {
 		return nil, err
 	}
-	g := &Gateway{Station: s, config: f.Gateway, failed: make(chan error, 2)}
+	g := &Gateway{Station: s, config: f.Gateway, anonymous: f.SNAPP != nil && f.SNAPP.Variant == wire.SNAPPAnonymous, failed: make(chan error, 2)}
 	if g.device, err = openTUN(f); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -55,7 +60,7 @@ func Start(ctx context.Context, file string, logTo io.Writer) (*Gateway, error) 
 	}
 	g.running.Go(func() { g.failed <- g.outbound() })
 	g.running.Go(func() { g.failed <- g.inbound() })
-	g.log.Info("carrying", "realm", f.Key.Name(), "device", f.Gateway.Device, "peers", len(g.peers), "socket", f.Socket)
+	g.log.Info("carrying", "host", g.conn.LocalAddr(), "device", f.Gateway.Device, "peers", len(g.peers), "socket", f.Socket)
 	return g, nil
 }
 
@@ -76,8 +81,7 @@ func (g *Gateway) Close() error {
 	g.cancel()
 	err := errors.Join(g.Station.Close(), g.device.Close())
 	g.running.Wait()
-	arrived := g.conn.Counters()
-	g.log.Info("stopped", "received", arrived.Received, "overflowed", arrived.Overflowed, "replayed", arrived.Replayed, "refused", arrived.Refused, "dropped", g.drops.read())
+	g.log.Info("stopped", append(g.conn.arrivals(), "dropped", g.drops.read())...)
 	return err
 }
 
@@ -88,33 +92,43 @@ func (g *Gateway) ownerOf(addr netip.Addr) *peer {
 	return nil
 }
 
+func (g *Gateway) mayReveal(own netip.Addr) bool {
+	return g.anonymous && !slices.ContainsFunc(g.config.Addresses, func(a netip.Prefix) bool { return a.Addr() == own })
+}
+
 func (g *Gateway) outbound() error {
 	for buffer := make([]byte, host.MaxDatagram); ; {
 		n, err := g.device.Read(buffer)
 		if err != nil {
 			return fmt.Errorf("device %s: %w", g.config.Device, err)
 		}
-		_, dst := addresses(buffer[:n])
-		if p := g.ownerOf(dst); p != nil {
-			p.send(buffer[:n])
-		} else if !dst.IsMulticast() { // Linux sends a few of those to any new device
+		src, dst := addresses(buffer[:n])
+		switch p := g.ownerOf(dst); {
+		case dst.IsMulticast() && p == nil: // Linux sends a few of those to any new device
+		case p == nil:
 			g.drop("no_peer", "to", dst)
+		case g.mayReveal(src):
+			g.drop("not_anonymous", "from", src)
+		default:
+			p.send(buffer[:n], dst)
 		}
 	}
 }
 
 func (g *Gateway) inbound() error {
 	for buffer := make([]byte, host.MaxDatagram); ; {
-		n, addr, err := g.conn.ReadFrom(buffer)
+		n, from, err := g.conn.ReadFrom(buffer)
 		if err != nil {
 			return err
 		}
-		from, _ := addr.(host.Addr)
-		src, _ := addresses(buffer[:n])
-		if p := g.ownerOf(src); p != nil {
-			p.receive(buffer[:n], from.Realm)
-		} else {
-			g.drop("wrong_source", "from", src, "realm", from.Realm)
+		src, dst := addresses(buffer[:n])
+		switch p := g.ownerOf(src); {
+		case p == nil:
+			g.drop("wrong_source", "from", src, "sender", from)
+		case g.mayReveal(dst):
+			g.drop("not_anonymous", "to", dst)
+		default:
+			p.receive(buffer[:n], src, from, false)
 		}
 	}
 }

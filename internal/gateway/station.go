@@ -12,21 +12,19 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/types/known/durationpb"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/host"
 	"github.com/waymark-net/waymark/internal/hostconfig"
 	"github.com/waymark-net/waymark/internal/logging"
-	"github.com/waymark-net/waymark/internal/topology"
 	"github.com/waymark-net/waymark/internal/unixsocket"
 )
 
 // A Station is a host that has joined. It answers probes, and serves HostService on its socket.
 type Station struct {
 	apiv1.UnimplementedHostServiceServer
-	conn   *host.Conn
+	conn   network
 	joined atomic.Bool // and so conn is set
 	server *grpc.Server
 	socket net.Listener
@@ -34,19 +32,19 @@ type Station struct {
 }
 
 // join takes the socket first. That keeps a second process with the same key from displacing the first at the server.
-func join(ctx context.Context, file string, f *hostconfig.File, logTo io.Writer) (*Station, error) {
-	config, err := host.LoadConfig(file)
-	if err != nil {
-		return nil, err
-	}
+func join(ctx context.Context, f *hostconfig.File, logTo io.Writer) (_ *Station, err error) {
 	s := &Station{log: logging.New(logTo, f.LogJSON, f.LogLevel), server: grpc.NewServer(grpc.MaxRecvMsgSize(4<<10), grpc.MaxConcurrentStreams(256))}
 	if s.socket, err = unixsocket.Listen(f.Socket); err != nil {
 		return nil, fmt.Errorf("socket: %w", err)
 	}
 	apiv1.RegisterHostServiceServer(s.server, s)
 	go func() { _ = s.server.Serve(s.socket) }() // it fails only by being stopped
-	config.Log = s.log
-	if s.conn, err = host.Join(ctx, config); err != nil {
+	if f.SNAPP != nil {
+		s.conn, err = joinSNAPP(f, s.log)
+	} else {
+		s.conn, err = joinICING(ctx, f, s.log)
+	}
+	if err != nil {
 		s.stopServing()
 		return nil, fmt.Errorf("cannot join: %w", err)
 	}
@@ -77,7 +75,7 @@ func Borrow(ctx context.Context, file string) (_ apiv1.HostServiceClient, releas
 	if api, err := client.Dial(ctx, f.Socket); err == nil {
 		return apiv1.NewHostServiceClient(api.Conn()), api.Close, nil
 	}
-	s, err := join(ctx, file, f, nil)
+	s, err := join(ctx, f, nil)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -90,18 +88,11 @@ func Borrow(ctx context.Context, file string) (_ apiv1.HostServiceClient, releas
 
 // FindPaths implements [apiv1.HostServiceServer].
 func (s *Station) FindPaths(ctx context.Context, r *apiv1.FindPathsRequest) (*apiv1.FindPathsResponse, error) {
-	if _, err := topology.ParseName(r.GetName()); err != nil {
-		return nil, status.Error(codes.InvalidArgument, err.Error())
-	}
 	if !s.joined.Load() {
 		return nil, errJoining
 	}
-	paths, err := s.conn.Lookup(ctx, host.Addr{Name: r.GetName()})
-	reply := new(apiv1.FindPathsResponse)
-	for _, p := range paths {
-		reply.Paths = append(reply.Paths, pathMessage(p))
-	}
-	return reply, statusOf(err)
+	paths, err := s.conn.findPaths(ctx, r.GetName())
+	return &apiv1.FindPathsResponse{Paths: paths}, statusOf(err)
 }
 
 // Ping implements [apiv1.HostServiceServer].
@@ -109,12 +100,8 @@ func (s *Station) Ping(ctx context.Context, r *apiv1.PingRequest) (*apiv1.PingRe
 	if !s.joined.Load() {
 		return nil, errJoining
 	}
-	p, err := s.conn.Ping(ctx, host.Addr{Name: r.GetName()}, int(r.GetSize()))
-	return &apiv1.PingResponse{Path: pathMessage(p)}, statusOf(err)
-}
-
-func pathMessage(p host.Path) *apiv1.HostPath {
-	return &apiv1.HostPath{Path: client.PathMessage(p.Hops), Up: p.Up, InUse: p.InUse, RoundTrip: durationpb.New(p.RTT), Mtu: uint32(p.MTU)}
+	p, err := s.conn.ping(ctx, r.GetName(), int(r.GetSize()))
+	return &apiv1.PingResponse{Path: p}, statusOf(err)
 }
 
 func statusOf(err error) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/waymark-net/waymark/internal/frame"
 	"github.com/waymark-net/waymark/internal/hostconfig"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -64,9 +65,12 @@ func (t *tun) configure(f *hostconfig.File) (err error) {
 	if t.link, err = netlink.LinkByName(f.Gateway.Device); err != nil {
 		return err
 	}
-	// No path is shorter than host, realm, host. Each peer's routes get its own MTU once that is known.
-	mtu := max(f.MTU-wire.ICINGHeaderLen(3)-1, leastIPv6MTU)
-	if err := cmp.Or(netlink.LinkSetMTU(t.link, mtu), netlink.LinkSetUp(t.link)); err != nil {
+	// No path has more room than this. Each peer's routes get its own MTU once that is known.
+	mtu := cmp.Or(f.MTU, hostconfig.DefaultSNAPPMTU) - wire.IPv4HeaderLen - wire.SNAPPFixedLen
+	if f.ICING != nil {
+		mtu = f.MTU - wire.ICINGHeaderLen(3) - frame.Overhead // host, realm, host
+	}
+	if err := cmp.Or(netlink.LinkSetMTU(t.link, max(mtu, leastIPv6MTU)), netlink.LinkSetUp(t.link)); err != nil {
 		return err
 	}
 	for _, a := range f.Gateway.Addresses {
@@ -81,17 +85,29 @@ func (t *tun) configure(f *hostconfig.File) (err error) {
 			return fmt.Errorf("the route to %s: %w", prefix, err)
 		}
 	}
-	return cmp.Or(t.checkBypass("forwarder", f.Link.Forwarder), t.checkBypass("provider", f.Provider.Address))
+	if c := f.ICING; c != nil {
+		return cmp.Or(t.checkBypass("forwarder", resolve(c.Link.Forwarder)), t.checkBypass("provider", resolve(c.Provider.Address)))
+	}
+	for _, p := range f.Gateway.Peers {
+		err = cmp.Or(err, t.checkBypass("address of a peer", p.Address.AsSlice()))
+	}
+	return err
+}
+
+func resolve(address string) net.IP {
+	if at, err := net.ResolveUDPAddr("udp", address); err == nil {
+		return at.IP
+	}
+	return nil
 }
 
 // checkBypass fails if the gateway's own packets would go round and round through it.
-func (t *tun) checkBypass(setting, address string) error {
-	at, _ := net.ResolveUDPAddr("udp", address)
+func (t *tun) checkBypass(setting string, at net.IP) error {
 	if at == nil {
 		return nil
 	}
-	if routes, _ := netlink.RouteGet(at.IP); len(routes) > 0 && routes[0].LinkIndex == t.link.Attrs().Index {
-		return fmt.Errorf("a peer's prefix takes in the %s, %s; give Linux a narrower route to that", setting, at.IP)
+	if routes, _ := netlink.RouteGet(at); len(routes) > 0 && routes[0].LinkIndex == t.link.Attrs().Index {
+		return fmt.Errorf("a peer's prefix takes in the %s, %s; give Linux a narrower route to that", setting, at)
 	}
 	return nil
 }

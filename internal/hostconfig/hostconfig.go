@@ -1,4 +1,4 @@
-// Package hostconfig reads the file of a host: how it joins ICING, and what its gateway carries.
+// Package hostconfig reads the file of a host: how it joins ICING or SNAPP, and what its gateway carries.
 package hostconfig
 
 import (
@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"path/filepath"
 	"regexp"
+	"slices"
 
 	"github.com/gaissmai/bart"
 
@@ -32,14 +33,20 @@ const (
 
 // A File has been checked.
 type File struct {
-	Key      *crypto.RealmKey
-	Provider realmrpc.Contact
-	Link     endpoint.UDP
-	MTU      int
+	ICING    *ICING // one of these two is set
+	SNAPP    *SNAPP
+	MTU      int // zero for the protocol's default
 	Socket   string
 	LogLevel slog.Level
 	LogJSON  bool
 	Gateway  *Gateway // nil without that section
+}
+
+// ICING describes a host that is on ICING.
+type ICING struct {
+	Key      *crypto.RealmKey
+	Provider realmrpc.Contact
+	Link     endpoint.UDP
 }
 
 // A Gateway carries IP packets between a TUN device and its peers.
@@ -51,10 +58,13 @@ type Gateway struct {
 	Owners bart.Table[int]
 }
 
-// A Peer is sent the packets for its prefixes, and may send packets from those alone. It has a name, a realm, or both.
+// A Peer is sent the packets for its prefixes, and may send packets from those alone.
 type Peer struct {
-	Name     topology.Name
-	Realm    realm.Name
+	// On ICING it has a name, a realm, or both.
+	Name  topology.Name
+	Realm realm.Name
+	// On SNAPP it has an address, or else stands for any anonymous sender.
+	Address  netip.Addr
 	Prefixes []netip.Prefix
 }
 
@@ -64,24 +74,43 @@ func Load(path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &File{MTU: endpoint.DefaultMTU}
-	if err := file.Read(
-		y.Version(),
-		y.Must("realm_key", y.File(&f.Key, keyfile.ReadRealmKey)),
-		y.Must("provider", y.Form(y.Must("realm", y.Into(&f.Provider.Realm, crypto.ParseName)), y.Must("address", y.Into(&f.Provider.Address, y.AddressOn(realmrpc.Port))))),
-		y.Must("forwarder", y.Into(&f.Link.Forwarder, y.AddressOn(wire.ICINGPort))),
-		y.May("listen", y.Into(&f.Link.Listen, y.AddressOn(wire.ICINGPort))),
-		y.May("mtu", y.Into(&f.MTU, y.NumberIn(endpoint.MinMTU, endpoint.MaxMTU))),
+	f := new(File)
+	protocol := f.icingFields
+	if file.Peek("snapp").IsSet() {
+		protocol = f.snappFields
+	}
+	if err := file.Read(slices.Concat([]y.Field{y.Version()}, protocol(), []y.Field{
 		y.May("socket", y.File(&f.Socket, y.Verbatim)),
 		y.May("gateway", f.readGateway),
-		y.May("log", y.Log(&f.LogLevel, &f.LogJSON))); err != nil {
+		y.May("log", y.Log(&f.LogLevel, &f.LogJSON))})...); err != nil {
 		return nil, err
 	}
-	if f.Key.Name() == f.Provider.Realm {
+	var name string
+	switch {
+	case f.isExposed():
+		return nil, file.Place(errors.New("gateway: addresses: peers see these, so that of an anonymous host must not be among them"))
+	case f.SNAPP != nil:
+		name = f.SNAPP.Address.String()
+	case f.ICING.Key.Name() == f.ICING.Provider.Realm:
 		return nil, file.Place(errors.New("realm_key: a host needs a key of its own, and this is its provider's"))
+	default:
+		name = f.ICING.Key.Name().Short()
 	}
-	f.Socket = cmp.Or(f.Socket, filepath.Join(filepath.Dir(client.DefaultSocket()), "host-"+f.Key.Name().Short()+".sock"))
+	f.Socket = cmp.Or(f.Socket, filepath.Join(filepath.Dir(client.DefaultSocket()), "host-"+name+".sock"))
 	return f, nil
+}
+
+func (f *File) icingFields() []y.Field {
+	c := new(ICING)
+	f.ICING, f.MTU = c, endpoint.DefaultMTU
+	return []y.Field{
+		y.May("snapp", f.readSNAPP), // it is not set, but belongs among the settings that an error lists
+		y.Must("realm_key", y.File(&c.Key, keyfile.ReadRealmKey)),
+		y.Must("provider", y.Form(y.Must("realm", y.Into(&c.Provider.Realm, crypto.ParseName)), y.Must("address", y.Into(&c.Provider.Address, y.AddressOn(realmrpc.Port))))),
+		y.Must("forwarder", y.Into(&c.Link.Forwarder, y.AddressOn(wire.ICINGPort))),
+		y.May("listen", y.Into(&c.Link.Listen, y.AddressOn(wire.ICINGPort))),
+		y.May("mtu", y.Into(&f.MTU, y.NumberIn(endpoint.MinMTU, endpoint.MaxMTU))),
+	}
 }
 
 func (f *File) readGateway(v y.Value) error {
@@ -114,6 +143,9 @@ func parseAddress(text string) (netip.Prefix, error) {
 }
 
 func (f *File) readPeer(v y.Value) error {
+	if f.SNAPP != nil {
+		return f.readSNAPPPeer(v)
+	}
 	var p Peer
 	if err := v.Read(
 		y.May("name", y.Into(&p.Name, topology.ParseName)), y.May("realm", y.Into(&p.Realm, crypto.ParseName)),

@@ -31,7 +31,7 @@ func loader(t testing.TB) func(more string) (*hostconfig.File, error) {
 func TestDefaultsAndMistakes(t *testing.T) {
 	load := loader(t)
 	f, err := load("")
-	if testenv.Must(t, err); f.Provider.Address != "server.example:9479" || f.Link.Forwarder != "192.0.2.1:34997" || f.MTU != 1450 {
+	if testenv.Must(t, err); f.ICING.Provider.Address != "server.example:9479" || f.ICING.Link.Forwarder != "192.0.2.1:34997" || f.MTU != 1450 {
 		t.Errorf("got %+v", f)
 	}
 	const peers = "gateway:\n  addresses: 10.0.0.1\n  peers:\n  - "

@@ -23,8 +23,9 @@ const (
 )
 
 type FindPathsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// On SNAPP, an IPv4 address.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -68,7 +69,7 @@ func (x *FindPathsRequest) GetName() string {
 
 type FindPathsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The best first.
+	// On ICING the best first, and on SNAPP the oldest.
 	Paths         []*HostPath `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -209,13 +210,16 @@ func (x *PingResponse) GetPath() *HostPath {
 }
 
 type HostPath struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	Path      *Path                  `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
-	Up        bool                   `protobuf:"varint,2,opt,name=up,proto3" json:"up,omitempty"`
-	InUse     bool                   `protobuf:"varint,3,opt,name=in_use,json=inUse,proto3" json:"in_use,omitempty"`
-	RoundTrip *durationpb.Duration   `protobuf:"bytes,4,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// On ICING.
+	Path      *Path                `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Up        bool                 `protobuf:"varint,2,opt,name=up,proto3" json:"up,omitempty"`
+	InUse     bool                 `protobuf:"varint,3,opt,name=in_use,json=inUse,proto3" json:"in_use,omitempty"`
+	RoundTrip *durationpb.Duration `protobuf:"bytes,4,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
 	// The largest datagram that goes in one packet.
-	Mtu           uint32 `protobuf:"varint,5,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	Mtu uint32 `protobuf:"varint,5,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// On SNAPP.
+	Embedding     *Embedding `protobuf:"bytes,6,opt,name=embedding,proto3" json:"embedding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -285,6 +289,58 @@ func (x *HostPath) GetMtu() uint32 {
 	return 0
 }
 
+func (x *HostPath) GetEmbedding() *Embedding {
+	if x != nil {
+		return x.Embedding
+	}
+	return nil
+}
+
+type Embedding struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each SNAPP router.
+	Segments      []uint32 `protobuf:"fixed32,1,rep,packed,name=segments,proto3" json:"segments,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Embedding) Reset() {
+	*x = Embedding{}
+	mi := &file_waymark_v1_host_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Embedding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Embedding) ProtoMessage() {}
+
+func (x *Embedding) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_host_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Embedding.ProtoReflect.Descriptor instead.
+func (*Embedding) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_host_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Embedding) GetSegments() []uint32 {
+	if x != nil {
+		return x.Segments
+	}
+	return nil
+}
+
 var File_waymark_v1_host_proto protoreflect.FileDescriptor
 
 const file_waymark_v1_host_proto_rawDesc = "" +
@@ -299,14 +355,17 @@ const file_waymark_v1_host_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04size\x18\x02 \x01(\rR\x04size\"8\n" +
 	"\fPingResponse\x12(\n" +
-	"\x04path\x18\x01 \x01(\v2\x14.waymark.v1.HostPathR\x04path\"\xa3\x01\n" +
+	"\x04path\x18\x01 \x01(\v2\x14.waymark.v1.HostPathR\x04path\"\xd8\x01\n" +
 	"\bHostPath\x12$\n" +
 	"\x04path\x18\x01 \x01(\v2\x10.waymark.v1.PathR\x04path\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12\x15\n" +
 	"\x06in_use\x18\x03 \x01(\bR\x05inUse\x128\n" +
 	"\n" +
 	"round_trip\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\troundTrip\x12\x10\n" +
-	"\x03mtu\x18\x05 \x01(\rR\x03mtu2\x92\x01\n" +
+	"\x03mtu\x18\x05 \x01(\rR\x03mtu\x123\n" +
+	"\tembedding\x18\x06 \x01(\v2\x15.waymark.v1.EmbeddingR\tembedding\"'\n" +
+	"\tEmbedding\x12\x1a\n" +
+	"\bsegments\x18\x01 \x03(\aR\bsegments2\x92\x01\n" +
 	"\vHostService\x12H\n" +
 	"\tFindPaths\x12\x1c.waymark.v1.FindPathsRequest\x1a\x1d.waymark.v1.FindPathsResponse\x129\n" +
 	"\x04Ping\x12\x17.waymark.v1.PingRequest\x1a\x18.waymark.v1.PingResponseB5Z3github.com/waymark-net/waymark/control/api/v1;apiv1b\x06proto3"
@@ -323,30 +382,32 @@ func file_waymark_v1_host_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_host_proto_rawDescData
 }
 
-var file_waymark_v1_host_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_waymark_v1_host_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_waymark_v1_host_proto_goTypes = []any{
 	(*FindPathsRequest)(nil),    // 0: waymark.v1.FindPathsRequest
 	(*FindPathsResponse)(nil),   // 1: waymark.v1.FindPathsResponse
 	(*PingRequest)(nil),         // 2: waymark.v1.PingRequest
 	(*PingResponse)(nil),        // 3: waymark.v1.PingResponse
 	(*HostPath)(nil),            // 4: waymark.v1.HostPath
-	(*Path)(nil),                // 5: waymark.v1.Path
-	(*durationpb.Duration)(nil), // 6: google.protobuf.Duration
+	(*Embedding)(nil),           // 5: waymark.v1.Embedding
+	(*Path)(nil),                // 6: waymark.v1.Path
+	(*durationpb.Duration)(nil), // 7: google.protobuf.Duration
 }
 var file_waymark_v1_host_proto_depIdxs = []int32{
 	4, // 0: waymark.v1.FindPathsResponse.paths:type_name -> waymark.v1.HostPath
 	4, // 1: waymark.v1.PingResponse.path:type_name -> waymark.v1.HostPath
-	5, // 2: waymark.v1.HostPath.path:type_name -> waymark.v1.Path
-	6, // 3: waymark.v1.HostPath.round_trip:type_name -> google.protobuf.Duration
-	0, // 4: waymark.v1.HostService.FindPaths:input_type -> waymark.v1.FindPathsRequest
-	2, // 5: waymark.v1.HostService.Ping:input_type -> waymark.v1.PingRequest
-	1, // 6: waymark.v1.HostService.FindPaths:output_type -> waymark.v1.FindPathsResponse
-	3, // 7: waymark.v1.HostService.Ping:output_type -> waymark.v1.PingResponse
-	6, // [6:8] is the sub-list for method output_type
-	4, // [4:6] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	6, // 2: waymark.v1.HostPath.path:type_name -> waymark.v1.Path
+	7, // 3: waymark.v1.HostPath.round_trip:type_name -> google.protobuf.Duration
+	5, // 4: waymark.v1.HostPath.embedding:type_name -> waymark.v1.Embedding
+	0, // 5: waymark.v1.HostService.FindPaths:input_type -> waymark.v1.FindPathsRequest
+	2, // 6: waymark.v1.HostService.Ping:input_type -> waymark.v1.PingRequest
+	1, // 7: waymark.v1.HostService.FindPaths:output_type -> waymark.v1.FindPathsResponse
+	3, // 8: waymark.v1.HostService.Ping:output_type -> waymark.v1.PingResponse
+	7, // [7:9] is the sub-list for method output_type
+	5, // [5:7] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_host_proto_init() }
@@ -361,7 +422,7 @@ func file_waymark_v1_host_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_host_proto_rawDesc), len(file_waymark_v1_host_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -29,7 +29,7 @@ const (
 //
 // Served on a Unix socket by a gateway, which has the host's link to itself, so that others can ping through it.
 type HostServiceClient interface {
-	// Asks the path servers afresh, and probes each path. NOT_FOUND and PERMISSION_DENIED will not pass by themselves.
+	// Looks for paths afresh, and probes each. NOT_FOUND and PERMISSION_DENIED will not pass by themselves.
 	FindPaths(ctx context.Context, in *FindPathsRequest, opts ...grpc.CallOption) (*FindPathsResponse, error)
 	// Sends one probe along the path in use, and waits for it until the call's deadline.
 	Ping(ctx context.Context, in *PingRequest, opts ...grpc.CallOption) (*PingResponse, error)
@@ -69,7 +69,7 @@ func (c *hostServiceClient) Ping(ctx context.Context, in *PingRequest, opts ...g
 //
 // Served on a Unix socket by a gateway, which has the host's link to itself, so that others can ping through it.
 type HostServiceServer interface {
-	// Asks the path servers afresh, and probes each path. NOT_FOUND and PERMISSION_DENIED will not pass by themselves.
+	// Looks for paths afresh, and probes each. NOT_FOUND and PERMISSION_DENIED will not pass by themselves.
 	FindPaths(context.Context, *FindPathsRequest) (*FindPathsResponse, error)
 	// Sends one probe along the path in use, and waits for it until the call's deadline.
 	Ping(context.Context, *PingRequest) (*PingResponse, error)

@@ -1,4 +1,4 @@
-package host
+package mailbox
 
 import (
 	"sync"
