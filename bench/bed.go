@@ -200,7 +200,7 @@ func (b *bed) flood(ctx context.Context, length time.Duration) (reading, error) 
 
 func (b *bed) result(r reading) Result {
 	result := Result{
-		Scenario: b.Protocol, Size: b.Size, Flows: b.Flows, Hops: b.Hops, Index: *b.Index, Machine: b.Machine,
+		Scenario: b.Protocol, Variant: b.Variant, Size: b.Size, Flows: b.Flows, Hops: b.Hops, Index: *b.Index, Machine: b.Machine,
 		Seconds: r.length.Seconds(), Forwarded: r.forwarded, Dropped: r.forged + r.invented + r.overflows,
 	}
 	result.setRate(r.forwarded)

@@ -53,6 +53,21 @@ func TestRunCountsOnlyValidPackets(t *testing.T) {
 	}
 }
 
+func TestEveryVariantIsForwardedFromAnyPlaceOnItsPath(t *testing.T) {
+	for i, v := range Variants() {
+		s := small(SNAPP)
+		s.Variant, s.Hops, s.Index = v, 2, new(i%2)
+		l, err := inArena(new(Rig), func(a *arena) (Latency, error) {
+			b, err := a.startWarm(t.Context(), setup{Scenario: s}) // which fails at any drop
+			testenv.Must(t, err)
+			return b.pace(t.Context(), MaxMpps, 200, func() error { return nil })
+		})
+		if testenv.Must(t, err); l.Samples != 200 {
+			t.Errorf("%s: got %+v", v, l)
+		}
+	}
+}
+
 func TestRunFailsIfValidTrafficIsDroppedAsForged(t *testing.T) {
 	for _, s := range []Scenario{small(ICING), small(SNAPP)} {
 		dir, _ := generate(t, s)
@@ -171,7 +186,10 @@ func TestStampSurvivesItsWrap(t *testing.T) {
 }
 
 func FuzzStampAndForge(f *testing.F) {
-	for _, s := range []Scenario{{Protocol: ICING, Hops: 3}, {Protocol: ICING, UDP: true}, {Protocol: SNAPP}, {Protocol: IPv4}} {
+	for _, s := range []Scenario{
+		{Protocol: ICING, Hops: 3}, {Protocol: ICING, UDP: true}, {Protocol: SNAPP}, {Protocol: IPv4},
+		{Protocol: SNAPP, Variant: Cached}, {Protocol: SNAPP, Variant: Accountable},
+	} {
 		s.Packets = 1
 		s, _ = s.complete()
 		w, err := newWorkload(f.Context(), s)

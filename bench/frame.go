@@ -72,11 +72,13 @@ func unframe(frame wire.Ethernet) (c content) {
 
 // forge spoils a valid frame so that it costs the forwarder as much as a forgery can. In ICING, all
 // vnodes become random, and so do all realms but the two without which policy would drop the packet
-// before any cryptography. In SNAPP, the authenticator is guessed wrong. Plain IPv4 has only its checksum.
+// before any cryptography. In SNAPP, the authenticator or the flow ID is guessed wrong. Plain IPv4 has only its checksum.
 func forge(frame wire.Ethernet, random *rand.Rand) {
 	switch c := unframe(frame); {
 	case c.icing != nil:
 		forgePath(c.icing, random)
+	case c.snapp != nil && c.snapp.Type() == wire.SNAPPFlowOnly:
+		c.snapp.FlowID()[0] ^= byte(1 + random.IntN(255))
 	case c.snapp != nil:
 		at := c.snapp.Pointer()
 		c.snapp.SetSegment(at, c.snapp.Segment(at)^wire.Segment(1+random.IntN(1<<16-1)))

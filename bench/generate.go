@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	_ "embed"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"io"
@@ -20,6 +21,7 @@ import (
 	"github.com/waymark-net/waymark/internal/keyfile"
 	"github.com/waymark-net/waymark/internal/pcapfile"
 	"github.com/waymark-net/waymark/internal/textfile"
+	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -30,7 +32,7 @@ const (
 	ConfigFile  = "waymark.yaml"
 )
 
-const storeFile = "waymark.db"
+const storeFile, senderFile = "waymark.db", "sender.crt"
 
 // marker starts a generated config. Only beside one are files ever replaced.
 const marker = "# Made by `waymark gen`."
@@ -59,7 +61,7 @@ func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
 	}
 	dir := out.Dir
 	// A forwarder that has run on an earlier config keeps that one's keys in its store.
-	secrets := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, storeFile}
+	secrets := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, storeFile, senderFile}
 	if err := claim(dir, append(secrets, TrafficFile, ConfigFile)); err != nil {
 		return s, err
 	}
@@ -77,7 +79,12 @@ func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
 			return s, err
 		}
 	}
-	return w.Scenario, errors.Join(
+	if w.sender != nil {
+		err = atomicfile.Write(in(senderFile), 0o644, func(to io.Writer) error {
+			return pem.Encode(to, &pem.Block{Type: "CERTIFICATE", Bytes: w.sender.Certificate.Raw})
+		})
+	}
+	return w.Scenario, errors.Join(err,
 		atomicfile.Write(in(ConfigFile), 0o644, func(to io.Writer) error { return w.writeConfig(to, out) }),
 		keyfile.WriteRealmKey(in(keyfile.RealmFile), w.own.Key),
 		keyfile.WriteKey(in(keyfile.MasterFile), w.own.Master),
@@ -98,7 +105,7 @@ func claim(dir string, names []string) error {
 }
 
 func (w *workload) writeConfig(to io.Writer, out Output) error {
-	type files struct{ Realm, Master, SNAPP string }
+	type files struct{ Realm, Master, SNAPP, Sender string }
 	type nextHop struct {
 		Realm   string
 		Address netip.Addr
@@ -109,14 +116,17 @@ func (w *workload) writeConfig(to io.Writer, out Output) error {
 		Marker, Traffic          string
 		MAC, Upstream            wire.MAC
 		Address, UpstreamAddress netip.Addr
-		MTU, KeyCache            int
+		MTU, KeyCache, FlowCache int
+		UpstreamID               wire.NeighborID
 		NextHops                 [nextHops]nextHop
 		Files                    files
 	}{
 		Scenario: w.Scenario, Output: out, Marker: marker, Traffic: TrafficFile, MTU: w.mtu(),
 		MAC: ownMAC(), Upstream: upstreamMAC(), Address: ownAddress(), UpstreamAddress: upstreamAddress(),
-		Files: files{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile},
+		Files: files{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, senderFile},
 	}
+	// With so much room, no flow is likely ever to find all its places taken.
+	data.FlowCache, data.UpstreamID = min(32*w.Flows, dataplane.MaxFlowCache), traffic.Upstream(dataplane.DefaultNeighborBits, *w.Index).ID
 	next := upstreamAddress()
 	for i := range data.NextHops {
 		next = next.Next()

@@ -11,6 +11,7 @@ import (
 // A Result is a forwarder's rate. It counts only packets that verified and were transmitted.
 type Result struct {
 	Scenario Protocol `json:"scenario"`
+	Variant  Variant  `json:"variant,omitempty"`
 	// Size is that of a frame, or the mean if sizes are mixed.
 	Size  int `json:"size"`
 	Flows int `json:"flows"`

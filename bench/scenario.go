@@ -27,6 +27,26 @@ const (
 // Protocols returns them all.
 func Protocols() []Protocol { return []Protocol{ICING, SNAPP, IPv4} }
 
+// A Variant names a kind of SNAPP.
+type Variant string
+
+// The variants. All but Cached are USE packets. There each flow has one of those, and then only its ID.
+const (
+	Plain       Variant = "plain"
+	Opaque      Variant = "opaque"
+	Cached      Variant = "cached"
+	Anonymous   Variant = "anonymous"
+	Accountable Variant = "accountable"
+)
+
+// Variants returns them all.
+func Variants() []Variant { return []Variant{Plain, Opaque, Cached, Anonymous, Accountable} }
+
+// onWire returns the variant that packets have. Only a router can tell opaque ones from plain.
+func (v Variant) onWire() wire.SNAPPVariant {
+	return map[Variant]wire.SNAPPVariant{Cached: wire.SNAPPCached, Anonymous: wire.SNAPPAnonymous, Accountable: wire.SNAPPAccountable}[v]
+}
+
 // Defaults and limits of a [Scenario].
 const (
 	DefaultPackets = 4096
@@ -41,7 +61,9 @@ const (
 // in random order, and each packet has a random payload. Zero means the default.
 type Scenario struct {
 	Protocol Protocol
-	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for SNAPP and 60 for IPv4.
+	// Variant is for SNAPP.
+	Variant Variant
+	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for plain SNAPP and 60 for IPv4.
 	Size int
 	// IMIX mixes frames of the default size, 590 and 1514 bytes, 7 to 4 to 1, in place of one Size.
 	IMIX    bool
@@ -65,7 +87,11 @@ type Scenario struct {
 
 func (s Scenario) String() string {
 	s, _ = s.complete()
-	return fmt.Sprintf("%s, %d B", strings.Replace(strings.ToUpper(string(s.Protocol)), "IPV", "IPv", 1), s.Size)
+	name := strings.Replace(strings.ToUpper(string(s.Protocol)), "IPV", "IPv", 1)
+	if s.Protocol == SNAPP && s.Variant != Plain {
+		name = string(s.Variant) + " " + name
+	}
+	return fmt.Sprintf("%s, %d B", name, s.Size)
 }
 
 // complete returns s with its defaults filled in, if it is possible.
@@ -82,7 +108,16 @@ func (s Scenario) complete() (Scenario, error) {
 	default:
 		return s, fmt.Errorf("there is no scenario %q; choose from %q", s.Protocol, Protocols())
 	}
+	if s.Protocol == SNAPP {
+		s.Variant = cmp.Or(Variant(strings.ToLower(string(s.Variant))), Plain)
+	}
 	switch {
+	case s.Protocol != SNAPP && s.Variant != "":
+		return s, errors.New("only SNAPP has variants")
+	case s.Protocol == SNAPP && !slices.Contains(Variants(), s.Variant):
+		return s, fmt.Errorf("there is no variant %q; choose from %q", s.Variant, Variants())
+	case s.Variant == Cached && s.Forged != 0:
+		return s, errors.New("cached flows cannot have forgeries mixed in, for each depends on its first packet")
 	case s.UDP && s.Protocol != ICING:
 		return s, errors.New("only ICING can travel in UDP")
 	case s.Protocol == IPv4 && (s.Hops != DefaultHops || *s.Index != s.Hops/2):
@@ -125,7 +160,7 @@ func (s Scenario) share(share float64) int { return int(math.Round(share * float
 func (s Scenario) headerLen() int {
 	switch {
 	case s.Protocol == SNAPP:
-		return wire.EthernetLen + wire.IPv4HeaderLen + wire.SNAPPHeaderLen(s.Hops)
+		return wire.EthernetLen + wire.IPv4HeaderLen + s.Variant.onWire().Use().HeaderLen(s.Hops)
 	case s.Protocol == IPv4:
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen
 	case s.UDP:

@@ -35,7 +35,7 @@ func (s stamp) since(earlier stamp) uint32 {
 }
 
 // stampOffset finds room for a stamp that the forwarder neither checks nor changes. In ICING, which
-// protects the payload, that is the Vb of another realm.
+// protects the payload, that is the Vb of another realm, and in accountable SNAPP the MAC for another router.
 func stampOffset(frame []byte) (int, error) {
 	var rest []byte // from the stamp on
 	c := unframe(frame)
@@ -51,8 +51,12 @@ func stampOffset(frame []byte) (int, error) {
 		return 0, errors.New("a path of two realms has no room for a time stamp")
 	case c.udp != nil:
 		rest = c.udp.Payload()
-	case snapp == nil || snapp.Type() != wire.SNAPPUse || snapp.Pointer() == snapp.Count():
+	case snapp == nil || snapp.Type() != wire.SNAPPFlowOnly && (!snapp.Type().IsUse() || snapp.Pointer() == snapp.Count()):
 		return 0, errors.New("it is not ICING, UDP, or SNAPP USE on its way")
+	case snapp.Type() == wire.SNAPPAccountableUse && snapp.Count() > 1:
+		rest = snapp.Attachment((snapp.Pointer() + 1) % snapp.Count())
+	case snapp.Type() == wire.SNAPPAccountableUse:
+		return 0, errors.New("an accountable path of one router has no room for a time stamp")
 	default:
 		rest = snapp.Payload()
 	}

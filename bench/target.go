@@ -45,6 +45,10 @@ func Targets() []Target {
 	}
 	return []Target{
 		besideTestpmd("snapp", Scenario{Protocol: SNAPP, Size: 80}, 0.70),
+		besidePlain(Scenario{Variant: Opaque}, 0.5),
+		besidePlain(Scenario{Variant: Cached, Size: 80, Flows: DefaultFlows / 4}, 0.5),
+		besidePlain(Scenario{Variant: Anonymous}, 0),
+		besidePlain(Scenario{Variant: Accountable}, 0),
 		besideTestpmd("icing", Scenario{Protocol: ICING, Size: 395}, 0.27),
 		besideTestpmd("icing-1514", Scenario{Protocol: ICING, Size: 1514}, 0.23),
 		{"aes-ni", "ICING on AES-NI, in memory", "the plain reference", 3, onAESNI(usual), plainReference(usual.Scenario)},
@@ -63,6 +67,15 @@ func BesideTestpmd(s Scenario) Target { return besideTestpmd(string(s.Protocol),
 
 func besideTestpmd(name string, s Scenario, goal float64) Target {
 	return Target{name, s.String(), "testpmd", goal, waymark(setup{Scenario: s}), testpmd(s)}
+}
+
+// besidePlain sets a variant of SNAPP beside plain USE in frames of the same size.
+func besidePlain(s Scenario, goal float64) Target {
+	s.Protocol = SNAPP
+	s, _ = s.complete()
+	plain := s
+	plain.Variant = Plain
+	return Target{string(s.Variant), s.String(), "plain SNAPP", goal, waymark(setup{Scenario: s}), waymark(setup{Scenario: plain})}
 }
 
 // Compare runs the two sides of a target by turns. The target must come from this package.

@@ -37,6 +37,7 @@ type workload struct {
 	own        *traffic.Realm
 	nextRealms []realm.Name
 	snappKey   crypto.Key
+	sender     *traffic.Sender // of accountable SNAPP
 
 	flows []func(payload []byte) (frame []byte)
 }
@@ -58,7 +59,7 @@ func newWorkload(ctx context.Context, s Scenario) (*workload, error) {
 	case ICING:
 		w.addICINGFlows(ctx)
 	case SNAPP:
-		w.addSNAPPFlows()
+		w.addSNAPPFlows(ctx)
 	case IPv4:
 		w.addIPv4Flows()
 	}
@@ -150,15 +151,36 @@ func (w *workload) addIPv4Flows() {
 	}
 }
 
-func (w *workload) addSNAPPFlows() {
-	routers := make([]*reference.Router, w.Hops)
-	for i := range routers {
-		routers[i] = traffic.NewRouter(w.newKey(), dataplane.DefaultNeighborBits, 1)
+func (w *workload) addSNAPPFlows(ctx context.Context) {
+	newRouter := func(key crypto.Key, next wire.NeighborID) *reference.Router {
+		r := traffic.NewRouter(key, dataplane.DefaultNeighborBits, next)
+		r.Opaque, r.Nonces = w.Variant == Opaque, w.source
+		return r
 	}
-	for i := range w.Flows {
-		routers[*w.Index] = traffic.NewRouter(w.snappKey, dataplane.DefaultNeighborBits, wire.NeighborID(w.random.IntN(nextHops)))
-		flow := traffic.NewSNAPPFlow(address(0, i), address(1, i>>16<<14|w.random.IntN(1<<14)), routers...)
-		w.flows = append(w.flows, func(payload []byte) []byte { return frameIPv4(flow.Packet(wire.SNAPPUse, *w.Index, payload)) })
+	routers, model := make([]*reference.Router, w.Hops), traffic.SNAPPFlow{Variant: w.Variant.onWire()}
+	for i := range routers {
+		routers[i] = newRouter(w.newKey(), 1)
+	}
+	if w.Variant == Accountable {
+		w.sender = traffic.NewSender("benchmark", w.own.Key)
+		model.Sender = w.sender
+	}
+	for i := 0; i < w.Flows && ctx.Err() == nil; i++ {
+		routers[*w.Index] = newRouter(w.snappKey, wire.NeighborID(w.random.IntN(nextHops)))
+		if w.Variant == Cached {
+			w.fill(model.ID[:])
+		}
+		flow, kind := model.SetUp(address(0, i), address(1, i>>16<<14|w.random.IntN(1<<14)), routers...), model.Variant.Use()
+		w.flows = append(w.flows, func(payload []byte) []byte {
+			if kind == wire.SNAPPFlowOnly { // the frame stays as large
+				payload = append(w.fill(make([]byte, wire.SNAPPFlowUse.HeaderLen(w.Hops)-wire.SNAPPFixedLen)), payload...)
+			}
+			frame := frameIPv4(flow.Packet(kind, *w.Index, payload))
+			if w.Variant == Cached {
+				kind = wire.SNAPPFlowOnly
+			}
+			return frame
+		})
 	}
 }
 

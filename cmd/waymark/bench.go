@@ -72,7 +72,8 @@ func newBenchScenario(out *output, protocol bench.Protocol) *cobra.Command {
 			return err
 		}
 		return out.result(r, func() {
-			out.printf("%s, %d B, %d flows: %.2f Mpps, %.1f Gbit/s (%d forwarded, %d dropped)\n", r.Scenario, r.Size, r.Flows, r.Mpps, r.Gbps, r.Forwarded, r.Dropped)
+			out.printf("%s, %d B, %d flows: %.2f Mpps, %.1f Gbit/s (%d forwarded, %d dropped)\n",
+				strings.TrimSpace(fmt.Sprint(r.Variant, " ", r.Scenario)), r.Size, r.Flows, r.Mpps, r.Gbps, r.Forwarded, r.Dropped)
 			printMachine(out, r.Machine)
 		})
 	})

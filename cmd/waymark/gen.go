@@ -57,13 +57,14 @@ func scenarioNames() (names []string) {
 func scenarioFlags(cmd *cobra.Command) func(name string) (bench.Scenario, error) {
 	var s bench.Scenario
 	flags := cmd.Flags()
-	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for snapp, 60 for ipv4)")
+	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for plain snapp, 60 for ipv4)")
 	flags.IntVar(&s.Packets, "packets", bench.DefaultPackets, "how many different packets")
 	flags.IntVar(&s.Flows, "flows", bench.DefaultFlows, "how many ICING paths or pairs of addresses")
 	flags.IntVar(&s.Hops, "hops", bench.DefaultHops, "realms in each path, or segments in each embedding")
 	index := flags.Int("index", 0, "the forwarder's place among the hops, from 0 (default the middle)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "make the same keys and packets each time (default random)")
 	flags.BoolVar(&s.IMIX, "imix", false, "mix frames of the default size, 590 and 1514 bytes, 7 to 4 to 1")
+	flags.StringVar((*string)(&s.Variant), "variant", "", "the `kind` of SNAPP: plain, opaque, cached, anonymous or accountable (default plain)")
 	flags.BoolVar(&s.UDP, "udp", false, "put ICING in UDP, which network cards spread over their queues")
 	flags.Float64Var(&s.Forged, "forged", 0, "the `share` of packets that are forgeries, from 0 to 1")
 	return func(name string) (bench.Scenario, error) {

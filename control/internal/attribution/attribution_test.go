@@ -192,7 +192,7 @@ func TestTheWorkOfARequestIsBounded(t *testing.T) {
 }
 
 func FuzzAnswer(f *testing.F) {
-	alice := accounttest.Sender{Sender: &traffic.Sender{Key: crypto.RealmKeyFromSeed([32]byte{}})} // the same in each process of the fuzzer
+	alice := accounttest.Sender{Sender: &traffic.Sender{Key: crypto.RealmKeyFromSeed([32]byte{})}} // the same in each process of the fuzzer
 	var err error
 	alice.Certificate, err = account.SelfSigned("alice", alice.Key)
 	testenv.Must(f, err)
