@@ -81,16 +81,17 @@ func TestBadPortsAreNamed(t *testing.T) {
 	}
 }
 
-func (n *node) plug(t *testing.T, id int, in bool) {
-	n.ports[id].(*cable).unplugged.Store(!in)
-	testenv.Await(t, "the link is seen to change", func() bool { return n.Health().Ports[id].Up == in })
+// plugOut connects the second port, or disconnects it.
+func (n *node) plugOut(t *testing.T, connected bool) {
+	n.ports[1].(*cable).unplugged.Store(!connected)
+	testenv.Await(t, "the link is seen to change", func() bool { return n.Health().Ports[1].Up == connected })
 }
 
 func TestLinkStateIsFollowedAndAddressesAreAnnounced(t *testing.T) {
 	n := startIPv4(t, dataplane.Config{})
-	n.plug(t, 1, false)
+	n.plugOut(t, false)
 	n.drops(t, drop.LinkDown, udpTo(dst).frame(), udpTo(gatewayAddr).frame())
-	n.plug(t, 1, true)
+	n.plugOut(t, true)
 	if got, _ := wire.ParseARP(n.awaitFrames(t, n.out, wire.EtherTypeARP, 1)[0][wire.EthernetLen:]); got.Sender != outAddr || got.Target != outAddr {
 		t.Errorf("announced %+v", got)
 	}

@@ -56,7 +56,7 @@ func TestEqualRoutesShareFlowsByWeightAndAvoidADeadLink(t *testing.T) {
 	if pieces := n.nextHopsOf(t, 50, func(d *datagram) { d.Flags = layers.IPv4MoreFragments }); len(slices.Compact(pieces)) != 1 {
 		t.Error("fragments were told apart by what would be their ports")
 	}
-	n.plug(t, 1, false)
+	n.plugOut(t, false)
 	for flow, hop := range n.nextHopsOf(t, 1000, withTTL(9)) {
 		if hop == downMAC(0) || before[flow] != downMAC(0) && hop != before[flow] {
 			t.Fatalf("flow %d went from %v to %v", flow, before[flow], hop)

@@ -97,7 +97,7 @@ func TestAnAccountableSenderIsAskedToRenew(t *testing.T) {
 	if before := asked(); before {
 		t.Error("it was asked with no cause")
 	}
-	if x.rotate(t, 0, true); !asked() {
+	if x.rotate(t, 0); !asked() {
 		t.Error("it was not asked after a rotation")
 	}
 	f = x.setUp(t, wire.SNAPPAccountable)

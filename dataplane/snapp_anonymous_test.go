@@ -42,7 +42,7 @@ func TestRepliesReachASenderThatNobodyLaterHasSeen(t *testing.T) {
 		}
 	}
 	for i, n := range x.nodes {
-		x.rotate(t, i, true)
+		x.rotate(t, i)
 		n.edit(t, func(d *dataplane.Draft) { testenv.Must(t, d.DeleteRoute(everywhere, dataplane.Static)) })
 	}
 	reply := f.Packet(wire.SNAPPReply, 0, []byte("hello"))

@@ -51,7 +51,7 @@ func TestACachedFlowEndsWithItsKey(t *testing.T) {
 	f, renewed := x.flow(wire.SNAPPCached), traffic.SNAPPFlow{Variant: wire.SNAPPCached}.SetUp(src, dst, x.routers...)
 	x.cache(t, f)
 	x.cache(t, renewed)
-	x.rotate(t, 0, true)
+	x.rotate(t, 0)
 	x.deliver(t, f.Packet(wire.SNAPPFlowOnly, 0, nil))
 	x.cache(t, renewed)
 	x.expire(t, 0)

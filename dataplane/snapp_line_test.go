@@ -63,12 +63,10 @@ func (x line) setUp(t *testing.T, v wire.SNAPPVariant) *traffic.SNAPPFlow {
 	return f
 }
 
-// rotate gives a router a new key. With grace, the one before stays valid.
-func (x line) rotate(t *testing.T, i int, grace bool) {
+// rotate gives a router a new key. The one before stays valid.
+func (x line) rotate(t *testing.T, i int) {
 	r := x.routers[i]
-	if r.Keys = []crypto.Key{crypto.NewKey(), r.Keys[0]}; !grace {
-		r.Keys = r.Keys[:1]
-	}
+	r.Keys = []crypto.Key{crypto.NewKey(), r.Keys[0]}
 	x.nodes[i].becomeRouter(t, r)
 }
 
@@ -92,7 +90,7 @@ func TestEmbeddingsAreUpdatedInPlaceAtEveryRouter(t *testing.T) {
 		f := x.setUp(t, v)
 		for i := range x.nodes {
 			stale := f.Packet(v.Use(), 0, nil)
-			x.rotate(t, i, true)
+			x.rotate(t, i)
 			f.Adopt(x.deliver(t, stale))
 			x.expire(t, i)
 			if p := headerOf(x.deliver(t, f.Packet(v.Use(), 0, nil))); p.S() != p.Predecessor() || !slices.Equal(p.Segments(), f.Embedding) {

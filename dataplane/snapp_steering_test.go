@@ -74,7 +74,7 @@ func TestAFlowWhosePinnedLinkIsDownIsReroutedInPlace(t *testing.T) {
 		x := startLine(t, 3, dataplane.Config{})
 		f, middle := x.setUp(t, v), x.nodes[1]
 		use := f.Packet(v.Use(), 1, []byte("data"))
-		middle.plug(t, 1, false)
+		middle.plugOut(t, false)
 		middle.drops(t, drop.LinkDown, snappFrame(upMAC, use)) // as there is no other way
 
 		detour := dataplane.Neighbor{Name: "detour", Port: "in", MAC: downMAC(0), SNAPPID: new(wire.NeighborID(99))}
@@ -93,7 +93,7 @@ func TestAFlowWhosePinnedLinkIsDownIsReroutedInPlace(t *testing.T) {
 		if f.Adopt(arrived); headerOf(arrived).Type() != v.Setup() || string(headerOf(arrived).Payload()) != "data" || f.Embedding[0] != first {
 			t.Fatalf("it arrived as %x", arrived)
 		}
-		middle.plug(t, 1, true)
+		middle.plugOut(t, true)
 		if again := around(f.Packet(v.Use(), 1, nil)); headerOf(again).Type() != v.Use() {
 			t.Error("the new path did not hold")
 		}

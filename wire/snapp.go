@@ -74,9 +74,10 @@ func appendSNAPP(b []byte, t SNAPPType, next IPProtocol, segments []Segment, cer
 	for i, s := range segments {
 		p.SetSegment(i, s)
 	}
-	if t == SNAPPAccountableUse {
+	switch t {
+	case SNAPPAccountableUse:
 		p.Covered()[0] = byte(next)
-	} else if t == SNAPPAccountableSetup {
+	case SNAPPAccountableSetup:
 		binary.BigEndian.PutUint16(p.Covered(), uint16(len(certificate)))
 	}
 	return append(append(b, certificate...), payload...), nil
