@@ -1,6 +1,7 @@
 package hostconfig
 
 import (
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -33,8 +34,20 @@ type SNAPP struct {
 
 // CheckUnicast fails for what cannot be the address of a SNAPP host.
 func CheckUnicast(a netip.Addr) error {
+	if !a.IsValid() {
+		return errors.New("the address is missing")
+	}
 	if !a.Is4() || !a.IsGlobalUnicast() && !a.IsLoopback() {
 		return fmt.Errorf("%s is not the IPv4 address of one host", a)
+	}
+	return nil
+}
+
+// CheckRoom fails if an accountable SETUP could not take a probe past one router. The certificate is nil in other variants.
+func CheckRoom(mtu int, certificate *x509.Certificate) error {
+	const probe = 32
+	if certificate != nil && wire.IPv4HeaderLen+wire.SNAPPAccountableSetup.HeaderLen(1)+len(certificate.Raw)+probe > mtu {
+		return fmt.Errorf("a certificate of %d bytes leaves no room for a router in packets of %d", len(certificate.Raw), mtu)
 	}
 	return nil
 }
@@ -49,13 +62,18 @@ func ParseUnicast(text string) (netip.Addr, error) {
 }
 
 func (f *File) snappFields() []y.Field {
-	fields := []y.Field{y.Must("snapp", f.readSNAPP), y.May("mtu", y.Into(&f.MTU, y.NumberIn(MinSNAPPMTU, MaxSNAPPMTU)))}
+	fields := []y.Field{y.Must("snapp", f.readSNAPP), y.May("mtu", y.Into(&f.MTU, f.parseSNAPPMTU))}
 	for _, name := range []string{"realm_key", "provider", "forwarder", "listen"} {
 		fields = append(fields, y.May(name, func(y.Value) error {
 			return errors.New("that is for ICING, and this file has snapp; a host that is on both needs a file for each")
 		}))
 	}
 	return fields
+}
+
+func (f *File) parseSNAPPMTU(text string) (int, error) {
+	mtu, err := y.NumberIn(MinSNAPPMTU, MaxSNAPPMTU)(text)
+	return mtu, cmp.Or(err, CheckRoom(mtu, f.SNAPP.Certificate))
 }
 
 func (f *File) readSNAPP(v y.Value) (err error) {
@@ -92,7 +110,11 @@ func (f *File) readSNAPPPeer(v y.Value) error {
 
 func (f *File) parsePeerAddress(text string) (netip.Addr, error) {
 	if !strings.EqualFold(text, wire.SNAPPAnonymous.String()) {
-		return ParseUnicast(text)
+		a, err := ParseUnicast(text)
+		if a == f.SNAPP.Address {
+			err = fmt.Errorf("%s is this host's own, and a peer needs another", a)
+		}
+		return a, err
 	}
 	if f.SNAPP.Variant == wire.SNAPPAnonymous {
 		return netip.Addr{}, errors.New("this host is anonymous, and so hears only from peers whose addresses it has")
