@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"sync"
 	"time"
@@ -64,13 +65,13 @@ func (p *peer) twin(of *path, pin *Pin) *path {
 	return nil
 }
 
-// mergeTwin forgets one of two paths that have become the same.
+// mergeTwin forgets one of two paths that have become the same. It keeps r, which works, unless the other does too and is in use.
 func (p *peer) mergeTwin(r *path) {
 	spare := p.twin(r, r.current().pin)
 	if spare == nil {
 		return
 	}
-	if spare == p.active.Load() {
+	if spare == p.active.Load() && spare.up.Load() {
 		r, spare = spare, r
 	}
 	if p.preferred == spare.id {
@@ -151,8 +152,13 @@ func (p *peer) await(stop <-chan struct{}) (*path, error) {
 
 // trouble needs the lock.
 func (p *peer) trouble() error {
-	if err := p.active.Load().err; err != nil && !errors.Is(err, context.DeadlineExceeded) {
+	switch err, c, now := p.active.Load().err, p.flow.credential.Certificate, time.Now(); {
+	case p.conn.box.Context.Err() != nil:
+		return net.ErrClosed
+	case err != nil && !errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("%w: %w", ErrNoPath, err)
+	case c != nil && (now.Before(c.NotBefore) || now.After(c.NotAfter)):
+		return fmt.Errorf("%w: the certificate is valid from %s to %s UTC, and so not now", ErrNoPath, c.NotBefore.UTC().Format(time.DateTime), c.NotAfter.UTC().Format(time.DateTime))
 	}
 	return fmt.Errorf("%w: %s probes get no answer; the peer runs no gateway or other program on SNAPP, or `waymark ctl counters` shows why a router drops them",
 		ErrNoPath, p.flow.variant)

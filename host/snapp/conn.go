@@ -28,6 +28,9 @@ const (
 	MaxPaths = hostconfig.MaxPaths
 )
 
+// signedPerSecond is the limit on the packets of answers that an accountable host signs.
+const signedPerSecond = 500
+
 // ErrNoPath means that probes get no answer, or that an anonymous sender has gone silent.
 var ErrNoPath = errors.New("no path works")
 
@@ -75,7 +78,6 @@ type Conn struct {
 var _ net.PacketConn = (*Conn)(nil)
 
 func start(config Config) *Conn {
-	const signedPerSecond = 500
 	c := &Conn{config: config, box: mailbox.New[Addr](), peers: map[netip.Addr]*peer{}, sessions: map[Session]*peer{}}
 	c.signing, c.buffers.New = rate.NewLimiter(signedPerSecond, signedPerSecond), func() any { return new(buffer) }
 	c.box.Go(func() { c.box.Fail(c.receive()) })

@@ -51,25 +51,40 @@ func (e Embedding) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary implements [encoding.BinaryUnmarshaler].
 func (e *Embedding) UnmarshalBinary(b []byte) error {
-	if len(b) == 0 || b[0]>>4 != embeddingVersion {
-		return errEmbedding
+	if len(b) == 0 {
+		return fmt.Errorf("%w: it is empty", errEmbedding)
 	}
 	read := Embedding{Variant: wire.SNAPPVariant(b[0] & 0x0f)}
-	var whole bool
-	switch read.Segments, b, whole = cutSegments(b[1:]); {
+	segments, rest, whole := cutSegments(b[1:])
+	switch read.Segments = segments; {
+	case b[0]>>4 != embeddingVersion:
+		return fmt.Errorf("%w: its version is %d, and not %d", errEmbedding, b[0]>>4, embeddingVersion)
+	case read.Variant > wire.SNAPPAccountable:
+		return fmt.Errorf("%w: there is no %s", errEmbedding, read.Variant)
 	case !whole:
-		return errEmbedding
-	case read.Variant == wire.SNAPPAnonymous && len(b) == len(read.Address):
-		read.Address = wire.SealedAddress(b)
-	case read.Variant == wire.SNAPPAccountable && len(b) == wire.SealedKeyLen*len(read.Segments):
-		for key := range slices.Chunk(b, wire.SealedKeyLen) {
+		return fmt.Errorf("%w: it ends within its segments", errEmbedding)
+	case len(rest) != read.tailLen():
+		return fmt.Errorf("%w: %d bytes follow its segments, where the %s variant has %d", errEmbedding, len(rest), read.Variant, read.tailLen())
+	case read.Variant == wire.SNAPPAnonymous:
+		read.Address = wire.SealedAddress(rest)
+	default:
+		for key := range slices.Chunk(rest, wire.SealedKeyLen) {
 			read.Keys = append(read.Keys, [wire.SealedKeyLen]byte(key))
 		}
-	case read.Variant > wire.SNAPPCached || len(b) > 0:
-		return errEmbedding
 	}
 	*e = read
 	return nil
+}
+
+// tailLen returns how many bytes follow the segments.
+func (e *Embedding) tailLen() int {
+	switch e.Variant {
+	case wire.SNAPPAnonymous:
+		return len(e.Address)
+	case wire.SNAPPAccountable:
+		return wire.SealedKeyLen * len(e.Segments)
+	}
+	return 0
 }
 
 // appendSegments appends their number, and then them.

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/waymark-net/waymark/internal/frame"
+	"github.com/waymark-net/waymark/internal/hostconfig"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -30,16 +31,21 @@ type carrier struct {
 // allowFor returns how many slots to leave room for, given those of the path so far. A router may lengthen it.
 func allowFor(routers int) int { return max(12, routers+4) }
 
-// room returns the size of the largest message that fits in a packet which has crossed so many routers.
-func (c *Conn) room(t wire.SNAPPType, routers int) int {
-	const least = 128 // so that a probe goes whole, and gets through if the path is shorter than was feared
+// leastRoom lets a probe go whole, and so get through if the path is shorter than was feared.
+const leastRoom = 128
+
+// room returns the size of the largest message that goes whole, in a packet which may cross so many routers.
+func (c *Conn) room(t wire.SNAPPType, routers int) int { return max(c.spare(t, routers), leastRoom) }
+
+// spare returns the size of the largest message that fits in such a packet. It may be negative.
+func (c *Conn) spare(t wire.SNAPPType, routers int) int {
 	n := c.config.MTU - wire.IPv4HeaderLen - t.HeaderLen(routers) - labelLen - frame.Overhead
 	if t == wire.SNAPPAccountableSetup {
 		n -= len(c.config.Credential.Certificate.Raw)
 	} else if t.Variant() == wire.SNAPPAnonymous {
 		n -= len(Session{})
 	}
-	return max(n, least)
+	return n
 }
 
 func (c *Conn) byReply(back *WayBack, session Session) carrier {
@@ -100,6 +106,8 @@ func (c *Conn) take(packet []byte, pieces *frame.Reassembly[origin]) error {
 		return c.asked.take(from.Addr, &p, message)
 	case f.Kind == frame.Question:
 		return c.answer(from, &p, message)
+	case len(message) > MaxDatagram:
+		return frame.ErrMalformed
 	case from.IsAnonymous():
 		c.returns.Note(from.Session, p.WayBack, true)
 		c.box.Put(from.Addr, message)
@@ -122,7 +130,7 @@ func (c *Conn) open(p *Packet) (from origin, f frame.Frame, err error) {
 	switch {
 	case p.Dst != c.config.Address || p.Protocol != wire.ProtocolHost || isReply != (c.config.Variant == wire.SNAPPAnonymous):
 		return from, f, errNotForUs
-	case len(p.Payload) < start:
+	case len(p.Payload) < start || !isReply && hostconfig.CheckUnicast(p.Src) != nil: // an answer must not go to many hosts
 		return from, f, frame.ErrMalformed
 	}
 	from.label = label(binary.BigEndian.Uint32(p.Payload))

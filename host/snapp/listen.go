@@ -29,7 +29,7 @@ type Config struct {
 	// that of the host's interface if that is less.
 	MTU int
 	// Link, if set, takes the place of a raw socket. Each Read and Write is one IPv4 packet. It must be safe for concurrent
-	// use, and Close must end a Read. The Conn closes it.
+	// use, and Close must end a Read or a Write. Deadlines end neither, so a Write should drop rather than wait. The Conn closes it.
 	Link io.ReadWriteCloser
 
 	// OnChange hears of all that happens to paths, in order for each peer. It may be nil. It holds up that peer's probes,
@@ -63,21 +63,29 @@ func Listen(c Config) (*Conn, error) {
 		return nil, fmt.Errorf("a host holds 1 to %d paths to each peer, not %d", MaxPaths, c.Paths)
 	case c.MTU != 0 && (c.MTU < hostconfig.MinSNAPPMTU || c.MTU > hostconfig.MaxSNAPPMTU):
 		return nil, fmt.Errorf("the MTU must be from %d to %d, not %d", hostconfig.MinSNAPPMTU, hostconfig.MaxSNAPPMTU, c.MTU)
-	case c.Link != nil:
-		c.MTU = cmp.Or(c.MTU, hostconfig.DefaultSNAPPMTU)
-		return start(c), nil
 	}
-	device, err := deviceOf(c.Address)
+	var err error
+	if c.MTU, err = c.settleMTU(); err == nil {
+		err = hostconfig.CheckRoom(c.MTU, c.Credential.Certificate)
+	}
+	if err == nil && c.Link == nil {
+		c.Link, err = openRaw(c.Address)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if c.MTU = cmp.Or(c.MTU, min(hostconfig.DefaultSNAPPMTU, device.MTU)); c.MTU > device.MTU {
-		return nil, fmt.Errorf("mtu: packets of %d bytes do not fit on %s, whose MTU is %d", c.MTU, device.Name, device.MTU)
-	}
-	if c.Link, err = openRaw(c.Address); err != nil {
-		return nil, err
-	}
 	return start(c), nil
+}
+
+func (c *Config) settleMTU() (int, error) {
+	if c.Link != nil {
+		return cmp.Or(c.MTU, hostconfig.DefaultSNAPPMTU), nil
+	}
+	device, err := deviceOf(c.Address)
+	if err == nil && c.MTU > device.MTU {
+		err = fmt.Errorf("mtu: packets of %d bytes do not fit on %s, whose MTU is %d", c.MTU, device.Name, device.MTU)
+	}
+	return cmp.Or(c.MTU, min(hostconfig.DefaultSNAPPMTU, device.MTU)), err
 }
 
 func deviceOf(addr netip.Addr) (net.Interface, error) {

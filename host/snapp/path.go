@@ -188,10 +188,13 @@ func (p *peer) adopt(r *path, t *trial) {
 		p.note(SetUpAgain, r)
 	case t.arrivedAs.IsSetup():
 		p.note(Rerouted, r)
-	case before.pin != t.pin:
-		p.note(Rekeyed, r)
-	case !wasUp:
-		p.note(Recovered, r)
+	default:
+		if !wasUp {
+			p.note(Recovered, r)
+		}
+		if before.pin != t.pin {
+			p.note(Rekeyed, r)
+		}
 	}
 	if t.arrivedAs == wire.SNAPPFlowUse && t.flags&wire.FlagUncached == 0 && p.active.Load() == r {
 		r.cachedUntil.Store(int64(p.age() + 2*(cacheInterval+t.rtt)))

@@ -3,8 +3,10 @@ package snapp
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"slices"
 	"time"
 
@@ -126,8 +128,14 @@ func (c *Conn) Lookup(ctx context.Context, to Addr) ([]Path, error) {
 // Prefer has datagrams take one of a peer's paths whenever that is up. With the ID 0, they stay on the path that they
 // are on until it fails, and then take the quickest.
 func (c *Conn) Prefer(to Addr, id PathID) error {
-	err := fmt.Errorf("there is no path %d", id)
-	if p := c.find(to); p != nil {
+	var err error
+	switch p := c.find(to); {
+	case c.box.Context.Err() != nil:
+		err = net.ErrClosed
+	case p == nil:
+		err = errors.New("no paths are held to that peer")
+	default:
+		err = fmt.Errorf("there is no path %d", id)
 		p.update(func() {
 			if id == 0 || slices.ContainsFunc(p.paths, func(r *path) bool { return r.id == id }) {
 				p.preferred, err = id, nil

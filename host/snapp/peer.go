@@ -65,6 +65,9 @@ func (c *Conn) dial(to Addr) (*peer, error) {
 	ip := to.IP.Unmap()
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.box.Context.Err() != nil {
+		return nil, net.ErrClosed
+	}
 	if p := c.peers[ip]; p != nil {
 		p.touch()
 		return p, nil
@@ -74,8 +77,6 @@ func (c *Conn) dial(to Addr) (*peer, error) {
 		return nil, errors.New("an anonymous sender can only be replied to")
 	case err != nil:
 		return nil, err
-	case c.box.Context.Err() != nil:
-		return nil, net.ErrClosed
 	case len(c.peers) == MaxPeers:
 		return nil, fmt.Errorf("%d peers are in use, which is the limit", MaxPeers)
 	}
@@ -133,9 +134,8 @@ func (p *peer) write(b []byte, deadline <-chan struct{}) error {
 	route := p.active.Load()
 	w := route.current()
 	if w.pin == nil {
-		by := p.bySetup(w)
-		if p.flow.variant != wire.SNAPPAccountable || len(b) <= by.room && p.signed.Load() < signedDatagrams && p.signed.Add(1) <= signedDatagrams {
-			return p.conn.send(by, frame.Datagram, b)
+		if p.flow.variant != wire.SNAPPAccountable || p.maySign(b) {
+			return p.conn.send(p.bySetup(w), frame.Datagram, b)
 		}
 		var err error
 		if route, err = p.await(deadline); err != nil {
@@ -148,6 +148,11 @@ func (p *peer) write(b []byte, deadline <-chan struct{}) error {
 		by.build = p.flow.AppendFlowOnly
 	}
 	return p.conn.send(by, frame.Datagram, b)
+}
+
+// maySign reports whether a datagram can be one of the few that an accountable host sends before it has a path.
+func (p *peer) maySign(b []byte) bool {
+	return len(b) <= p.conn.spare(wire.SNAPPAccountableSetup, allowFor(0)) && p.signed.Load() < signedDatagrams && p.signed.Add(1) <= signedDatagrams
 }
 
 func (p *peer) bySetup(w *way) carrier {

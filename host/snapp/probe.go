@@ -157,7 +157,8 @@ func (c *Conn) answer(from origin, p *Packet, message []byte) error {
 	if err != nil {
 		return err
 	}
-	a := answer{nonce: q.nonce, arrivedAs: p.Type, flags: p.Flags, padding: q.padding}
+	// The padding is not echoed, or a stranger could have an accountable host sign any words, for any address.
+	a := answer{nonce: q.nonce, arrivedAs: p.Type, flags: p.Flags, padding: make([]byte, len(q.padding))}
 	if p.Changed {
 		if a.embedding, err = p.Embedding.MarshalBinary(); err != nil {
 			return err
@@ -199,8 +200,11 @@ func (c *Conn) answerAccountably(from origin, p *Packet, body []byte) error {
 	if err != nil {
 		return err
 	}
-	by := carrier{label: from.label, room: c.room(wire.SNAPPAccountableSetup, len(p.Embedding.Segments)+4), build: flow.AppendSetup}
-	if !c.signing.AllowN(time.Now(), 1+len(body)/by.room) {
+	// Where there is little room, the way back is taken to be as long as the way here, for it is that or nothing.
+	const setup, smallestPiece = wire.SNAPPAccountableSetup, 16
+	routers := len(p.Embedding.Segments)
+	by := carrier{label: from.label, room: max(c.spare(setup, routers+4), min(c.spare(setup, routers), leastRoom), smallestPiece), build: flow.AppendSetup}
+	if !c.signing.AllowN(time.Now(), frame.Count(len(body), by.room)) {
 		return errTooMany
 	}
 	_ = c.send(by, frame.Answer, body)

@@ -69,17 +69,26 @@ func Parse(b []byte) (Frame, error) {
 	return f, nil
 }
 
+// Count returns how many frames [Send] makes of a message. The room must be more than a piece's header.
+func Count(size, room int) int {
+	if size <= room {
+		return 1
+	}
+	room += Overhead - pieceLen
+	return (size + room - 1) / room
+}
+
 // Send has a message transmitted: whole if it has up to room bytes, and otherwise in pieces under a new number.
 func Send(k Kind, message []byte, room int, number func() uint32, transmit func(Frame) error) error {
 	if len(message) <= room {
 		return transmit(Frame{Kind: k, Data: message})
 	}
-	room += Overhead - pieceLen
-	if most := min(MaxMessage, room*maxPieces); len(message) > most {
+	piece := room + Overhead - pieceLen
+	if most := min(MaxMessage, piece*maxPieces); len(message) > most {
 		return fmt.Errorf("a message of %d bytes is over the limit of %d", len(message), max(most, 0))
 	}
-	f := Frame{Kind: k, id: number(), count: uint8((len(message) + room - 1) / room)}
-	for f.Data = range slices.Chunk(message, room) {
+	f := Frame{Kind: k, id: number(), count: uint8(Count(len(message), room))}
+	for f.Data = range slices.Chunk(message, piece) {
 		if err := transmit(f); err != nil {
 			return err
 		}

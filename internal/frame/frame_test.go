@@ -3,6 +3,9 @@ package frame
 import (
 	"bytes"
 	"testing"
+
+	"github.com/waymark-net/waymark/internal/proptest"
+	"github.com/waymark-net/waymark/internal/testenv"
 )
 
 func TestReassemblyTakesAnyOrderAndIsBounded(t *testing.T) {
@@ -26,4 +29,26 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("it reads as %+v", parsed)
 		}
 	})
+}
+
+func TestMessagesOfEverySizeFitTheRoomAndComeBack(t *testing.T) {
+	const room = 10
+	for _, size := range []int{0, room, room + 1, 12, 13, (room + Overhead - pieceLen) * maxPieces} {
+		var r Reassembly[byte]
+		var got []byte
+		sent, frames, whole := proptest.NewSource(1).Bytes(size), 0, false
+		testenv.Must(t, Send(Answer, sent, room, func() uint32 { return 1 }, func(f Frame) error {
+			payload := f.Append(nil)
+			if frames++; len(payload) > room+Overhead {
+				t.Errorf("%d bytes: a frame has %d", size, len(payload))
+			}
+			f, err := Parse(payload)
+			got, whole = r.Add(0, f)
+			return err
+		}))
+		if !whole || !bytes.Equal(got, sent) || frames != Count(size, room) {
+			t.Errorf("%d bytes: got %d, in %d frames of %d", size, len(got), frames, Count(size, room))
+		}
+	}
+	testenv.Refused(t, Send(Answer, make([]byte, 1021), room, nil, nil), "over the limit of 1020")
 }

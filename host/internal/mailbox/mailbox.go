@@ -104,7 +104,14 @@ func (m *Mailbox[A]) ReadFrom(b []byte) (int, net.Addr, error) {
 		case <-passed:
 		case <-m.failed.Done():
 		}
-		err = cmp.Or(m.interruption(passed), context.Cause(m.failed))
+		if err = m.interruption(passed); err == nil {
+			select { // what came before the link failed is still to be read
+			case d := <-m.arrived:
+				return copy(b, d.data), d.from, nil
+			default:
+				err = context.Cause(m.failed)
+			}
+		}
 	}
 	return 0, nil, m.Failure("read", nil, err)
 }
@@ -112,7 +119,10 @@ func (m *Mailbox[A]) ReadFrom(b []byte) (int, net.Addr, error) {
 // WriteTo is that of [net.PacketConn]. If send waits, it must stop when its channel is closed or the Context ends.
 func (m *Mailbox[A]) WriteTo(b []byte, addr net.Addr, send func(to A, b []byte, stop <-chan struct{}) error) (int, error) {
 	to, ok := addr.(A)
-	if p, isPointer := any(addr).(*A); isPointer && p != nil {
+	if p, isPointer := any(addr).(*A); isPointer {
+		if p == nil { // which the error must not hold, for it could not be printed
+			return 0, m.Failure("write", nil, fmt.Errorf("the address is a nil %T", p))
+		}
 		to, ok = *p, true
 	}
 	passed := m.writeDeadline.passed()
