@@ -33,7 +33,7 @@ type question struct {
 }
 
 func (q *question) marshal() []byte {
-	b := append(q.nonce[:len(q.nonce):len(q.nonce)], 0)
+	b := slices.Concat(q.nonce[:], []byte{0})
 	if q.inUse {
 		b[len(q.nonce)] = flagInUse
 	}
