@@ -167,8 +167,9 @@ func (w *workload) addSNAPPFlows(ctx context.Context) {
 	}
 	for i := 0; i < w.Flows && ctx.Err() == nil; i++ {
 		routers[*w.Index] = newRouter(w.snappKey, wire.NeighborID(w.random.IntN(nextHops)))
-		if w.Variant == Cached {
+		if w.Variant != Plain {
 			w.fill(model.ID[:])
+			w.fill(model.Token[:])
 		}
 		flow, kind := model.SetUp(address(0, i), address(1, i>>16<<14|w.random.IntN(1<<14)), routers...), model.Variant.Use()
 		w.flows = append(w.flows, func(payload []byte) []byte {

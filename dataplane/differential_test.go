@@ -72,7 +72,7 @@ func (m *mix) addFlows(random proptest.Source) {
 	for i := range 128 {
 		f, length, next := traffic.SNAPPFlow{}, 1+i, wire.NeighborID(random.IntN(3))
 		if i >= 64 {
-			f = traffic.SNAPPFlow{Variant: wire.SNAPPVariant(1 + i%3), ID: wire.FlowID(random.Bytes(6)), Sender: m.senders[max(random.IntN(8)-5, 0)]}
+			f = traffic.SNAPPFlow{Variant: wire.SNAPPVariant(1 + i%3), ID: wire.FlowID(random.Bytes(6)), Token: wire.Token(random.Bytes(4)), Sender: m.senders[max(random.IntN(8)-5, 0)]}
 			length = 1 + random.IntN(5)
 		}
 		if f.Variant == wire.SNAPPAnonymous {

@@ -37,7 +37,7 @@ func TestRepliesReachASenderThatNobodyLaterHasSeen(t *testing.T) {
 		sent := f.Packet(kind, 0, nil)
 		sent.SetID(7)
 		sent.Seal()
-		if got := x.deliver(t, sent); bytes.Contains(got, src.AsSlice()) || got.Src() != dataplane.DefaultAnonymousAddress() || got.ID() != 0 {
+		if got := x.deliver(t, sent); bytes.Contains(got, src.AsSlice()) || bytes.Contains(got, f.Token[:]) || got.Src() != dataplane.DefaultAnonymousAddress() || got.ID() != 0 {
 			t.Errorf("%s arrived as %x", kind, got)
 		}
 	}
@@ -52,7 +52,8 @@ func TestRepliesReachASenderThatNobodyLaterHasSeen(t *testing.T) {
 	if dropped != nil {
 		t.Fatalf("the reply was dropped: %v", dropped)
 	}
-	if ip := parseIPv4(t, last); *last.Dst() != hostMAC || ip.Dst() != src || ip.Src() != inAddr || ip.TTL() != 64 || string(headerOf(ip).Payload()) != "hello" {
+	if ip := parseIPv4(t, last); *last.Dst() != hostMAC || ip.Dst() != src || ip.Src() != inAddr || ip.TTL() != 64 || string(headerOf(ip).Payload()) != "hello" ||
+		*headerOf(ip).Token() != f.Token {
 		t.Errorf("the reply arrived as %x", last)
 	}
 }
@@ -69,6 +70,9 @@ func TestSessionsOfOneSenderHaveNothingInCommon(t *testing.T) {
 			t.Errorf("the sealed addresses are %s and %s", a.Sealed, b.Sealed)
 		}
 	}
+	// If the receiver hands one session the embedding of the other, it fares as another sender would.
+	b.Embedding, b.Sealed = a.Embedding, a.Sealed
+	x.endsAt(t, 0, b.Packet(wire.SNAPPAnonymousUse, 0, nil), 0, drop.SNAPPBadSeal)
 }
 
 func TestAWayBackServesOnlyItsReceiverAndItsSender(t *testing.T) {

@@ -42,7 +42,7 @@ func startLine(t *testing.T, length int, c dataplane.Config) line {
 
 // flow returns one that the reference has set up. If it is accountable, it is alice's.
 func (x line) flow(v wire.SNAPPVariant) *traffic.SNAPPFlow {
-	return traffic.SNAPPFlow{Variant: v, ID: wire.FlowID{1, 2, 3, 4, 5, 6}, Sender: x.alice}.SetUp(src, dst, x.routers...)
+	return traffic.SNAPPFlow{Variant: v, ID: wire.FlowID{1, 2, 3, 4, 5, 6}, Token: wire.Token(new(crypto.NewKey())[:]), Sender: x.alice}.SetUp(src, dst, x.routers...)
 }
 
 // deliver takes a packet from the host to the end of the line.

@@ -44,6 +44,10 @@ type SealedAddress [sealedAddressLen]byte
 
 func (a SealedAddress) String() string { return hex.EncodeToString(a[:]) }
 
+// A Token is an anonymous sender's secret for one session, which only its first router sees. It ties each USE and each
+// reply to that session, so that a receiver cannot try whether one session's header works in another.
+type Token [4]byte
+
 // A SenderID is the first half of an accountable sender's public key.
 type SenderID [senderIDLen]byte
 
@@ -85,6 +89,15 @@ func (p SNAPP) FlowID() *FlowID {
 
 // SealedAddress returns that of any type of the anonymous variant, in place.
 func (p SNAPP) SealedAddress() *SealedAddress { return (*SealedAddress)(p.extension()) }
+
+// Token returns that of a packet between an anonymous sender and its first router, in place. It stands where the router will
+// write: in a USE, which must have a slot, for the first way back, and otherwise at the start of the sealed address.
+func (p SNAPP) Token() *Token {
+	if p.Type() == SNAPPAnonymousUse {
+		return (*Token)(p.Attachment(0))
+	}
+	return (*Token)(p.extension())
+}
 
 // Back returns router i's segment of the way back, in an anonymous SETUP or USE.
 func (p SNAPP) Back(i int) Segment { return Segment(binary.BigEndian.Uint32(p.Attachment(i))) }

@@ -140,7 +140,7 @@ var reasons = [count]struct{ name, description string }{
 	SNAPPVariantOff:       {"snapp_variant_off", "The packet is anonymous and `snapp.anonymity` is off, or it is accountable and no certificate is trusted."},
 	SNAPPUnknownFlow:      {"snapp_unknown_flow", "The flow cache has no entry for this flow ID with these addresses, from this neighbor, under a valid key."},
 	SNAPPNoWayBack:        {"snapp_no_way_back", "An anonymous packet came from no neighbor with a `snapp_id`, so no reply could be sent there."},
-	SNAPPBadSeal:          {"snapp_bad_seal", "The sealed address is forged, is for other addresses or another neighbor, or was sealed with a key that has expired."},
+	SNAPPBadSeal:          {"snapp_bad_seal", "The sealed address is forged, is for other addresses, another token or another neighbor, or was sealed with a key that has expired."},
 	SNAPPRevealing:        {"snapp_revealing", "An anonymous packet has IPv4 options, or a payload of a kind that could give the sender's address away."},
 	SNAPPSetupLimit:       {"snapp_setup_limit", "Signed SETUPs came faster than `snapp.setup_rate`, and this neighbor's or source's share was used up."},
 	SNAPPUntrusted:        {"snapp_untrusted", "The sender's certificate is malformed, not valid now, or neither trusted nor issued by a trusted one."},

@@ -59,9 +59,10 @@ type Flow struct {
 	credential Credential
 	slots      []wire.Segment
 	id         wire.FlowID
+	token      wire.Token
 }
 
-// NewFlow returns a flow. One of the cached variant gets a random ID.
+// NewFlow returns a flow. One of the cached variant gets a random ID, and an anonymous one a random token.
 func NewFlow(c FlowConfig) (*Flow, error) {
 	switch err := c.Credential.check(c.Variant); {
 	case err != nil:
@@ -73,11 +74,14 @@ func NewFlow(c FlowConfig) (*Flow, error) {
 	}
 	f := &Flow{variant: c.Variant, credential: c.Credential, slots: make([]wire.Segment, c.Slots)}
 	f.header = wire.IPv4Header{Src: c.Src, Dst: c.Dst, TTL: cmp.Or(c.TTL, defaultTTL), Protocol: wire.ProtocolSNAPP}
-	if c.Variant == wire.SNAPPCached {
-		rand.Read(f.id[:])
-	}
+	rand.Read(f.id[:])
+	rand.Read(f.token[:])
 	return f, nil
 }
+
+// IsReply reports whether a packet has come back along one of the paths of f, which is anonymous. A sender must ignore
+// all else, whatever the payload says: a receiver may be trying whether two flows have one sender.
+func (f *Flow) IsReply(p *Packet) bool { return p.Type == wire.SNAPPReply && p.token == f.token }
 
 // AppendSetup appends a SETUP packet to b.
 func (f *Flow) AppendSetup(b []byte, protocol wire.IPProtocol, payload []byte) ([]byte, error) {
@@ -90,6 +94,8 @@ func (f *Flow) AppendSetup(b []byte, protocol wire.IPProtocol, payload []byte) (
 		switch f.variant {
 		case wire.SNAPPCached:
 			*p.FlowID() = f.id
+		case wire.SNAPPAnonymous:
+			*p.Token() = f.token
 		case wire.SNAPPAccountable:
 			account.Sign(ip, f.credential.Key)
 		}
@@ -148,7 +154,9 @@ func (p *Pin) append(b []byte, flags wire.SNAPPFlags, protocol wire.IPProtocol, 
 		case wire.SNAPPCached:
 			*header.FlowID(), *header.Flags() = f.id, flags
 		case wire.SNAPPAnonymous:
-			*header.SealedAddress() = p.address
+			if *header.SealedAddress() = p.address; len(p.segments) > 0 {
+				*header.Token() = f.token
+			}
 		case wire.SNAPPAccountable:
 			*header.SenderID() = wire.SenderIDOf(f.credential.Key.Name())
 			account.PutMACs(header, p.sessions)

@@ -110,7 +110,7 @@ func TestAFlowMakesThePacketsThatForwardersAreTestedWith(t *testing.T) {
 	for _, v := range variants {
 		l := newLine(t, v)
 		other := traffic.SNAPPFlow{
-			Header: l.header, Variant: v, Protocol: wire.ProtocolHost, ID: l.id, Embedding: l.slots,
+			Header: l.header, Variant: v, Protocol: wire.ProtocolHost, ID: l.id, Token: l.token, Embedding: l.slots,
 			Sender: &traffic.Sender{Key: l.credential.Key, Certificate: l.credential.Certificate},
 		}
 		same := func(kind wire.SNAPPType, build builder) {

@@ -139,7 +139,7 @@ func (c *Conn) open(p *Packet) (from origin, f frame.Frame, err error) {
 	case err != nil:
 	case isReply:
 		known := c.findSession(from.Session)
-		if known == nil || f.Kind == frame.Question {
+		if known == nil || !known.flow.IsReply(p) || f.Kind == frame.Question {
 			return from, f, errNotForUs
 		}
 		from.Addr = known.addr

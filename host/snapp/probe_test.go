@@ -50,7 +50,11 @@ func forge(t testing.TB, kind wire.SNAPPType, from Addr, f frame.Frame) wire.IPv
 }
 
 func (h *lone) get(kind wire.SNAPPType, from Addr, k frame.Kind, message []byte) {
-	h.link.put(forge(h, kind, from, frame.Frame{Kind: k, Data: message}))
+	ip := forge(h, kind, from, frame.Frame{Kind: k, Data: message})
+	if by := h.find(from); by != nil && kind == wire.SNAPPReply { // it has come along the way back from that peer
+		*wire.SNAPP(ip.Payload()).Token() = by.flow.token
+	}
+	h.link.put(ip)
 	synctest.Wait()
 }
 
@@ -124,8 +128,12 @@ func TestAnAnonymousHostTakesNothingButReplies(t *testing.T) {
 		}
 		h.get(wire.SNAPPReply, from, frame.Question, q.marshal())
 		h.get(wire.SNAPPReply, Addr{bob.IP, Session{1}}, frame.Datagram, []byte("is it you?"))
+		_, err := h.dial(carol)
+		testenv.Must(t, err)
+		<-h.sent
+		h.get(wire.SNAPPReply, Addr{carol.IP, from.Session}, frame.Datagram, []byte("are you the one who writes to bob?"))
 		h.get(wire.SNAPPReply, from, frame.Datagram, []byte("a reply"))
-		if got, want := h.Counters(), (Counters{Received: 1, Refused: refused + 2}); got != want || len(h.sent) > 0 {
+		if got, want := h.Counters(), (Counters{Received: 1, Refused: refused + 3}); got != want || len(h.sent) > 0 {
 			t.Errorf("she has sent %d packets, and counts %+v; want none, and %+v", len(h.sent), got, want)
 		}
 	})

@@ -28,6 +28,8 @@ type Packet struct {
 	Changed bool
 	// WayBack leads to an anonymous sender, and is otherwise nil.
 	WayBack *WayBack
+
+	token wire.Token // of a reply
 }
 
 // Receive takes an IPv4 packet apart. Only routers can check segments, signatures and MACs: to the receiver, nothing
@@ -48,6 +50,8 @@ func Receive(packet []byte) (Packet, error) {
 	p := Packet{Src: ip.Src(), Dst: ip.Dst(), Type: t, Protocol: header.NextProtocol(), Payload: header.Payload()}
 	if t.HasFlags() {
 		p.Flags = *header.Flags()
+	} else if t == wire.SNAPPReply {
+		p.token = *header.Token()
 	}
 	if !t.IsSetup() && !t.IsUse() {
 		return p, nil

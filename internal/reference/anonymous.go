@@ -53,15 +53,15 @@ func (h *hop) wayBack(sender, receiver netip.Addr, repliesFrom wire.NeighborID, 
 }
 
 func (h *hop) hideSender() error {
-	plaintext, chain := h.open(h.from.ID, h.ip.Dst()), h.start()
+	plaintext, chain, sender := h.open(h.from.ID, h.ip.Dst()), h.start(), append(h.ip.Src().AsSlice(), h.p.Token()[:]...)
 	if h.p.Type().IsSetup() {
-		nonce := make([]byte, 6)
+		nonce := make([]byte, 2)
 		if _, err := io.ReadFull(h.Nonces, nonce); err != nil {
 			return err
 		}
-		plaintext = slices.Concat(h.ip.Src().AsSlice(), nonce, sealEnd(h.from.ID, h.ip.Dst()))
+		plaintext = slices.Concat(sender, nonce, sealEnd(h.from.ID, h.ip.Dst()))
 	}
-	if !bytes.HasPrefix(plaintext, h.ip.Src().AsSlice()) {
+	if !bytes.HasPrefix(plaintext, sender) {
 		return Dropped(drop.SNAPPBadSeal)
 	}
 	if addressCipher(h.Keys[0]).Encrypt(h.p.SealedAddress()[:], plaintext); h.p.Type().IsSetup() {
@@ -115,6 +115,8 @@ func (h *hop) reply() error {
 		if err := h.readdress(h.Address, netip.AddrFrom4([4]byte(plaintext))); err != nil {
 			return err
 		}
+		clear(h.p.SealedAddress()[:])
+		copy(h.p.Token()[:], plaintext[4:])
 	}
 	h.leave(h.p.Segment(own), h.p.Segment(own))
 	h.ip.SetTTL(64)

@@ -51,6 +51,7 @@ type SNAPPFlow struct {
 	// Protocol is that of the payloads, or zero for [Filler].
 	Protocol wire.IPProtocol
 	ID       wire.FlowID
+	Token    wire.Token
 	Sender   *Sender
 
 	// These come from the routers.
@@ -74,7 +75,7 @@ func (f SNAPPFlow) SetUp(src, dst netip.Addr, routers ...*reference.Router) *SNA
 		f.setUpAccounts(routers)
 		return &f
 	}
-	ip := new(SNAPPFlow{Header: f.Header, ID: f.ID}).Packet(f.Variant.Setup(), 0, nil)
+	ip := new(SNAPPFlow{Header: f.Header, ID: f.ID, Token: f.Token}).Packet(f.Variant.Setup(), 0, nil)
 	for i, r := range routers {
 		var err error
 		if ip, _, err = r.Forward(ip, Upstream(r.NeighborBits, i)); err != nil {
@@ -148,6 +149,9 @@ func (f *SNAPPFlow) fill(ip wire.IPv4, p wire.SNAPP) {
 		*p.SealedAddress() = f.Sealed
 		for i := 0; t != wire.SNAPPReply && i < p.Pointer(); i++ {
 			p.SetBack(i, f.Back[i])
+		}
+		if t != wire.SNAPPReply && p.Pointer() == 0 {
+			*p.Token() = f.Token
 		}
 	case t == wire.SNAPPAccountableSetup:
 		account.Sign(ip, f.Sender.Key)

@@ -30,15 +30,17 @@ type outbound struct {
 	from wire.NeighborID
 }
 
-// A clearAddress is a sealed one before its encryption: the sender's address, a nonce, the neighbor that it came from, and the
-// receiver's address. The router knows the last two when it decrypts one, which tells a forgery.
+// A clearAddress is a sealed one before its encryption: the sender's address, its token, a nonce, the neighbor that it came
+// from, and the receiver's address. The router knows the last two when it decrypts one, which tells a forgery.
 type clearAddress wire.SealedAddress
 
 func (c *clearAddress) sender() netip.Addr { return netip.AddrFrom4([4]byte(c[:])) }
+func (c *clearAddress) token() *wire.Token { return (*wire.Token)(c[4:]) }
 
-func (c *clearAddress) set(ip wire.IPv4, from wire.NeighborID) {
+func (c *clearAddress) set(ip wire.IPv4, token *wire.Token, from wire.NeighborID) {
 	copy(c[:], ip[12:16])
-	binary.BigEndian.PutUint64(c[4:], rand.Uint64()<<16|uint64(from))
+	*c.token() = *token
+	binary.BigEndian.PutUint32(c[8:], rand.Uint32()<<16|uint32(from))
 	copy(c[12:], ip[16:20])
 }
 
@@ -95,12 +97,12 @@ func (a *anonymity) admit(t *lookup.SNAPP, p *stage.Packet, from *lookup.Neighbo
 	return a.hide(t, ip, header, from.SNAPPID)
 }
 
-// hide seals the source of a SETUP. A USE must bring the seal of its own, which it keeps until the key changes.
+// hide seals the source of a SETUP. A USE must bring the seal of its own source and token, which it keeps until the key changes.
 func (a *anonymity) hide(t *lookup.SNAPP, ip wire.IPv4, header wire.SNAPP, from wire.NeighborID) drop.Reason {
 	sealed, before := header.SealedAddress(), start(header)
 	if header.Type().IsSetup() {
-		a.clear.set(ip, from)
-	} else if !a.open(t, sealed, from, ip.Dst()) || a.clear.sender() != ip.Src() {
+		a.clear.set(ip, header.Token(), from)
+	} else if !a.open(t, sealed, from, ip.Dst()) || a.clear.sender() != ip.Src() || *a.clear.token() != *header.Token() {
 		return drop.SNAPPBadSeal
 	}
 	if t.Key.Address.Encrypt(sealed[:], a.clear[:]); header.Type().IsSetup() {
@@ -138,7 +140,7 @@ func (s *Stage) signWaysBack(t *lookup.SNAPP) {
 	}
 }
 
-// reply sends on a REPLY whose segment has verified, or returns why not. At the end of the way, it gets the sender's address. It also
+// reply sends on a REPLY whose segment has verified, or returns why not. At the end of the way, it gets the sender's address and token. It also
 // gets the router's own for a source, so that no ICMP error about it can reach the receiver.
 func (a *anonymity) reply(view *lookup.View, c claim, next *lookup.Neighbor) drop.Reason {
 	t := &view.SNAPP
@@ -157,6 +159,8 @@ func (a *anonymity) reply(view *lookup.View, c claim, next *lookup.Neighbor) dro
 		if fault := readdress(ip, own, a.clear.sender()); fault != drop.NoVerdict {
 			return fault
 		}
+		*header.SealedAddress() = wire.SealedAddress{}
+		*header.Token() = *a.clear.token()
 	}
 	ip.SetTTL(replyTTL)
 	ip.Seal()
