@@ -61,7 +61,7 @@ func (f *Forwarder) publish(change func(*publication)) {
 	defer f.publishing.Unlock()
 	p := *f.view.Load()
 	if change(&p); p.neighbors == nil {
-		p.neighbors = p.tables.compileNeighbors(f.resolver.Stations())
+		p.neighbors = p.tables.compileNeighbors(f.resolver.Stations(), p.Down)
 	}
 	view := p.tables.view
 	view.Serial, view.Down, view.Stations, view.ICING.Keys = p.Serial+1, p.Down, f.resolver.Stations(), p.keys

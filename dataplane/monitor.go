@@ -96,7 +96,7 @@ func (f *Forwarder) followLinks(first bool) (down lookup.PortSet) {
 		}
 	}
 	if down != f.view.Load().Down {
-		f.publish(func(p *publication) { p.Down = down })
+		f.publish(func(p *publication) { p.Down, p.neighbors = down, nil })
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()

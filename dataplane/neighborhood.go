@@ -14,13 +14,13 @@ import (
 // has found, so that their packets cost no more than if the operator had given those.
 type neighborhood struct {
 	lookup.Neighborhood
-	exits    lookup.Exits
-	defaults []*lookup.Neighbor
-	byID     []*lookup.Neighbor
+	exits        lookup.Exits
+	defaults     []*lookup.Neighbor
+	byID, steady lookup.ByID
 }
 
 func (h *neighborhood) enter(v *lookup.View) {
-	v.Neighborhood, v.ICING.Exits, v.ICING.Defaults, v.SNAPP.ByID = h.Neighborhood, h.exits, h.defaults, h.byID
+	v.Neighborhood, v.ICING.Exits, v.ICING.Defaults, v.SNAPP.ByID, v.SNAPP.Steady = h.Neighborhood, h.exits, h.defaults, h.byID, h.steady
 }
 
 // stations returns the neighbors that have an address on a link, with their MAC addresses if given.
@@ -32,13 +32,21 @@ func (t *Tables) stations() map[lookup.Station]wire.MAC {
 	return stations
 }
 
-func (t *Tables) compileNeighbors(stations *lookup.Stations) *neighborhood {
+func (t *Tables) compileNeighbors(stations *lookup.Stations, down lookup.PortSet) *neighborhood {
 	h := &neighborhood{exits: lookup.Exits{}}
 	h.Neighbors, h.Senders, h.Addressed = make([]*lookup.Neighbor, len(t.neighbors)), map[lookup.Sender]lookup.Slot{}, t.addressed.m
 	maps.Copy(h.Senders, t.senders.m)
 	for slot, n := range t.neighbors {
 		if n.placed != nil {
 			h.add(lookup.Slot(slot), n.placed, stations)
+		}
+	}
+	if !t.config.ReroutePinned {
+		h.steady = slices.Clone(h.byID)
+	}
+	for id, n := range h.steady {
+		if n != nil && (down.Has(n.Port) || !n.IsResolved() || n.Drain == lookup.DrainedAll) {
+			h.steady[id] = nil
 		}
 	}
 	byName := func(a, b *lookup.Neighbor) int {
@@ -71,7 +79,6 @@ func (h *neighborhood) add(slot lookup.Slot, n *placed, stations *lookup.Station
 	hop.Slot, hop.Edge, hop.UDP, hop.UDPSource, hop.Plain = slot, n.Edge, n.UDP, n.UDPSource, hop.Plain && !n.UDP.IsValid()
 	h.Neighbors[slot], hop.Inside, h.HasInside = hop, n.Inside, h.HasInside || n.Inside
 	hop.Named, hop.Drain, h.HasDrained = true, n.Drain.standing(), h.HasDrained || n.Drain != DrainNone
-	hop.Steady = hop.IsResolved() && n.Drain != DrainAll
 	if n.SNAPPID != nil {
 		hop.SNAPPID, hop.HasSNAPPID = *n.SNAPPID, true
 		h.byID = append(h.byID, make([]*lookup.Neighbor, max(0, int(hop.SNAPPID)+1-len(h.byID)))...)

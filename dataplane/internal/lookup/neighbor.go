@@ -35,9 +35,7 @@ type Neighbor struct {
 	Named bool
 	Slot  Slot
 	// Drain is [Fit], or how far the operator has put it below that.
-	Drain Standing
-	// Steady means that pinned flows have no cause to leave it, while its port has a link.
-	Steady     bool
+	Drain      Standing
 	Edge       bool
 	Inside     bool
 	HasSNAPPID bool

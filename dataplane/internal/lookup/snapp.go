@@ -14,7 +14,8 @@ import (
 // SNAPP is what only the SNAPP stage reads.
 type SNAPP struct {
 	Key, PreviousKey *SNAPPKey // either may be nil
-	ByID             []*Neighbor
+	// Steady has those of ByID that a pinned flow has no cause to leave.
+	ByID, Steady     ByID
 	NeighborBits     wire.NeighborBits
 	TTLMask          uint8 // all ones if the TTL is bound, else zero
 	ReroutePinned    bool
@@ -25,10 +26,13 @@ type SNAPP struct {
 	Blocked          map[wire.SenderID]bool
 }
 
-// Neighbor returns the neighbor that has an ID, or nil.
-func (s *SNAPP) Neighbor(id wire.NeighborID) *Neighbor {
-	if int(id) < len(s.ByID) {
-		return s.ByID[id]
+// ByID is neighbors by their SNAPP IDs.
+type ByID []*Neighbor
+
+// Find returns a neighbor, or nil.
+func (s ByID) Find(id wire.NeighborID) *Neighbor {
+	if int(id) < len(s) {
+		return s[id]
 	}
 	return nil
 }

@@ -69,7 +69,7 @@ func (s *Stage) followCache(t *lookup.SNAPP) {
 		if found {
 			id, found = s.cache.Find(flowOf(t, p, ip, header), keys, p.Len)
 		}
-		switch next := t.Neighbor(id); {
+		switch next := t.ByID.Find(id); {
 		case !found:
 			p.Reason = drop.SNAPPUnknownFlow
 		case next == nil:

@@ -57,7 +57,7 @@ func (s *Stage) verifyClaims(view *lookup.View, key *lookup.SNAPPKey) {
 	authenticate(macs, q.inputs[:], q.bindings[:], key)
 	for i, c := range all {
 		ip, header := headers(c.Packet)
-		switch pinned := t.Neighbor(idOf(&q.inputs[i])); {
+		switch pinned := t.ByID.Find(idOf(&q.inputs[i])); {
 		case !isAuthentic(c.segment, t.NeighborBits, &macs[i]):
 			q.inputs[q.Len()], q.bindings[q.Len()] = q.inputs[i], q.bindings[i]
 			q.Add(c)

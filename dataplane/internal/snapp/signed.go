@@ -65,11 +65,11 @@ func (s *Stage) Resume(view *lookup.View, packets *[stage.BurstSize]stage.Packet
 		case p.Reason != drop.NoVerdict:
 		case t.Blocked[j.sender]:
 			p.Reason = drop.SNAPPBlocked
-		case t.Neighbor(j.next) == nil: // it was deleted meanwhile
+		case t.ByID.Find(j.next) == nil: // it was deleted meanwhile
 			p.Reason = drop.SNAPPNoID
 		default:
 			_, header := headers(p)
-			p.Next = t.Neighbor(j.next)
+			p.Next = t.ByID.Find(j.next)
 			leave(p, header.Segment(header.Pointer()))
 		}
 		s.Counters.SetupsChecked.Add(1)

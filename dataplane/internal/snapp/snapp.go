@@ -190,7 +190,10 @@ func (s *Stage) verify(view *lookup.View, key *lookup.SNAPPKey, n int) (failed i
 		return 0
 	}
 	t, uses, inputs, macs := &view.SNAPP, s.uses[:n], s.inputs[:n], s.macs[:n]
-	bits, oldKey, unsteady := t.NeighborBits, key != t.Key, unsteadyPorts(view)
+	bits, steady := t.NeighborBits, t.Steady
+	if key != t.Key {
+		steady = nil
+	}
 	if t.Opaque {
 		findMasks(macs, inputs, key)
 		for i := range uses {
@@ -200,12 +203,12 @@ func (s *Stage) verify(view *lookup.View, key *lookup.SNAPPKey, n int) (failed i
 	authenticate(macs, inputs, nil, key)
 	for i := range uses {
 		u := &uses[i]
-		switch pinned := t.Neighbor(idOf(&inputs[i])); {
+		switch pinned := steady.Find(idOf(&inputs[i])); {
 		case !isAuthentic(u.segment, bits, &macs[i]):
 			s.uses[failed], s.inputs[failed] = *u, inputs[i]
 			failed++
-		case oldKey || u.updated || mayMove(pinned, unsteady):
-			s.follow(view, u.Packet, pinned, oldKey)
+		case pinned == nil || u.updated:
+			s.follow(view, u.Packet, t.ByID.Find(idOf(&inputs[i])), key != t.Key)
 		default: // as follow would
 			u.Next = pinned
 			wire.IPv4(u.ip[:]).DecrementTTL()

@@ -31,22 +31,9 @@ func (s *Stage) follow(view *lookup.View, p *stage.Packet, pinned *lookup.Neighb
 	return true
 }
 
-// unsteadyPorts returns those on which any pinned flow may have to move.
-func unsteadyPorts(view *lookup.View) lookup.PortSet {
-	if view.SNAPP.ReroutePinned {
-		return ^lookup.PortSet(0)
-	}
-	return view.Down
-}
-
-// mayMove spares nearly all packets a look at the routes.
-func mayMove(pinned *lookup.Neighbor, unsteady lookup.PortSet) bool {
-	return pinned == nil || !pinned.Steady || unsteady.Has(pinned.Port)
-}
-
 // detour returns the next hop that a pinned flow should move to, or nil.
 func (s *Stage) detour(view *lookup.View, ip wire.IPv4, pinned *lookup.Neighbor) *lookup.Neighbor {
-	if !mayMove(pinned, unsteadyPorts(view)) {
+	if pinned != nil && view.SNAPP.Steady.Find(pinned.SNAPPID) != nil {
 		return nil
 	}
 	flow := lookup.Flow{Dst: ip.Dst(), NeedsID: true}
