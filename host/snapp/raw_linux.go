@@ -39,18 +39,23 @@ func openRaw(addr netip.Addr) (io.ReadWriteCloser, error) {
 	}
 	_, _ = socket.SetReadBuffer(buffer), socket.SetWriteBuffer(buffer) // smaller ones only lose more of a burst
 	link := &rawLink{socket, claim}
-	if err := link.includeHeaders(); err != nil {
+	if err := link.configure(); err != nil {
 		return nil, errors.Join(err, link.Close())
 	}
 	return link, nil
 }
 
-func (l *rawLink) includeHeaders() error {
+// configure has the socket take whole packets, and ignore what ICMP says of a path's MTU. Anyone can send that, and a
+// receiver that sent it to likely addresses would see at which one an anonymous sender's large packets stop.
+func (l *rawLink) configure() error {
 	raw, err := l.SyscallConn()
 	if err != nil {
 		return err
 	}
-	controlErr := raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_HDRINCL, 1) })
+	controlErr := raw.Control(func(fd uintptr) {
+		err = errors.Join(unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_HDRINCL, 1),
+			unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_INTERFACE))
+	})
 	return cmp.Or(controlErr, err)
 }
 

@@ -92,8 +92,11 @@ func (g *Gateway) ownerOf(addr netip.Addr) *peer {
 	return nil
 }
 
-func (g *Gateway) mayReveal(own netip.Addr) bool {
-	return g.anonymous && !slices.ContainsFunc(g.config.Addresses, func(a netip.Prefix) bool { return a.Addr() == own })
+// mayReveal reports whether a packet from or to an address at this end could give an anonymous host away. IPv4's options can: Linux
+// fills in a timestamp for any address that is its own.
+func (g *Gateway) mayReveal(packet []byte, own netip.Addr) bool {
+	return g.anonymous && (own.Is4() && wire.IPv4(packet).HeaderLen() != wire.IPv4HeaderLen ||
+		!slices.ContainsFunc(g.config.Addresses, func(a netip.Prefix) bool { return a.Addr() == own }))
 }
 
 func (g *Gateway) outbound() error {
@@ -107,7 +110,7 @@ func (g *Gateway) outbound() error {
 		case dst.IsMulticast() && p == nil: // Linux sends a few of those to any new device
 		case p == nil:
 			g.drop("no_peer", "to", dst)
-		case g.mayReveal(src):
+		case g.mayReveal(buffer[:n], src):
 			g.drop("not_anonymous", "from", src)
 		default:
 			p.send(buffer[:n], dst)
@@ -125,7 +128,7 @@ func (g *Gateway) inbound() error {
 		switch p := g.ownerOf(src); {
 		case p == nil:
 			g.drop("wrong_source", "from", src, "sender", from)
-		case g.mayReveal(dst):
+		case g.mayReveal(buffer[:n], dst):
 			g.drop("not_anonymous", "to", dst)
 		default:
 			p.receive(buffer[:n], src, from, false)

@@ -8,6 +8,7 @@ import (
 	"github.com/waymark-net/waymark/host/snapp"
 	"github.com/waymark-net/waymark/internal/hostconfig"
 	"github.com/waymark-net/waymark/internal/returns"
+	"github.com/waymark-net/waymark/wire"
 )
 
 func TestWhomASNAPPPeerIsHeardFromAndWrittenTo(t *testing.T) {
@@ -31,6 +32,19 @@ func TestWhomASNAPPPeerIsHeardFromAndWrittenTo(t *testing.T) {
 	} {
 		if got, to := step.peer.judge(step.from, inner, false), step.peer.addr(inner); got != step.want || to != step.to {
 			t.Errorf("step %d: the standing is %d, and packets go to %v", i, got, to)
+		}
+	}
+}
+
+func TestAnAnonymousGatewayCarriesNoOptions(t *testing.T) {
+	inner := netip.MustParsePrefix("100.64.0.1/32")
+	g := &Gateway{config: &hostconfig.Gateway{Addresses: []netip.Prefix{inner}}}
+	bare := make(wire.IPv4, 40)
+	new(wire.IPv4Header{Src: inner.Addr(), Dst: inner.Addr()}).Put(bare)
+	optioned := append(wire.IPv4{bare[0] + 3}, bare[1:]...)
+	for _, g.anonymous = range []bool{false, true} {
+		if g.mayReveal(bare, inner.Addr()) || g.mayReveal(optioned, inner.Addr()) != g.anonymous || g.mayReveal(nil, netip.Addr{}) != g.anonymous {
+			t.Errorf("a packet was misjudged where anonymous is %t", g.anonymous)
 		}
 	}
 }
