@@ -37,7 +37,7 @@ func (d *demo) showAnonymity(ctx context.Context) error {
 	}
 	d.record("the receiver sees the source", arrived.Src.String(), dataplane.DefaultAnonymousAddress().String())
 	d.showUnlinkable(one.latest, other.latest)
-	for _, step := range []func(context.Context, *pinnedFlow) error{d.showCaptures, d.showChecksum, d.showFalseReply, d.showSession} {
+	for _, step := range []func(context.Context, *pinnedFlow) error{d.showCaptures, d.showChecksum, d.showFalseReply, d.showLongerWay, d.showSession} {
 		if err := step(ctx, one); err != nil {
 			return err
 		}
@@ -173,6 +173,24 @@ func (d *demo) showFalseReply(ctx context.Context, f *pinnedFlow) error {
 	}
 	wire.SNAPP(wire.IPv4(altered).Payload()).SealedAddress()[15]++
 	return d.showAttack(ctx, "alter the sealed address", back, altered, first, drop.SNAPPBadSeal)
+}
+
+// showLongerWay has the receiver add a segment, so that the first router might pass the reply on with the receiver's address in it.
+func (d *demo) showLongerWay(ctx context.Context, f *pinnedFlow) error {
+	back, err := f.replies()
+	if err != nil {
+		return err
+	}
+	reply, err := back.seal(nil)
+	if err != nil {
+		return err
+	}
+	header := wire.SNAPP(wire.IPv4(reply).Payload())
+	count := header.Count()
+	longer := wire.IPv4(slices.Insert(reply, wire.IPv4HeaderLen+header.SlotOffset(count), slices.Clone(header.SealedAddress()[:wire.SegmentLen])...))
+	longer.Seal()
+	wire.SNAPP(longer.Payload()).SetCount(count + 1)
+	return d.showAttack(ctx, "lengthen the way back", back, longer, first, drop.SNAPPBadAuthenticator)
 }
 
 // showSession hands the hosts' links to the library.

@@ -38,7 +38,7 @@ func (h *hop) forwardAnonymously() (err error) {
 	if own > 0 {
 		chain = h.p.Back(own - 1)
 	}
-	h.p.SetBack(own, h.wayBack(h.ip.Src(), h.ip.Dst(), h.next, chain).segment(h.Keys[0], h.from.ID))
+	h.p.SetBack(own, h.wayBack(h.ip.Src(), h.ip.Dst(), h.next, chain, own == 0).segment(h.Keys[0], h.from.ID))
 	return nil
 }
 
@@ -47,9 +47,13 @@ func (h *hop) start() wire.Segment {
 	return wire.Segment(binary.BigEndian.Uint32(h.p.SealedAddress()[:]))
 }
 
-func (h *hop) wayBack(sender, receiver netip.Addr, repliesFrom wire.NeighborID, chain wire.Segment) claim {
+func (h *hop) wayBack(sender, receiver netip.Addr, repliesFrom wire.NeighborID, chain wire.Segment, ends bool) claim {
 	const purpose = 4
-	return claim{h.NeighborBits, true, sender, receiver, chain, 0, purpose, crypto.Block{byte(repliesFrom >> 8), byte(repliesFrom)}}
+	binding := crypto.Block{byte(repliesFrom >> 8), byte(repliesFrom)}
+	if ends {
+		binding[2] = 1
+	}
+	return claim{h.NeighborBits, true, sender, receiver, chain, 0, purpose, binding}
 }
 
 func (h *hop) hideSender() error {
@@ -104,7 +108,7 @@ func (h *hop) reply() error {
 	if !last {
 		chain = h.p.Segment(own + 1)
 	}
-	if _, err := h.check(h.wayBack(h.ip.Dst(), h.ip.Src(), h.from.ID, chain)); err != nil {
+	if _, err := h.check(h.wayBack(h.ip.Dst(), h.ip.Src(), h.from.ID, chain, last)); err != nil {
 		return err
 	}
 	if last {
@@ -120,6 +124,7 @@ func (h *hop) reply() error {
 	}
 	h.leave(h.p.Segment(own), h.p.Segment(own))
 	h.ip.SetTTL(64)
+	h.ip.SetFragment(0, false)
 	h.ip.Seal()
 	return nil
 }

@@ -71,12 +71,15 @@ func predecessorOf(header wire.SNAPP) wire.Segment {
 	return header.Predecessor()
 }
 
+// endsHere reports whether a REPLY is at its last segment, which is that of the sender's first router.
+func endsHere(header wire.SNAPP) bool { return header.Pointer() == header.Count()-1 }
+
 // successorOf returns what the segment of a REPLY is chained to. Those were made from the last to the first.
 func successorOf(header wire.SNAPP) wire.Segment {
-	if next := header.Pointer() + 1; next < header.Count() {
-		return header.Segment(next)
+	if endsHere(header) {
+		return start(header)
 	}
-	return start(header)
+	return header.Segment(header.Pointer() + 1)
 }
 
 // admit returns why a packet may go no further, if so. At the start of a path, it hides the sender.
@@ -126,11 +129,11 @@ func (s *Stage) signWaysBack(t *lookup.SNAPP) {
 			continue
 		}
 		ip, header := headers(p.Packet)
-		successor := start(header)
-		if own := header.Pointer() - 1; own > 0 {
+		own, successor := header.Pointer()-1, start(header)
+		if own > 0 {
 			successor = header.Back(own - 1)
 		}
-		describeWayBack(&a.inputs[len(forwarded)], &a.bindings[len(forwarded)], addressesOf(ip), p.from, p.Next.SNAPPID, successor)
+		describeWayBack(&a.inputs[len(forwarded)], &a.bindings[len(forwarded)], addressesOf(ip), p.from, p.Next.SNAPPID, successor, own == 0)
 		forwarded = append(forwarded, p)
 	}
 	makeSegments(s.segments[:len(forwarded)], a.inputs[:], a.bindings[:], s.macs[:], t)
@@ -148,7 +151,7 @@ func (a *anonymity) reply(view *lookup.View, c claim, next *lookup.Neighbor) dro
 	switch {
 	case next == nil:
 		return drop.SNAPPUnknownNextHop
-	case header.Pointer() < header.Count()-1:
+	case !endsHere(header):
 	case !a.open(t, header.SealedAddress(), next.SNAPPID, ip.Src()):
 		return drop.SNAPPBadSeal
 	default:
@@ -163,6 +166,7 @@ func (a *anonymity) reply(view *lookup.View, c claim, next *lookup.Neighbor) dro
 		*header.Token() = *a.clear.token()
 	}
 	ip.SetTTL(replyTTL)
+	ip.SetFragment(0, false) // with DF, a large reply would have a plain router name itself
 	ip.Seal()
 	header.Advance(c.segment)
 	c.Next = next

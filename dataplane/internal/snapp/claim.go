@@ -34,7 +34,7 @@ func (s *Stage) admitClaim(t *lookup.SNAPP, p *stage.Packet, from *lookup.Neighb
 		return fault
 	}
 	if input, binding := &q.inputs[q.Len()], &q.bindings[q.Len()]; header.Type() == wire.SNAPPReply {
-		describeWayBack(input, binding, swappedAddressesOf(ip), 0, from.SNAPPID, successorOf(header))
+		describeWayBack(input, binding, swappedAddressesOf(ip), 0, from.SNAPPID, successorOf(header), endsHere(header))
 	} else {
 		describe(input, binding, t, ip, 0, header.S())
 	}

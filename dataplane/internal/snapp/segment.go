@@ -44,11 +44,16 @@ func describe(input, binding *crypto.Block, t *lookup.SNAPP, ip wire.IPv4, id wi
 
 // describeWayBack fills those of a segment that leads to neighbor to, for replies from neighbor from. The addresses are
 // as the sender's packets have them.
-func describeWayBack(input, binding *crypto.Block, addresses uint64, to, from wire.NeighborID, successor wire.Segment) {
+//
+// It covers whether the way ends here. A receiver could otherwise add a segment, and the first router would pass the reply
+// on with the receiver's address still in it, for the sender's kernel to complain to.
+func describeWayBack(input, binding *crypto.Block, addresses uint64, to, from wire.NeighborID, successor wire.Segment, ends bool) {
 	binary.BigEndian.PutUint64(input[:], uint64(to)<<48|addresses>>16)
 	binary.BigEndian.PutUint64(input[8:], addresses<<48|uint64(successor)<<16|wayBack)
 	binary.BigEndian.PutUint64(binding[:], uint64(from)<<48)
-	clear(binding[8:])
+	if clear(binding[8:]); ends {
+		binding[2] = 1
+	}
 }
 
 func addressesOf(ip wire.IPv4) uint64        { return binary.BigEndian.Uint64(ip[12:20]) }
