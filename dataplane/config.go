@@ -11,6 +11,7 @@ import (
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
+	"github.com/waymark-net/waymark/dataplane/internal/lobby"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -109,7 +110,10 @@ type Config struct {
 	// SetupRate is how many signed SETUPs the forwarder checks in a second. The workers have equal parts of it.
 	SetupRate int
 
+	WRAP WRAPConfig
+
 	interfaces *lookup.Interfaces
+	home       *lookup.Interface
 }
 
 // complete returns a copy of c with defaults in place of zeros.
@@ -143,7 +147,9 @@ func (c Config) complete() (Config, error) {
 		errs = append(errs, fmt.Errorf("%d workers need as many cores, not %d", c.Workers, len(c.Cores)))
 	}
 	var err error
-	c.interfaces, err = completePorts(c.Ports)
+	if c.interfaces, err = completePorts(c.Ports); err == nil {
+		c.home, err = c.WRAP.complete(c.interfaces)
+	}
 	return c, errors.Join(append(errs, err)...)
 }
 
@@ -158,7 +164,7 @@ func (c *Config) forSNAPP() snapp.Config {
 
 // CheckAnonymousAddress reports whether an address can stand for anonymous senders.
 func CheckAnonymousAddress(addr netip.Addr) error {
-	if !ipv4.IsHost(addr) || addr.IsLinkLocalUnicast() {
+	if !ipv4.IsForwarded(addr) {
 		return fmt.Errorf("the anonymous address must be an IPv4 address that routers forward, not %s", addr)
 	}
 	return nil
@@ -176,7 +182,7 @@ func within[N cmp.Ordered](what string, n, least, most N) error {
 func (t *Tables) Buffers() int {
 	c := t.config
 	perPort := stage.BurstSize + *c.BacklogPackets
-	n := c.Workers * (c.SlowPathPackets + snapp.Seats + arp.QueueSize + c.fragmentRoom() + 2*stage.BurstSize + len(c.Ports)*perPort)
+	n := c.Workers * (c.SlowPathPackets + 2*lobby.Seats + arp.QueueSize + c.fragmentRoom() + 2*stage.BurstSize + len(c.Ports)*perPort)
 	if c.Workers > 1 {
 		n += (c.Workers + len(c.Ports)) * handoffSize
 	}

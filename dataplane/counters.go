@@ -16,6 +16,7 @@ type Counters struct {
 	Traffic    []Traffic
 	Workers    []WorkerCounters
 	KeyCache   KeyCacheCounters
+	WRAP       WRAPCounters
 	ARPEntries int
 	// Uptime is when the reading was taken.
 	Uptime time.Duration
@@ -29,7 +30,7 @@ type Traffic struct {
 	Protocol Protocol
 
 	Received, Transmitted Volume
-	// Generated are the forwarder's own packets: ARP, ICMP, and each fragment after the first.
+	// Generated are the forwarder's own packets: ARP, ICMP, those of its sockets, and each fragment after the first.
 	// Delivered are those that were for the forwarder itself.
 	Generated, Delivered uint64
 	Dropped              map[drop.Reason]uint64 // has no zeros
@@ -68,6 +69,15 @@ type SNAPPCounters struct {
 	// SetupsChecked are signed SETUPs that the slow path has judged, either way. SetupsWaiting are there now.
 	SetupsChecked uint64
 	SetupsWaiting int
+}
+
+// WRAPCounters describe the state that WRAP keeps outside the tables.
+type WRAPCounters struct {
+	// Loans is how many addresses of the pool are lent. Of those that have been made, some have expired, and some have had to make room.
+	Loans                                 int
+	LoansMade, LoansExpired, LoansEvicted uint64
+	// Barriers are in force.
+	Barriers int
 }
 
 // KeyCacheCounters describe the cache of pairwise keys.
@@ -121,6 +131,11 @@ func (f *Forwarder) Counters() Counters {
 	for i, source := range sources {
 		c.Traffic[i].Received, c.Traffic[i].Generated = source.received.read(), source.generated.Load()
 	}
+	if f.mappings != nil {
+		m := f.mappings.Counters()
+		c.WRAP = WRAPCounters{Loans: m.Entries, LoansMade: m.Made, LoansExpired: m.Expired, LoansEvicted: m.Evicted}
+	}
+	c.WRAP.Barriers = f.barriers.len()
 	k := &f.keyCounters
 	c.KeyCache = KeyCacheCounters{Derived: k.Derived.Load(), Refused: k.Refused.Load(), Evicted: k.Evicted.Load()}
 	if cache := f.view.Load().ICING.Keys; cache != nil {

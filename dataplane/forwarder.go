@@ -15,6 +15,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/link"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/mapping"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -28,6 +29,7 @@ const handoffSize = 1024
 type Forwarder struct {
 	view     atomic.Pointer[publication]
 	taps     atomic.Pointer[tapSet]
+	sockets  atomic.Pointer[sockets]
 	stopping atomic.Bool
 
 	config     *Config
@@ -41,6 +43,8 @@ type Forwarder struct {
 	slowPath   *slowpath.Pool
 	resolver   *arp.Resolver
 	monitor    monitor
+	mappings   *mapping.Table // nil without a pool
+	barriers   barriers
 
 	running sync.WaitGroup
 	closed  chan struct{}
@@ -50,6 +54,7 @@ type Forwarder struct {
 	installing  sync.Mutex // held for as long as keys take to derive
 	publishing  sync.Mutex
 	tapping     sync.Mutex
+	surveying   sync.Mutex
 }
 
 // Start runs a forwarder. It needs a port for each in the tables' configuration, in that order, all
@@ -65,6 +70,9 @@ func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 		tunnel: link.Tunnel{Port: c.UDPPort, Hash: keyed.New()}, router: ipv4.NewRouter(),
 		slowPath: slowpath.Start(c.SlowPathGoroutines), resolver: arp.NewResolver(c.interfaces, c.ARPLifetime),
 		monitor: monitor{ports: ports, health: make([]PortHealth, len(ports)), silence: make([]time.Duration, c.Workers)},
+	}
+	if pool := c.WRAP.Pool; pool.IsValid() {
+		f.mappings = mapping.New(lookup.Word(pool.Addr()), 1<<(32-pool.Bits()), c.WRAP.MappingTimeout)
 	}
 	f.view.Store(&publication{tables: &Tables{}})
 	f.install(t)
@@ -82,13 +90,16 @@ func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 		return nil, err
 	}
 	f.running.Go(f.watch)
+	f.running.Go(f.tend)
 	if f.usesARP() {
 		f.running.Go(func() { f.resolver.Run(f.closed, func() { f.publish(func(p *publication) { p.neighbors = nil }) }) })
 	}
 	return f, nil
 }
 
-func (f *Forwarder) usesARP() bool { return f.interfaces.HaveAddress() && !f.config.Offline }
+func (f *Forwarder) usesARP() bool {
+	return (f.interfaces.HaveAddress() || f.interfaces.HaveIsolated) && !f.config.Offline
+}
 
 // now reads a clock that started with the forwarder.
 func (f *Forwarder) now() time.Duration { return time.Since(f.started) }
@@ -99,7 +110,7 @@ func (f *Forwarder) wire(ports []port.Port) {
 		f.links = append(f.links, link.Port{
 			ID: lookup.PortID(i), MAC: ports[i].Info().MAC, MTU: c.MTU, Promiscuous: c.Promiscuous,
 			Interfaces: f.interfaces, Tunnel: &f.tunnel,
-			Address: f.interfaces.Source(f.interfaces.All[i], netip.Addr{}),
+			Address: f.interfaces.All[i].Source(netip.Addr{}),
 		})
 	}
 	for id := range f.config.Workers {

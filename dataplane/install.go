@@ -5,6 +5,7 @@ import (
 
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/sieve"
 )
 
 // A publication is the view that workers have, and what it was made from.
@@ -12,6 +13,8 @@ type publication struct {
 	lookup.View
 	tables    *Tables
 	keys      *keycache.Cache
+	barriers  *sieve.Table
+	ways      map[string]lookup.Way
 	neighbors *neighborhood // nil if it must be made anew
 }
 
@@ -49,7 +52,7 @@ func (f *Forwarder) install(t *Tables) {
 		f.resolver.Pin(t.stations())
 	}
 	f.publish(func(p *publication) {
-		if p.tables, p.keys = t, keys; edited {
+		if p.tables, p.keys = t, keys; edited || t.wrap.pairs.origin != before.wrap.pairs.origin {
 			p.neighbors = nil
 		}
 	})
@@ -65,6 +68,7 @@ func (f *Forwarder) publish(change func(*publication)) {
 	}
 	view := p.tables.view
 	view.Serial, view.Down, view.Stations, view.ICING.Keys = p.Serial+1, p.Down, f.resolver.Stations(), p.keys
+	view.WRAP.Barriers, view.WRAP.Ways, view.WRAP.Mappings = p.barriers, p.ways, f.mappings
 	p.neighbors.enter(&view)
 	p.View = view
 	f.view.Store(&p)

@@ -17,7 +17,8 @@ import (
 // Limits on interfaces.
 const (
 	MaxVLANs     = 4096 // on all ports together
-	MaxAddresses = 64   // on each interface
+	MaxIsolated  = 256
+	MaxAddresses = 64 // on each interface
 )
 
 // A Protocol is a kind of packet, as counters, filters and interfaces tell them apart.
@@ -27,7 +28,8 @@ type Protocol string
 const (
 	ICING Protocol = "icing"
 	SNAPP Protocol = "snapp"
-	IPv4  Protocol = "ipv4" // any that carries neither of those
+	WRAP  Protocol = "wrap"
+	IPv4  Protocol = "ipv4" // any that carries none of those
 	ARP   Protocol = "arp"
 	Other Protocol = "other"
 
@@ -39,7 +41,7 @@ const (
 func Protocols() []Protocol { return append(Forwarded(), ARP, Other) }
 
 // Forwarded returns the protocols that the forwarder passes on.
-func Forwarded() []Protocol { return []Protocol{ICING, SNAPP, IPv4} }
+func Forwarded() []Protocol { return []Protocol{ICING, SNAPP, WRAP, IPv4} }
 
 // Acceptable returns all that an interface's Accept can list.
 func Acceptable() []Protocol { return append(Forwarded(), Accountable) }
@@ -54,6 +56,10 @@ type Interface struct {
 	// Accept lists the protocols that may come in to be forwarded. None means all. ARP, and pings to
 	// the forwarder, always may.
 	Accept []Protocol
+	// Isolated gives it addresses of its own, which other interfaces may use too (A.4 of the WRAP paper). Only WRAP crosses between
+	// it and them. It has no named neighbors, and no routes but to its subnets and to Gateway, if that is valid.
+	Isolated bool
+	Gateway  netip.Addr
 }
 
 // A VLAN is a sub-interface. By default it has the MTU of its port, and a name such as "wan.100".
@@ -101,7 +107,7 @@ func completePorts(ports []PortConfig) (*lookup.Interfaces, error) {
 	if err := within("the number of ports", len(ports), 1, MaxPorts); err != nil {
 		return nil, err
 	}
-	b := interfaceBuilder{names: map[string]bool{}, subnets: map[netip.Prefix]string{}}
+	b := interfaceBuilder{names: map[string]bool{}, subnets: map[netip.Prefix]string{}, gateways: map[*lookup.Interface]netip.Addr{}}
 	for i := range ports {
 		ports[i].MTU = cmp.Or(ports[i].MTU, port.DefaultMTU)
 		if err := b.add(&ports[i].Interface, i, 0, port.MaxMTU); err != nil {
@@ -121,17 +127,25 @@ func completePorts(ports []PortConfig) (*lookup.Interfaces, error) {
 			}
 		}
 	}
-	return lookup.NewInterfaces(b.all), within("the number of VLANs", len(b.all)-len(ports), 0, MaxVLANs)
+	if err := cmp.Or(within("the number of VLANs", len(b.all)-len(ports), 0, MaxVLANs), within("the number of isolated ports and VLANs", len(b.gateways), 0, MaxIsolated)); err != nil {
+		return nil, err
+	}
+	interfaces := lookup.NewInterfaces(b.all)
+	for f, gateway := range b.gateways {
+		f.Space.Routes = isolatedRoutes(f, gateway)
+	}
+	return interfaces, nil
 }
 
 type interfaceBuilder struct {
-	all     []*lookup.Interface
-	names   map[string]bool
-	subnets map[netip.Prefix]string // the name of the interface of each
+	all      []*lookup.Interface
+	names    map[string]bool
+	subnets  map[netip.Prefix]string          // the name of the interface of each
+	gateways map[*lookup.Interface]netip.Addr // of each that is isolated
 }
 
 func (b *interfaceBuilder) add(f *Interface, p int, vlan wire.VLANID, maxMTU int) error {
-	err := cmp.Or(CheckName(f.Name), within("the MTU", f.MTU, port.MinMTU, maxMTU), b.claimAddresses(f))
+	err := cmp.Or(CheckName(f.Name), within("the MTU", f.MTU, port.MinMTU, maxMTU), b.claimAddresses(f), f.checkIsolation())
 	switch odd := slices.IndexFunc(f.Accept, func(p Protocol) bool { return !slices.Contains(Acceptable(), p) }); {
 	case b.names[f.Name]:
 		return fmt.Errorf("name: another port or VLAN is named %q too", f.Name)
@@ -143,13 +157,33 @@ func (b *interfaceBuilder) add(f *Interface, p int, vlan wire.VLANID, maxMTU int
 	compiled := &lookup.Interface{
 		ID: lookup.InterfaceID(len(b.all)), Name: f.Name, Port: lookup.PortID(p), VLAN: vlan, MTU: f.MTU, Addresses: f.Addresses,
 		AcceptsAccountable: slices.Contains(f.Accept, Accountable),
+		AcceptsPlain:       len(f.Accept) == 0 || slices.Contains(f.Accept, IPv4), Isolated: f.Isolated,
+	}
+	if f.Isolated {
+		b.gateways[compiled] = f.Gateway
 	}
 	for protocol := range stage.Protocols {
-		if len(f.Accept) > 0 && !slices.Contains(f.Accept, Protocol(protocol.String())) {
+		if len(f.Accept) > 0 && !slices.Contains(f.Accept, Protocol(protocol.String())) || f.Isolated && protocol != stage.WRAP {
 			compiled.Refuses |= 1 << protocol
 		}
 	}
 	b.all, b.names[f.Name] = append(b.all, compiled), true
+	return nil
+}
+
+func (f *Interface) checkIsolation() error {
+	isOwn := slices.ContainsFunc(f.Addresses, func(p netip.Prefix) bool { return p.Addr() == f.Gateway })
+	switch onLink := slices.ContainsFunc(f.Addresses, func(p netip.Prefix) bool { return p.Contains(f.Gateway) }); {
+	case !f.Isolated && f.Gateway.IsValid():
+		return errors.New("gateway: it is for an isolated port; any other follows the routes")
+	case !f.Isolated:
+	case len(f.Addresses) == 0:
+		return errors.New("addresses: an isolated port needs one")
+	case slices.ContainsFunc(f.Accept, func(p Protocol) bool { return p != WRAP && p != IPv4 }):
+		return errors.New("accept: an isolated port takes only wrap, and ipv4 for its gateway")
+	case f.Gateway.IsValid() && (isOwn || !onLink):
+		return fmt.Errorf("gateway: %s is not another station in the port's subnets", f.Gateway)
+	}
 	return nil
 }
 
@@ -165,8 +199,10 @@ func (b *interfaceBuilder) claimAddresses(f *Interface) error {
 		switch host, other := lookup.Word(p.Addr())&hosts, b.subnets[p.Masked()]; {
 		case p.Bits() < 31 && (host == 0 || host == hosts):
 			return fmt.Errorf("addresses: %s is its subnet's first or last address; write the forwarder's own", p)
+		case f.Isolated:
+			continue
 		case other != "" && other != f.Name && !p.IsSingleIP():
-			return fmt.Errorf("addresses: the subnet %s is on %q too", p.Masked(), other)
+			return fmt.Errorf("addresses: the subnet %s is on %q too; only an isolated port may share one", p.Masked(), other)
 		}
 		b.subnets[p.Masked()] = f.Name
 	}
@@ -193,6 +229,15 @@ func (t *Tables) interfaceFor(name string, addr netip.Addr) (found *lookup.Inter
 		names = append(names, f.Name)
 	}
 	return nil, notFound("port: there is no port %.80q; the ports are %q", name, names)
+}
+
+// routedInterface is interfaceFor, for what the routes can lead to.
+func (t *Tables) routedInterface(name string, addr netip.Addr) (*lookup.Interface, error) {
+	f, err := t.interfaceFor(name, addr)
+	if err == nil && f.Isolated {
+		return nil, conflict("port: %q is isolated, so it has no neighbors and no routes but its gateway", name)
+	}
+	return f, err
 }
 
 // PortFor returns the port or VLAN whose subnet holds an address, or "".

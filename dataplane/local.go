@@ -6,19 +6,29 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/dataplane/internal/wrap"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/wire"
 )
 
 // This file is the forwarder as a station on its links. An answer takes the buffer of its question.
 
-func (w *worker) takePing(p *stage.Packet) {
-	if fault := ipv4.AnswerEcho(p); fault != drop.NoVerdict {
-		w.reject(p, p.In, fault, 0)
-		return
+func (w *worker) takeIPv4(p *stage.Packet) {
+	switch view, ip := &w.view.Load().View, wire.IPv4(p.Bytes()); {
+	case ip.Protocol() == wire.ProtocolUDP && !ip.IsFragment():
+		if fault := w.post(p, nil, ip.Payload()); fault != drop.NoVerdict {
+			w.reject(p, p.In, fault, 0)
+		}
+	case len(view.WRAP.Ends) > 0 && w.wrap.Adopt(view, p):
+		w.carryOut(p)
+	default:
+		if fault := ipv4.AnswerEcho(p); fault != drop.NoVerdict {
+			w.reject(p, p.In, fault, 0)
+		} else {
+			w.deliver(p, "echo reply")
+			w.originate(p)
+		}
 	}
-	w.deliver(p, "echo reply")
-	w.originate(p)
 }
 
 func (w *worker) takeARP(p *stage.Packet) {
@@ -41,11 +51,15 @@ func (w *worker) deliver(p *stage.Packet, answer string) {
 	taps.conclude(p.Handle, Delivered, drop.NoVerdict)
 }
 
-// originate routes an IPv4 packet of the forwarder's own.
+// originate routes an IPv4 packet of the forwarder's own, among the addresses of the interface that its cause came in on.
 func (w *worker) originate(p *stage.Packet) {
 	w.counters.countGenerated(p.In, stage.IPv4, 1)
-	p.Local = false
-	p.Next, p.Reason = w.router.Route(&w.view.Load().View, p.Bytes())
+	view, ip := &w.view.Load().View, wire.IPv4(p.Bytes())
+	if p.Local, p.Next, p.Note = false, nil, 0; wrap.IsMapped(view, p, ip.Dst()) {
+		w.wrap.Export(view, p)
+	} else {
+		p.Next, p.Reason = w.router.RouteBy(view, view.RoutesOf(w.interfaces.All[p.Sender.Interface()].Space), ip)
+	}
 	w.carryOut(p)
 }
 

@@ -84,6 +84,7 @@ type neighborSlot struct {
 	*placed // nil in a free slot
 	routes  int32
 	rules   int32
+	pairs   int32
 }
 
 // Neighbors returns the neighbors, by name.
@@ -120,6 +121,8 @@ func (d *Draft) PutNeighbor(n Neighbor) error {
 		slot = d.freeSlot()
 	case n.UDP.IsValid() && d.t.neighbors[slot].routes > 0:
 		return conflict("udp: it must stay on the link while routes lead to it")
+	case d.t.neighbors[slot].pairs > 0 && (n.UDP.IsValid() || p.on != d.t.neighbors[slot].on):
+		return conflict("it must stay on the link of its port while WRAP's pairs name it")
 	default:
 		d.unindex(d.t.neighbors[slot].placed)
 	}
@@ -140,7 +143,7 @@ func (d *Draft) PutNeighbor(n Neighbor) error {
 	return nil
 }
 
-// DeleteNeighbor removes a neighbor that no route or vnode rule names.
+// DeleteNeighbor removes a neighbor that no route, vnode rule or pair names.
 func (d *Draft) DeleteNeighbor(name string) error {
 	slot, err := d.t.slotOf(name)
 	if err != nil {
@@ -149,6 +152,9 @@ func (d *Draft) DeleteNeighbor(name string) error {
 	s := d.t.neighbors[slot]
 	if s.routes > 0 || s.rules > 0 {
 		return conflict("routes (%d) or vnode rules (%d) still name it; change those first", s.routes, s.rules)
+	}
+	if s.pairs > 0 {
+		return conflict("WRAP's pairs (%d) still name it; change those first", s.pairs)
 	}
 	d.unindex(s.placed)
 	d.slot(slot).placed = nil
@@ -191,7 +197,7 @@ func (t *Tables) place(n Neighbor) (p *placed, err error) {
 		err = errors.New("it needs a mac, an address or udp")
 	}
 	if err == nil && (n.Port != "" || hasMAC || !n.UDP.IsValid()) {
-		p.on, err = t.interfaceFor(n.Port, n.Address)
+		p.on, err = t.routedInterface(n.Port, n.Address)
 	}
 	if err != nil {
 		return nil, err

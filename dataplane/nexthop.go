@@ -99,7 +99,7 @@ func (t *Tables) compileHop(h NextHop, origin Origin) (hop lookup.Hop, err error
 			return hop, err
 		}
 	}
-	f, err := t.interfaceFor(h.Port, h.Gateway)
+	f, err := t.routedInterface(h.Port, h.Gateway)
 	if err = cmp.Or(t.checkHasAddress("gateway"), err); err == nil {
 		hop.Via = &lookup.Neighbor{Port: f.Port, Interface: f, Address: h.Gateway}
 	}

@@ -106,11 +106,9 @@ func (d *Draft) ClearKernelRoutes() {
 
 // findRoute returns the table of an origin, and the route that it has for a prefix, if any.
 func (d *Draft) findRoute(p netip.Prefix, origin Origin) (table **routeTable, route *lookup.Route, err error) {
-	switch {
-	case !p.IsValid() || !p.Addr().Is4():
-		return nil, nil, fmt.Errorf("prefix: %s is not an IPv4 prefix", p)
-	case p != p.Masked():
-		return nil, nil, fmt.Errorf("prefix: %s has bits set past its length; did you mean %s?", p, p.Masked())
+	switch err := checkPrefix("prefix", p); {
+	case err != nil:
+		return nil, nil, err
 	case origin == Static:
 		table = &d.t.view.Routes.Own
 	case origin == Kernel:
@@ -123,6 +121,16 @@ func (d *Draft) findRoute(p netip.Prefix, origin Origin) (table **routeTable, ro
 		return nil, nil, conflict("prefix: %s is the subnet of port %q", p, m.Hops[0].Via.Interface.Name)
 	}
 	return table, m.Route, nil
+}
+
+func checkPrefix(field string, p netip.Prefix) error {
+	switch {
+	case !p.IsValid() || !p.Addr().Is4():
+		return fmt.Errorf("%s: %s is not an IPv4 prefix", field, p)
+	case p != p.Masked():
+		return fmt.Errorf("%s: %s has bits set past its length; did you mean %s?", field, p, p.Masked())
+	}
+	return nil
 }
 
 type routeEdits struct {
@@ -153,12 +161,27 @@ func (d *Draft) countRoute(r *lookup.Route, change int32) {
 func connectedRoutes(interfaces *lookup.Interfaces) *routeTable {
 	table := new(routeTable)
 	for _, f := range interfaces.All {
-		route := &lookup.Route{Connected: true, Hops: []lookup.Hop{{Via: &lookup.Neighbor{Port: f.Port, Interface: f}, Weight: 1}}}
-		for _, p := range f.Addresses {
-			if !p.IsSingleIP() {
-				table.Insert(p.Masked(), lookup.Match{Route: route, Bits: uint8(p.Bits())})
-			}
+		if !f.Isolated {
+			connect(table, f)
 		}
 	}
 	return table
+}
+
+func connect(table *routeTable, f *lookup.Interface) {
+	route := &lookup.Route{Connected: true, Hops: []lookup.Hop{{Via: &lookup.Neighbor{Port: f.Port, Interface: f}, Weight: 1}}}
+	for _, p := range f.Addresses {
+		if !p.IsSingleIP() {
+			table.Insert(p.Masked(), lookup.Match{Route: route, Bits: uint8(p.Bits())})
+		}
+	}
+}
+
+func isolatedRoutes(f *lookup.Interface, gateway netip.Addr) *lookup.Routes {
+	routes := &lookup.Routes{Own: new(routeTable), Kernel: new(routeTable)}
+	if connect(routes.Own, f); gateway.IsValid() {
+		hop := lookup.Hop{Via: &lookup.Neighbor{Port: f.Port, Interface: f, Address: gateway}, Weight: 1}
+		routes.Own.Insert(netip.PrefixFrom(netip.IPv4Unspecified(), 0), lookup.Match{Route: &lookup.Route{Hops: []lookup.Hop{hop}}})
+	}
+	return routes
 }

@@ -3,7 +3,6 @@ package dataplane
 import (
 	"crypto/sha256"
 	"crypto/x509"
-	"maps"
 	"slices"
 
 	"github.com/gaissmai/bart"
@@ -55,6 +54,8 @@ type Tables struct {
 
 	trusted shared[[sha256.Size]byte, *x509.Certificate]
 	blocked shared[wire.SenderID, bool]
+
+	wrap wrapTables
 }
 
 // NewTables returns empty tables for a forwarder of that configuration.
@@ -83,25 +84,29 @@ func (t *Tables) clear() {
 	}
 	t.view.Routes.Own, t.view.ICING.Rules, t.view.ICING.Revoked = t.connected, lookup.NewRules(t.compiledRules), nil
 	t.view.SNAPP.Trust = nil
+	t.clearWRAP()
 }
 
 // Config returns the configuration, with its defaults filled in.
 func (t *Tables) Config() Config {
 	c := *t.config
 	c.Ports, c.Cores, c.Kernel, c.ICMPRate = clonePorts(c.Ports), slices.Clone(c.Cores), new(*c.Kernel), new(*c.ICMPRate)
-	c.BacklogPackets = new(*c.BacklogPackets)
+	c.BacklogPackets, c.WRAP.Aware = new(*c.BacklogPackets), slices.Clone(c.WRAP.Aware)
 	return c
 }
 
 // Sizes counts the entries of each table. Routes are the static ones.
-type Sizes struct{ Neighbors, Routes, KernelRoutes, VnodeRules, Paths, Revocations, Trusted, Blocked int }
+type Sizes struct {
+	Neighbors, Routes, KernelRoutes, VnodeRules, Paths, Revocations, Trusted, Blocked int
+	WRAP                                                                              WRAPSizes
+}
 
 // Sizes returns the sizes of the tables.
 func (t *Tables) Sizes() Sizes {
 	routes := t.view.Routes
 	return Sizes{
 		len(t.slots.m), routes.Own.Size4() - t.connected.Size4(), routes.Kernel.Size4(),
-		len(t.rules.m), len(t.paths.m), len(t.revocations.m), len(t.trusted.m), len(t.blocked.m),
+		len(t.rules.m), len(t.paths.m), len(t.revocations.m), len(t.trusted.m), len(t.blocked.m), t.wrap.sizes(),
 	}
 }
 
@@ -145,28 +150,7 @@ func (d *Draft) Tables() *Tables {
 		t.compileTrust()
 	}
 	t.view.SNAPP.Blocked = t.blocked.m
+	t.compileWRAP(d.id)
 	*d = *t.Edit()
 	return &t
-}
-
-// shared is a map that is copied when a draft first writes to it.
-type shared[K comparable, V any] struct {
-	m      map[K]V
-	origin *draftID // of the draft that made m
-}
-
-func (s *shared[K, V]) edit(d *Draft) map[K]V {
-	if s.origin != d.id {
-		own := make(map[K]V, len(s.m))
-		maps.Copy(own, s.m)
-		s.m, s.origin = own, d.id
-	}
-	return s.m
-}
-
-func (s *shared[K, V]) has(key K) bool { return hasKey(s.m, key) }
-
-func hasKey[K comparable, V any](m map[K]V, key K) bool {
-	_, ok := m[key]
-	return ok
 }

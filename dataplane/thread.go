@@ -70,6 +70,9 @@ func (w *worker) beginIdling() {
 	if w.awaitsSlowPath() {
 		w.slowPath.Wake()
 	}
+	if all := w.sockets.Load(); all != nil {
+		all.nudge()
+	}
 	w.resolver.Nudge()
 }
 

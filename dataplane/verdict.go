@@ -6,6 +6,8 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/dataplane/internal/wrap"
+	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -17,10 +19,12 @@ func (w *worker) carryOut(p *stage.Packet) {
 	case p.Held: // whoever has it now comes back here with it
 	case p.Local && p.Protocol == stage.ARP:
 		w.takeARP(p)
+	case p.Local && p.Protocol == stage.WRAP:
+		w.takeWRAP(p)
 	case p.Local:
-		w.takePing(p)
+		w.takeIPv4(p)
 	default:
-		w.reject(p, p.In, p.Reason, 0)
+		w.reject(p, p.In, p.Reason, int(p.Note))
 	}
 }
 
@@ -49,7 +53,9 @@ func (w *worker) send(p *stage.Packet) {
 	case int(p.Len) <= out.MTU:
 		w.frame(p)
 	case p.Protocol == stage.IPv4 && ipv4.Fragments(p.Bytes(), out.MTU) > 0:
-		w.fragment(p, out)
+		w.fragment(p, out, ipv4.Fragments(p.Bytes(), out.MTU), ipv4.Cut)
+	case p.Protocol == stage.WRAP && uint(wrap.Fragments(p.Bytes(), out.MTU)-1) <= uint(len(w.fragments)):
+		w.fragment(p, out, wrap.Fragments(p.Bytes(), out.MTU), wrap.Cut)
 	case p.Protocol == stage.SNAPP:
 		w.reject(p, out.Port, drop.TooBig, out.MTU-snapp.Growth(p)) // its sender must leave room for that
 	default:
@@ -66,8 +72,8 @@ func (w *worker) frame(p *stage.Packet) {
 }
 
 // fragment sends all the pieces of a packet, or none. Those after the first count as generated.
-func (w *worker) fragment(p *stage.Packet, out *lookup.Interface) {
-	rest := w.fragments[:ipv4.Fragments(p.Bytes(), out.MTU)-1]
+func (w *worker) fragment(p *stage.Packet, out *lookup.Interface, pieces int, cut func(first *port.Packet, rest []port.Packet, mtu int)) {
+	rest := w.fragments[:pieces-1]
 	for got := 0; got < len(rest); {
 		n := w.pool.Alloc(rest[got:])
 		if got += n; n == 0 {
@@ -76,9 +82,9 @@ func (w *worker) fragment(p *stage.Packet, out *lookup.Interface) {
 			return
 		}
 	}
-	ipv4.Cut(&p.Packet, rest, out.MTU)
+	cut(&p.Packet, rest, out.MTU)
 	w.taps.Load().note(p.Handle, func(c *course) { c.fragments = 1 + len(rest) })
-	w.counters.countGenerated(out.Port, stage.IPv4, len(rest))
+	w.counters.countGenerated(out.Port, p.Protocol, len(rest))
 	piece := *p
 	w.frame(p)
 	for _, piece.Packet = range rest {
@@ -88,40 +94,58 @@ func (w *worker) fragment(p *stage.Packet, out *lookup.Interface) {
 
 // mayDrawICMP is false for the drops that floods are made of, and for all of protocols other than IP.
 func mayDrawICMP(p stage.Protocol, why drop.Reason) bool {
-	return p == stage.IPv4 || p == stage.SNAPP && !snapp.IsForgery(why)
+	return p == stage.IPv4 || p == stage.SNAPP && !snapp.IsForgery(why) || p == stage.WRAP && !wrap.IsSilent(why)
 }
 
 // reject drops a packet. If its sender is due an ICMP error, its buffer is used for that.
 func (w *worker) reject(p *stage.Packet, at lookup.PortID, why drop.Reason, mtu int) {
-	complaint, due := ipv4.Complaint{}, false
-	if mayDrawICMP(p.Protocol, why) && !snapp.Is(p, wire.SNAPPAnonymous) { // an error would tell where the path leads
-		complaint, due = ipv4.ComplaintAbout(w.interfaces, p.Bytes(), why, mtu)
+	if !mayDrawICMP(p.Protocol, why) || snapp.Is(p, wire.SNAPPAnonymous) { // an error would tell where the path leads
+		w.drop(p, at, why)
+		return
 	}
+	if p.Protocol == stage.WRAP {
+		w.rejectWRAP(p, at, why, mtu)
+		return
+	}
+	in, ip := w.interfaces.All[p.Sender.Interface()], wire.IPv4(p.Bytes())
+	complaint, due := ipv4.ComplaintAbout(in.Space, ip, why, mtu)
+	if !due || !w.hasWayBack(p, in) || !w.mayComplain(p, why) {
+		w.drop(p, at, why)
+		return
+	}
+	from := ip.Dst()
+	if why != drop.NoListener {
+		from = in.Source(ip.Src())
+	}
+	if w.countAnswered(p, at, why, complaint); complaint.Replace(p, from) {
+		w.originate(p)
+	} else {
+		w.abandonAnswer(p)
+	}
+}
+
+func (w *worker) hasWayBack(p *stage.Packet, in *lookup.Interface) bool {
+	view, src := &w.view.Load().View, wire.IPv4(p.Bytes()).Src()
+	back, _ := view.RoutesOf(in.Space).Find(src)
+	return back.Route != nil && len(back.Hops) > 0 || wrap.IsMapped(view, p, src)
+}
+
+// mayComplain keeps to the rate of errors.
+func (w *worker) mayComplain(p *stage.Packet, why drop.Reason) bool {
 	limiter := w.icmp
 	if why == drop.TooBig { // without which connections hang, so no flood of other errors may crowd it out
 		limiter = w.icmpTooBig
 	}
-	if !due || !w.mayAnswer(p) || !limiter.Allow(wire.IPv4(p.Bytes()).Src(), w.now()) {
-		w.drop(p, at, why)
-		return
-	}
-	w.taps.Load().note(p.Handle, func(c *course) { c.answer = complaint.Name })
-	w.countDropped(p, at, why)
-	ip := wire.IPv4(p.Bytes())
-	from := ip.Dst()
-	if why != drop.NoListener {
-		from = w.interfaces.Source(w.interfaces.All[p.Sender.Interface()], ip.Src())
-	}
-	if complaint.Replace(p, from) {
-		w.originate(p)
-	} else {
-		w.taps.Load().conclude(p.Handle, Dropped, drop.NoBuffer)
-		w.spend(p)
-	}
+	return limiter.Allow(wire.IPv4(p.Bytes()).Src(), w.now())
 }
 
-// mayAnswer reports whether there is a way back to a packet's sender.
-func (w *worker) mayAnswer(p *stage.Packet) bool {
-	back, _ := w.view.Load().Routes.Find(wire.IPv4(p.Bytes()).Src())
-	return back.Route != nil && len(back.Hops) > 0
+// countAnswered counts the drop of a packet whose buffer is to hold an error.
+func (w *worker) countAnswered(p *stage.Packet, at lookup.PortID, why drop.Reason, c ipv4.Complaint) {
+	w.taps.Load().note(p.Handle, func(course *course) { course.answer = c.Name })
+	w.countDropped(p, at, why)
+}
+
+func (w *worker) abandonAnswer(p *stage.Packet) {
+	w.taps.Load().conclude(p.Handle, Dropped, drop.NoBuffer)
+	w.spend(p)
 }

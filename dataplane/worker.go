@@ -13,6 +13,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/dataplane/internal/wrap"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/ring"
 	"github.com/waymark-net/waymark/wire"
@@ -32,11 +33,13 @@ type worker struct {
 
 	icing *icing.Stage
 	snapp *snapp.Stage
+	wrap  *wrap.Stage
 	// screens means that some interface does not accept every protocol.
 	screens bool
 
 	icmp        *ipv4.Limiter
 	icmpTooBig  *ipv4.Limiter
+	letters     *ipv4.Limiter
 	awaitingARP *arp.Queue
 	asks        bool // it sends the resolver's requests
 	// called is set by the monitor, and cleared by a worker that is not stuck.
@@ -47,6 +50,7 @@ type worker struct {
 	copies    stage.Batch[stage.Packet]
 	spent     stage.Batch[port.Packet]
 	fragments []port.Packet
+	letter    [1]letter
 	station   lookup.Neighbor // of the ARP packet that is being sent
 }
 
@@ -65,8 +69,9 @@ func newWorker(f *Forwarder, id int) *worker {
 		counters:  newWorkerCounters(len(f.links)),
 		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets, f.config.KeyCache),
 		snapp:     snapp.New(f.router, f.slowPath, f.config.forSNAPP()),
-		screens:   slices.ContainsFunc(f.interfaces.All, func(f *lookup.Interface) bool { return f.Refuses != 0 }),
-		icmp:      ipv4.NewLimiter(*f.config.ICMPRate), icmpTooBig: ipv4.NewLimiter(*f.config.ICMPRate),
+		wrap:      wrap.New(f.router, f.slowPath, f.now), letters: ipv4.NewLimiter(socketRate),
+		screens: slices.ContainsFunc(f.interfaces.All, func(f *lookup.Interface) bool { return f.Refuses != 0 }),
+		icmp:    ipv4.NewLimiter(*f.config.ICMPRate), icmpTooBig: ipv4.NewLimiter(*f.config.ICMPRate),
 		awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
 		fragments: make([]port.Packet, f.config.fragmentRoom()),
 	}
@@ -87,6 +92,9 @@ func (w *worker) poll() (busy bool) {
 	if w.asks {
 		busy = w.sendRequests() || busy
 	}
+	if all := w.sockets.Load(); all != nil && w.id == 0 && all.outbox.Len() > 0 {
+		busy = w.sendParcels(all) || busy
+	}
 	for i := range w.inputs {
 		if in := &w.inputs[i]; !in.lossless || !w.awaitsSlowPath() {
 			busy = w.receive(in) || busy
@@ -102,7 +110,7 @@ func (w *worker) poll() (busy bool) {
 }
 
 func (w *worker) awaitsSlowPath() bool {
-	return w.icing.Counters.Waiting.Load()|w.snapp.Counters.SetupsWaiting.Load() != 0
+	return w.icing.Counters.Waiting.Load()|w.snapp.Counters.SetupsWaiting.Load()|w.wrap.Waiting.Load() != 0
 }
 
 // resume finishes the packets that the slow path is done with.
@@ -115,6 +123,9 @@ func (w *worker) resume() (busy bool) {
 			for i := range packets[:n] {
 				w.record(&packets[i])
 			}
+		}
+		if n == 0 {
+			n = w.wrap.Resume(view, packets)
 		}
 		if n == 0 {
 			return busy
@@ -147,8 +158,8 @@ func (w *worker) receive(in *input) bool {
 	return true
 }
 
-// screen drops ICING and SNAPP from interfaces that do not accept them. IPv4's stage does that itself,
-// as it lets pings through.
+// screen drops ICING and SNAPP from interfaces that do not accept them. The stages of IPv4 and WRAP do that themselves,
+// as they let pings and packets that are only crossing through.
 func (w *worker) screen() {
 	for _, protocol := range [...]stage.Protocol{stage.ICING, stage.SNAPP} {
 		sorted := &w.burst.Sorted[protocol]
@@ -176,7 +187,13 @@ func (w *worker) runStages() {
 	if packets := w.burst.Sorted[stage.SNAPP].Take(); len(packets) > 0 {
 		w.snapp.Process(view, packets)
 	}
+	if packets := w.burst.Sorted[stage.WRAP].Take(); len(packets) > 0 {
+		w.wrap.Process(view, packets, &w.burst.Sorted[stage.IPv4])
+	}
 	if packets := w.burst.Sorted[stage.IPv4].Take(); len(packets) > 0 {
+		if view.WRAP.Home != nil {
+			packets = w.wrap.Claim(view, packets)
+		}
 		w.router.Process(view, packets)
 	}
 	for _, p := range w.burst.WithOptions.Take() {
@@ -186,8 +203,8 @@ func (w *worker) runStages() {
 
 // record enters the forwarder in the IPv4 options of a packet that is to be forwarded.
 func (w *worker) record(p *stage.Packet) {
-	if ip := wire.IPv4(p.Bytes()); p.Next != nil && w.interfaces.HaveAddress() {
-		ipv4.Record(ip, w.interfaces.Source(p.Next.Interface, p.Next.Station(ip.Dst()).Addr()), time.Now())
+	if ip := wire.IPv4(p.Bytes()); p.Next != nil && p.Next.Interface.Space.HaveAddress() {
+		ipv4.Record(ip, p.Next.Interface.Source(p.Next.Station(ip.Dst()).Addr()), time.Now())
 	}
 }
 
@@ -241,6 +258,7 @@ func (w *worker) abandon() {
 	}
 	w.icing.Close(release)
 	w.snapp.Close(release)
+	w.wrap.Close(release)
 	w.awaitingARP.Abandon(release)
 	w.counters.awaitingARP.Store(0)
 	for id := range w.outputs {

@@ -1,6 +1,9 @@
 package wire
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"net/netip"
+)
 
 // Checksum returns the Internet checksum (RFC 1071) of b. It is zero if b holds its own, right one.
 func Checksum(b []byte) uint16 {
@@ -14,4 +17,11 @@ func Checksum(b []byte) uint16 {
 		sum = sum&0xffff + sum>>16
 	}
 	return ^uint16(sum)
+}
+
+// TransportChecksum is [Checksum] for a whole TCP segment or UDP datagram, with the pseudo-header of two IPv4 addresses.
+func TransportChecksum(src, dst netip.Addr, protocol IPProtocol, b []byte) uint16 {
+	be := binary.BigEndian
+	addresses := uint64(be.Uint32(new(src.As4())[:])) + uint64(be.Uint32(new(dst.As4())[:]))
+	return ^fold(addresses + uint64(protocol) + uint64(len(b)) + uint64(^Checksum(b)))
 }

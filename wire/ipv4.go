@@ -17,17 +17,19 @@ const (
 	moreFragments = 0x20
 )
 
-// An IPProtocol is an IP protocol number. ICING and SNAPP name their payloads by these too.
+// An IPProtocol is an IP protocol number. ICING, SNAPP and WRAP name their payloads by these too.
 type IPProtocol uint8
 
 // The protocols that Waymark looks into.
 const (
-	ProtocolICMP  IPProtocol = 1
-	ProtocolTCP   IPProtocol = 6
-	ProtocolUDP   IPProtocol = 17
-	ProtocolNone  IPProtocol = 59 // "no next header"
-	ProtocolHost  IPProtocol = 61 // between Waymark's hosts; IANA has it for "any host internal protocol"
-	ProtocolSNAPP IPProtocol = 253
+	ProtocolICMP     IPProtocol = 1
+	ProtocolTCP      IPProtocol = 6
+	ProtocolUDP      IPProtocol = 17
+	ProtocolFragment IPProtocol = 44 // within WRAP
+	ProtocolNone     IPProtocol = 59 // "no next header"
+	ProtocolHost     IPProtocol = 61 // between Waymark's hosts; IANA has it for "any host internal protocol"
+	ProtocolSNAPP    IPProtocol = 253
+	ProtocolWRAP     IPProtocol = 254
 )
 
 // IPv4 is a view of an IPv4 packet (RFC 791), without link padding.

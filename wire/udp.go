@@ -1,6 +1,10 @@
 package wire
 
-import "encoding/binary"
+import (
+	"cmp"
+	"encoding/binary"
+	"net/netip"
+)
 
 // UDPHeaderLen is the length of a UDP header.
 const UDPHeaderLen = 8
@@ -39,3 +43,14 @@ func (d UDP) Len() int { return int(binary.BigEndian.Uint16(d[4:6])) }
 
 // Payload returns what follows the header.
 func (d UDP) Payload() []byte { return d[UDPHeaderLen:] }
+
+// Seal writes the checksum for two addresses.
+func (d UDP) Seal(src, dst netip.Addr) {
+	clear(d[6:8])
+	binary.BigEndian.PutUint16(d[6:8], cmp.Or(TransportChecksum(src, dst, ProtocolUDP, d), 0xffff))
+}
+
+// IsIntact reports whether the checksum is right for two addresses, or there is none.
+func (d UDP) IsIntact(src, dst netip.Addr) bool {
+	return d[6]|d[7] == 0 || TransportChecksum(src, dst, ProtocolUDP, d) == 0
+}

@@ -72,6 +72,19 @@ const (
 	SNAPPBlocked
 	SNAPPBadMAC
 
+	WRAPMartian
+	WRAPNoPair
+	WRAPNoTransit
+	WRAPLoop
+	WRAPFiltered
+	WRAPBlocked
+	WRAPRateLimited
+	WRAPNoMapping
+	WRAPPoolEmpty
+	WRAPNoPath
+	WRAPUntranslatable
+
+	SocketFull
 	SlowPathFull
 	WorkerFull
 	TooBig
@@ -94,15 +107,15 @@ var reasons = [count]struct{ name, description string }{
 	NotUnicast:          {"not_unicast", "It is a broadcast or a multicast, and not ARP."},
 	UnknownVLAN:         {"unknown_vlan", "The port has no VLAN with the frame's ID."},
 	StackedVLANs:        {"stacked_vlans", "The frame has two VLAN tags, or an 802.1ad service tag."},
-	NotAccepted:         {"not_accepted", "The interface's `accept` does not list the packet's protocol."},
+	NotAccepted:         {"not_accepted", "The interface's `accept` does not list the packet's protocol, or the interface is isolated and the packet is not WRAP."},
 	UnsupportedProtocol: {"unsupported_protocol", "The frame is not ICING, IPv4 or ARP."},
 	Truncated:           {"truncated", "The packet is shorter than its header says."},
 	BadVersion:          {"bad_version", "The IP, ICING or SNAPP version is unknown."},
-	BadLength:           {"bad_length", "A length in the header is impossible."},
-	BadIndex:            {"bad_index", "The path index or segment pointer is outside the path."},
+	BadLength:           {"bad_length", "A length in the header is impossible, or over its limit."},
+	BadIndex:            {"bad_index", "The path index, segment pointer or offset is outside the path."},
 	BadType:             {"bad_type", "The type of the SNAPP or ARP packet is unknown."},
-	BadChecksum:         {"bad_checksum", "The checksum of the IPv4 header, of an echo request, or of the TCP or UDP in an anonymous packet, is wrong."},
-	Fragment:            {"fragment", "It is a fragment of SNAPP, or of a packet for the forwarder itself, which reassembles nothing."},
+	BadChecksum:         {"bad_checksum", "The checksum of the IPv4 header, of ICMP or UDP for the forwarder itself, of an ICMP error for the gateway, or of the TCP or UDP in an anonymous packet, is wrong."},
+	Fragment:            {"fragment", "It is an IP fragment of SNAPP, of WRAP for this relay, or of a packet for the forwarder itself, which reassembles nothing."},
 	TTLExpired:          {"ttl_expired", "The IPv4 time to live ran out."},
 	NoKey:               {"no_key", "The forwarder has no keys for this protocol."},
 	NoRoute:             {"no_route", "No route matches the destination, or its route says that it is unreachable."},
@@ -112,7 +125,7 @@ var reasons = [count]struct{ name, description string }{
 	MartianDestination:  {"martian_destination", "The destination address is reserved or link-local."},
 	BadOption:           {"bad_option", "An IPv4 option is malformed."},
 	SourceRouted:        {"source_routed", "The packet has a source route among its IPv4 options."},
-	NoListener:          {"no_listener", "The packet is for the forwarder itself, and is neither an echo request nor ICING in UDP."},
+	NoListener:          {"no_listener", "The packet is for the forwarder itself, and is not an echo request, ICING in UDP, or for one of WRAP's services."},
 
 	ARPOtherTarget: {"arp_other_target", "The ARP packet is about other stations."},
 	ARPUnanswered:  {"arp_unanswered", "The next hop does not answer ARP requests."},
@@ -148,7 +161,20 @@ var reasons = [count]struct{ name, description string }{
 	SNAPPBlocked:          {"snapp_blocked", "The accountable sender is blocked."},
 	SNAPPBadMAC:           {"snapp_bad_mac", "This router's MAC in an accountable USE is wrong: the packet was altered, or its sender is not who it claims."},
 
-	SlowPathFull: {"slow_path_full", "The packet needed a key derived or a signature checked, and the share of the slow path that its vnode or its source has was used up."},
+	WRAPMartian:        {"wrap_martian", "An address in the path is reserved, link-local, or not of one host."},
+	WRAPNoPair:         {"wrap_no_pair", "No pair has an end for the packet's neighbor or port, with the address that it is for."},
+	WRAPNoTransit:      {"wrap_no_transit", "The way to the next address is not paired with the way that the packet came in, in that direction."},
+	WRAPLoop:           {"wrap_loop", "The path names this relay again."},
+	WRAPFiltered:       {"wrap_filtered", "A filter that this relay or another has asked for stops the flow for a time."},
+	WRAPBlocked:        {"wrap_blocked", "A receive rule blocks the packet's path."},
+	WRAPRateLimited:    {"wrap_rate_limited", "The packet's path is over the rate that its receive rule allows."},
+	WRAPNoMapping:      {"wrap_no_mapping", "The address is in the pool, but stands for nobody; or the sender has no mapping, and can get none."},
+	WRAPPoolEmpty:      {"wrap_pool_empty", "The sender needs a mapped address, and all those for senders are in use."},
+	WRAPNoPath:         {"wrap_no_path", "There is no path to the realm of the mapped address."},
+	WRAPUntranslatable: {"wrap_untranslatable", "The gateway cannot give the packet other addresses: its transport header is cut or overlapped, it is an ICMP error about other hosts, or it carries WRAP or SNAPP."},
+
+	SocketFull:   {"socket_full", "The packet is a probe, a filter request or DNS for the forwarder itself, and those come too fast."},
+	SlowPathFull: {"slow_path_full", "The packet needed a key derived, a signature checked or a mapping made, and the share of the slow path that its vnode or its source has was used up."},
 	WorkerFull:   {"worker_full", "The worker that the packet was handed to is behind."},
 	TooBig:       {"too_big", "The packet is over the MTU of the interface it would leave by, and may not be fragmented."},
 	NoBuffer:     {"no_buffer", "There were no buffers for the packet's fragments."},

@@ -23,7 +23,7 @@ func (r *Resolver) Receive(p *stage.Packet, own wire.MAC) (asker wire.MAC, fault
 	f := r.interfaces.All[p.Sender.Interface()]
 	station, forUs := lookup.StationOf(f.ID, a.Sender), f.Owns(a.Target)
 	known := r.stations.Peek(station) != nil
-	believable := ipv4.IsHost(a.Sender) && r.interfaces.Classify(lookup.Word(a.Sender)) == lookup.Ordinary
+	believable := ipv4.IsHost(a.Sender) && f.Space.Classify(lookup.Word(a.Sender)) == lookup.Ordinary
 	switch {
 	case !forUs && !known:
 		return asker, drop.ARPOtherTarget
@@ -52,7 +52,7 @@ func (q Request) Put(p *stage.Packet, interfaces *lookup.Interfaces, own wire.MA
 	target := q.Station.Addr()
 	source := target // as in an announcement
 	if f := interfaces.All[q.Station.Interface()]; !f.Owns(target) {
-		source = interfaces.Source(f, target)
+		source = f.Source(target)
 	}
 	put(p, &wire.ARP{Operation: wire.ARPRequest, SenderMAC: own, Sender: source, Target: target})
 }

@@ -75,7 +75,7 @@ func (r *Resolver) age(e *entry, now time.Time) {
 		return
 	}
 	unused := !e.TakeUsed() && e.rank < pinned
-	if !unused {
+	if r.stations.Expire(); !unused {
 		e.used = now
 	}
 	switch {

@@ -60,7 +60,7 @@ func (s *Stage) carry(view *lookup.View, packets []*stage.Packet) []*stage.Packe
 func (p *sealed) cross(t *lookup.ICING, it *item) (verify bool) {
 	hop, ours := p.packet.Crossing(&t.Realm)
 	it.Packet, it.path, it.hops, it.index = p.Packet, p.packet.Path(), p.packet.PathLen(), hop
-	p.Crossed = 1 + wire.ICINGHopLimit - min(p.trailer.HopLimit(), wire.ICINGHopLimit)
+	p.Note = uint16(1 + wire.ICINGHopLimit - min(p.trailer.HopLimit(), wire.ICINGHopLimit))
 	switch {
 	case !ours:
 		p.Reason = drop.ICINGWrongRealm
@@ -72,10 +72,10 @@ func (p *sealed) cross(t *lookup.ICING, it *item) (verify bool) {
 	case !it.next.Inside:
 		p.strip()
 		p.Next = it.next
-	case p.Crossed >= wire.ICINGHopLimit:
+	case p.Note >= wire.ICINGHopLimit:
 		p.Reason = drop.ICINGHopLimit
 	default:
-		p.trailer.SetHopLimit(wire.ICINGHopLimit - p.Crossed)
+		p.trailer.SetHopLimit(wire.ICINGHopLimit - uint8(p.Note))
 		p.Len, p.Next = uint16(len(p.packet)+wire.ICINGTrailerLen), it.next
 	}
 	return false
@@ -90,7 +90,7 @@ func (s *Stage) seal(t *lookup.ICING, packets []*stage.Packet) {
 	for _, p := range packets {
 		switch length := p.Len; {
 		case p.Next == nil || !p.Next.Inside:
-		case p.Crossed >= wire.ICINGHopLimit:
+		case p.Note >= wire.ICINGHopLimit:
 			p.Next, p.Reason = nil, drop.ICINGHopLimit
 		case !p.Extend(wire.ICINGTrailerLen):
 			p.Next, p.Reason = nil, drop.TooBig
@@ -101,7 +101,7 @@ func (s *Stage) seal(t *lookup.ICING, packets []*stage.Packet) {
 	}
 	for i, tag := range s.tag(t, batch) {
 		p := &batch[i]
-		p.trailer.SetHopLimit(wire.ICINGHopLimit - p.Crossed)
+		p.trailer.SetHopLimit(wire.ICINGHopLimit - uint8(p.Note))
 		*p.trailer.Tag() = [12]byte(tag[:])
 	}
 }

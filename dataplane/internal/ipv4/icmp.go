@@ -11,11 +11,13 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
+// OwnTTL is what the forwarder's own packets start with.
+const OwnTTL = 64
+
 // Of ICMP (RFC 792).
 const (
 	icmpHeaderLen = 8
 	maxErrorLen   = 576 // RFC 1812 §4.3.2.3
-	ownTTL        = 64
 
 	internetworkControl = 6 << 3 // the precedence of errors (RFC 1812 §4.3.2.5)
 
@@ -46,15 +48,24 @@ type Complaint struct {
 
 // ComplaintAbout returns the error that the sender of a dropped packet is due, if any. The MTU is that
 // which it was too big for. A packet that is malformed is not looked at.
-func ComplaintAbout(own *lookup.Interfaces, ip wire.IPv4, why drop.Reason, mtu int) (c Complaint, due bool) {
+func ComplaintAbout(own *lookup.Space, ip wire.IPv4, why drop.Reason, mtu int) (c Complaint, due bool) {
+	if c, due = ComplaintFor(ip, why, mtu); !due || !own.HaveAddress() {
+		return c, false
+	}
+	_, fault := CheckAddresses(own, ip)
+	return c, fault == drop.NoVerdict
+}
+
+// ComplaintFor is ComplaintAbout for a packet whose addresses are not of this realm.
+func ComplaintFor(ip wire.IPv4, why drop.Reason, mtu int) (c Complaint, due bool) {
 	switch {
 	case why == drop.TTLExpired:
 		c = Complaint{"time exceeded", typeTimeExceeded, 0, 0}
-	case why == drop.NoRoute:
+	case why == drop.NoRoute || why == drop.WRAPNoPath:
 		c = Complaint{"network unreachable", typeUnreachable, codeNoNetwork, 0}
-	case why == drop.ARPUnanswered:
+	case why == drop.ARPUnanswered || why == drop.WRAPNoMapping || why == drop.WRAPPoolEmpty:
 		c = Complaint{"host unreachable", typeUnreachable, codeNoHost, 0}
-	case why == drop.Prohibited:
+	case why == drop.Prohibited || why == drop.WRAPNoTransit:
 		c = Complaint{"prohibited", typeUnreachable, codeProhibited, 0}
 	case why == drop.TooBig:
 		c = Complaint{"fragmentation needed", typeUnreachable, codeFragmentationNeeded, uint32(mtu)} // RFC 1191
@@ -68,17 +79,30 @@ func ComplaintAbout(own *lookup.Interfaces, ip wire.IPv4, why drop.Reason, mtu i
 	default:
 		return c, false
 	}
-	return c, own.HaveAddress() && mayComplain(own, ip)
+	return c, MayComplainAbout(ip)
 }
 
-// mayComplain holds back the errors that could set off more of them (RFC 1812 §4.3.2.7).
-func mayComplain(own *lookup.Interfaces, ip wire.IPv4) bool {
+// MayComplainAbout holds back the errors that could set off more of them (RFC 1812 §4.3.2.7).
+func MayComplainAbout(ip wire.IPv4) bool {
 	offset, _ := ip.Fragment()
-	if _, fault := CheckAddresses(own, ip); fault != drop.NoVerdict || offset > 0 {
-		return false
-	}
 	payload := ip.Payload()
-	return ip.Protocol() != wire.ProtocolICMP || len(payload) > 0 && payload[0] <= lastType && errorTypes>>payload[0]&1 == 0
+	return offset == 0 && (ip.Protocol() != wire.ProtocolICMP || len(payload) > 0 && payload[0] <= lastType && !IsError(payload[0]))
+}
+
+// IsError reports whether a type of ICMP quotes a packet.
+func IsError(kind uint8) bool { return kind <= lastType && errorTypes>>kind&1 != 0 }
+
+// ComplaintIn returns that of an ICMP message, if it means the same to a sender in another realm.
+func ComplaintIn(message []byte) (c Complaint, ok bool) {
+	return Complaint{"error", message[0], message[1], uint32(binary.BigEndian.Uint16(message[6:]))}, message[0] == typeUnreachable || message[0] == typeTimeExceeded
+}
+
+// Less returns the complaint for a sender whose packets grow by so many bytes on their way.
+func (c Complaint) Less(overhead int) Complaint {
+	if c.kind == typeUnreachable && c.code == codeFragmentationNeeded {
+		c.detail -= min(c.detail, uint32(overhead))
+	}
+	return c
 }
 
 // Replace turns a packet into the error about it, and reports whether its buffer had room.
@@ -96,28 +120,37 @@ func (c Complaint) Replace(p *stage.Packet, from netip.Addr) bool {
 // AnswerEcho turns a packet for the forwarder itself into its answer, or returns why it gets none.
 func AnswerEcho(p *stage.Packet) (fault drop.Reason) {
 	ip := wire.IPv4(p.Bytes())
-	switch message := ip.Payload(); {
+	switch {
 	case ip.IsFragment():
 		return drop.Fragment
 	case ip.Protocol() != wire.ProtocolICMP:
 		return drop.NoListener
+	}
+	if fault = TurnEcho(ip.Payload()); fault == drop.NoVerdict {
+		p.Narrow(len(ip.Options()), wire.IPv4HeaderLen+len(ip.Payload()))
+		sealICMP(p, ip.Dst(), ip.Src(), ip.DSCP())
+	}
+	return fault
+}
+
+// TurnEcho turns an ICMP message into its answer, or returns why it gets none.
+func TurnEcho(message []byte) (fault drop.Reason) {
+	switch {
 	case len(message) < icmpHeaderLen:
 		return drop.Truncated
 	case message[0] != typeEchoRequest:
 		return drop.NoListener
 	case wire.Checksum(message) != 0:
 		return drop.BadChecksum
-	default:
-		message[0] = typeEchoReply
-		p.Narrow(len(ip.Options()), wire.IPv4HeaderLen+len(message))
-		sealICMP(p, ip.Dst(), ip.Src(), ip.DSCP())
-		return drop.NoVerdict
 	}
+	message[0], message[2], message[3] = typeEchoReply, 0, 0
+	binary.BigEndian.PutUint16(message[2:], wire.Checksum(message))
+	return drop.NoVerdict
 }
 
 // sealICMP writes the IPv4 header before a message, and both checksums.
 func sealICMP(p *stage.Packet, from, to netip.Addr, dscp uint8) {
-	ip, header := wire.IPv4(p.Bytes()), wire.IPv4Header{Src: from, Dst: to, TTL: ownTTL, Protocol: wire.ProtocolICMP}
+	ip, header := wire.IPv4(p.Bytes()), wire.IPv4Header{Src: from, Dst: to, TTL: OwnTTL, Protocol: wire.ProtocolICMP}
 	header.Put(ip)
 	ip.SetFragment(0, false) // for nobody here would hear that it was too big
 	ip.SetDSCP(dscp)

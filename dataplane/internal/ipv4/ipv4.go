@@ -25,7 +25,7 @@ func NewRouter() *Router { return &Router{keyed.New()} }
 func (r *Router) Process(view *lookup.View, packets []*stage.Packet) {
 	for _, p := range packets {
 		ip := wire.IPv4(p.Bytes())
-		local, fault := CheckAddresses(view.Interfaces, ip)
+		local, fault := CheckAddresses(view.Interfaces.All[p.Sender.Interface()].Space, ip)
 		switch {
 		case fault != drop.NoVerdict:
 			p.Reason = fault
@@ -50,8 +50,13 @@ func Refuses(interfaces *lookup.Interfaces, p *stage.Packet) bool {
 
 // Route returns the next hop of a packet, or else why it has none. That of SNAPP has an ID.
 func (r *Router) Route(view *lookup.View, ip wire.IPv4) (*lookup.Neighbor, drop.Reason) {
+	return r.RouteBy(view, &view.Routes, ip)
+}
+
+// RouteBy is Route for the routes of any space.
+func (r *Router) RouteBy(view *lookup.View, routes *lookup.Routes, ip wire.IPv4) (*lookup.Neighbor, drop.Reason) {
 	flow := lookup.Flow{Dst: ip.Dst(), NeedsID: ip.Protocol() == wire.ProtocolSNAPP}
-	route, _ := view.Routes.Find(flow.Dst)
+	route, _ := routes.Find(flow.Dst)
 	if route.Route != nil && len(route.Hops) > 1 {
 		flow.Hash = r.flowHash(ip)
 	}
@@ -75,13 +80,21 @@ func Follow(view *lookup.View, route *lookup.Route, flow lookup.Flow) (*lookup.N
 // flowHash leaves the ports out for fragments, so that all those of a packet go the same way. Within SNAPP, whose header
 // has been checked, it takes those of the payload, or the label that a host has given its path.
 func (r *Router) flowHash(ip wire.IPv4) uint32 {
-	protocol, payload, labelled := ip.Protocol(), ip.Payload(), false
-	if header := wire.SNAPP(payload); protocol == wire.ProtocolSNAPP {
-		protocol, payload, labelled = header.NextProtocol(), header.Payload(), header.NextProtocol() == wire.ProtocolHost
+	protocol, payload := ip.Protocol(), ip.Payload()
+	switch header := wire.SNAPP(payload); {
+	case ip.IsFragment():
+		payload = nil
+	case protocol == wire.ProtocolSNAPP:
+		protocol, payload = header.NextProtocol(), header.Payload()
 	}
+	return r.Hash(binary.LittleEndian.Uint64(ip[12:]), protocol, payload)
+}
+
+// Hash tells flows apart by two addresses, a protocol, and its ports or label.
+func (r *Router) Hash(addresses uint64, protocol wire.IPProtocol, payload []byte) uint32 {
 	rest := uint64(protocol)
-	if (protocol == wire.ProtocolTCP || protocol == wire.ProtocolUDP || labelled) && !ip.IsFragment() && len(payload) >= 4 {
+	if (protocol == wire.ProtocolTCP || protocol == wire.ProtocolUDP || protocol == wire.ProtocolHost) && len(payload) >= 4 {
 		rest |= uint64(binary.LittleEndian.Uint32(payload)) << 8
 	}
-	return uint32(r.hash.Word(r.hash.Word(binary.LittleEndian.Uint64(ip[12:])) ^ rest))
+	return uint32(r.hash.Word(r.hash.Word(addresses) ^ rest))
 }

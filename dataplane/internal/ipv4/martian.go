@@ -11,7 +11,7 @@ import (
 
 // CheckAddresses reports whether a packet is for the forwarder itself, or why its addresses let it go
 // nowhere (RFC 1812 §5.3.7). Broadcasts to a subnet are not forwarded either (RFC 2644).
-func CheckAddresses(own *lookup.Interfaces, ip wire.IPv4) (local bool, fault drop.Reason) {
+func CheckAddresses(own *lookup.Space, ip wire.IPv4) (local bool, fault drop.Reason) {
 	src, dst := binary.BigEndian.Uint32(ip[12:]), binary.BigEndian.Uint32(ip[16:])
 	switch to := own.Classify(dst); {
 	case !isHost(src) || own.Classify(src) != lookup.Ordinary:
@@ -30,6 +30,9 @@ func CheckAddresses(own *lookup.Interfaces, ip wire.IPv4) (local bool, fault dro
 
 // IsHost reports whether a station on a link can have an address.
 func IsHost(addr netip.Addr) bool { return addr.Is4() && isHost(lookup.Word(addr)) }
+
+// IsForwarded reports whether an address can be that of a station beyond a router.
+func IsForwarded(addr netip.Addr) bool { return IsHost(addr) && !isLinkLocal(lookup.Word(addr)) }
 
 // isHost leaves out "this network", loopback, multicast, and the reserved block with broadcast.
 func isHost(addr uint32) bool {

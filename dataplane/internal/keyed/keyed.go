@@ -27,6 +27,17 @@ func New() Hash {
 // Word hashes a number.
 func (h *Hash) Word(x uint64) uint64 { return mix(mix(x^h.secret[0], x^h.secret[1]), h.secret[4]|1) }
 
+// Pair hashes two numbers. Its low bits are weak unless one of them is itself a hash.
+func (h *Hash) Pair(a, b uint64) uint64 { return mix(a^h.secret[0], b^h.secret[1]) }
+
+// Words carries a hash on over some words of four bytes.
+func (h *Hash) Words(sum uint64, b []byte) uint64 {
+	for ; len(b) >= 4; b = b[4:] {
+		sum = mix(sum^h.secret[2], uint64(binary.LittleEndian.Uint32(b))^h.secret[3])
+	}
+	return sum
+}
+
 // Name hashes a realm name.
 func (h *Hash) Name(n *realm.Name) uint64 {
 	le := binary.LittleEndian

@@ -59,6 +59,8 @@ func (f *Port) unwrapUsual(a *stage.Arrivals, i, n int) int {
 			switch udp := wire.UDP(ip[wire.IPv4HeaderLen:]); {
 			case ip.Protocol() == wire.ProtocolSNAPP:
 				protocol, length = stage.SNAPP, total
+			case ip.Protocol() == wire.ProtocolWRAP:
+				protocol, length = stage.WRAP, total
 			case udp.DstPort() != f.Tunnel.Port:
 				protocol, length = stage.IPv4, total
 			case ip.Protocol() == wire.ProtocolUDP && !ip.IsFragment() && ip.Dst() == f.Address &&
@@ -84,7 +86,7 @@ func (f *Port) WrapUsual(packets []stage.Packet, out *stage.Departures) int {
 	// The source address and the type, which are the last eight bytes of the header.
 	var ends [stage.Protocols]uint64
 	ends[stage.ICING], ends[stage.IPv4] = f.headerEnd(wire.EtherTypeICING), f.headerEnd(wire.EtherTypeIPv4)
-	ends[stage.SNAPP] = ends[stage.IPv4]
+	ends[stage.SNAPP], ends[stage.WRAP] = ends[stage.IPv4], ends[stage.IPv4]
 	first, n := out.N, out.N
 	packets = packets[:min(len(packets), len(out.Frames)-n)]
 	for i := range packets {

@@ -84,6 +84,8 @@ func (f *Port) unwrapIPv4(p *stage.Packet) (fault drop.Reason, options bool) {
 	}
 	if p.Narrow(0, len(ip)); ip.Protocol() == wire.ProtocolSNAPP {
 		p.Protocol = stage.SNAPP
+	} else if ip.Protocol() == wire.ProtocolWRAP {
+		p.Protocol = stage.WRAP
 	}
 	switch fault, _ = ipv4.CheckOptions(ip); {
 	case fault != drop.NoVerdict:

@@ -57,7 +57,7 @@ func (t *Tunnel) Wrap(view *lookup.View, p *stage.Packet) (fault drop.Reason) {
 		}
 	}
 	if !header.Src.IsValid() {
-		header.Src = view.Interfaces.Source(p.Next.Interface, p.Next.Station(header.Dst).Addr())
+		header.Src = p.Next.Interface.Source(p.Next.Station(header.Dst).Addr())
 	}
 	if !p.Prepend(tunnelLen) {
 		return drop.TooBig

@@ -32,6 +32,11 @@ type Interface struct {
 	Refuses uint32
 	// AcceptsAccountable lets that variant in, even if SNAPP is refused.
 	AcceptsAccountable bool
+	// AcceptsPlain lets IPv4 in for the WRAPID gateway, even if the interface is isolated.
+	AcceptsPlain bool
+	// Isolated gives it a Space of its own.
+	Isolated bool
+	Space    *Space
 }
 
 // Owns reports whether addr is one of the interface's own.
@@ -53,41 +58,22 @@ func (f *Interface) Subnet(addr netip.Addr) (subnet netip.Prefix) {
 type Interfaces struct {
 	All []*Interface // by ID
 
+	// Space is that of the interfaces which are not isolated.
+	Space
+	HaveIsolated bool
+
 	tagged map[uint32]*Interface
-	first  netip.Addr
-	// special holds the forwarder's addresses, and the broadcast addresses of its subnets. Every routed
-	// packet is held against it, and hints, with a bit for the low half of each, spares most the map.
-	special map[uint32]Special
-	hints   [1 << 16 / 64]uint64
 }
-
-// Special says what an address is to the forwarder.
-type Special uint8
-
-// The kinds of address.
-const (
-	Ordinary Special = iota
-	Own
-	SubnetBroadcast
-)
 
 // NewInterfaces indexes a list, which is in order of ID.
 func NewInterfaces(all []*Interface) *Interfaces {
-	s := &Interfaces{All: all, tagged: map[uint32]*Interface{}, special: map[uint32]Special{}}
-	mark := func(addr uint32, kind Special) {
-		s.special[addr] = kind
-		s.hints[uint16(addr)/64] |= 1 << (addr % 64)
-	}
+	s := &Interfaces{All: all, tagged: map[uint32]*Interface{}}
 	for _, f := range all {
-		s.tagged[uint32(f.Port)<<16|uint32(f.VLAN)] = f
-		for _, p := range f.Addresses {
-			if !s.first.IsValid() {
-				s.first = p.Addr()
-			}
-			if broadcast := Word(p.Addr()) | ^uint32(0)>>p.Bits(); p.Bits() < 31 && s.special[broadcast] != Own { // RFC 3021
-				mark(broadcast, SubnetBroadcast)
-			}
-			mark(Word(p.Addr()), Own)
+		if s.tagged[uint32(f.Port)<<16|uint32(f.VLAN)] = f; f.Isolated {
+			new(Space).add(f)
+			s.HaveIsolated = true
+		} else {
+			s.add(f)
 		}
 	}
 	return s
@@ -102,27 +88,4 @@ func Word(addr netip.Addr) uint32 {
 // Tagged returns the interface of a VLAN on a port, or nil. VLAN 0 is the untagged one.
 func (s *Interfaces) Tagged(p PortID, id wire.VLANID) *Interface {
 	return s.tagged[uint32(p)<<16|uint32(id)]
-}
-
-// Classify says what an address is to the forwarder.
-func (s *Interfaces) Classify(addr uint32) Special {
-	if s.hints[uint16(addr)/64]>>(addr%64)&1 == 0 {
-		return Ordinary
-	}
-	return s.special[addr]
-}
-
-// HaveAddress reports whether any interface has an address.
-func (s *Interfaces) HaveAddress() bool { return s.first.IsValid() }
-
-// Source returns the address from which to speak to peer on an interface. One without addresses
-// borrows another's. The result is invalid only if the forwarder has none at all.
-func (s *Interfaces) Source(f *Interface, peer netip.Addr) netip.Addr {
-	switch subnet := f.Subnet(peer); {
-	case subnet.IsValid():
-		return subnet.Addr()
-	case len(f.Addresses) > 0:
-		return f.Addresses[0].Addr()
-	}
-	return s.first
 }

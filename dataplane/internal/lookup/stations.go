@@ -1,7 +1,6 @@
 package lookup
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"sync/atomic"
 
@@ -18,11 +17,7 @@ func StationOf(f InterfaceID, addr netip.Addr) Station { return Station(f)<<32 |
 func (s Station) Interface() InterfaceID { return InterfaceID(s >> 32) }
 
 // Addr returns the address.
-func (s Station) Addr() netip.Addr {
-	var b [4]byte
-	binary.BigEndian.PutUint32(b[:], uint32(s))
-	return netip.AddrFrom4(b)
-}
+func (s Station) Addr() netip.Addr { return Addr(uint32(s)) }
 
 // A Resolution is what ARP knows of a station. When that changes, it is replaced.
 type Resolution struct {
@@ -48,6 +43,9 @@ type Stations struct {
 
 // NewStations returns an empty cache.
 func NewStations() *Stations { return &Stations{hash: keyed.New()} }
+
+// Expire has workers that remember a station look it up again, which shows whether it is still in use.
+func (t *Stations) Expire() { t.version.Add(1) }
 
 // Version changes after each write.
 func (t *Stations) Version() uint64 { return t.version.Load() }

@@ -1,5 +1,5 @@
 // Package lookup holds the forwarder's tables in the form in which workers read them. Nothing in a
-// View changes once it is installed, but for its Stations, so workers share it without locks.
+// View changes once it is installed, but for its Stations and two tables of WRAP, so workers share it without locks.
 package lookup
 
 // A View is one consistent state of all tables.
@@ -13,4 +13,5 @@ type View struct {
 	Routes Routes
 	ICING  ICING
 	SNAPP  SNAPP
+	WRAP   WRAP
 }

@@ -157,7 +157,7 @@ func (a *anonymity) reply(view *lookup.View, c claim, next *lookup.Neighbor) dro
 	default:
 		own := t.AnonymousAddress
 		if view.Interfaces.HaveAddress() {
-			own = view.Interfaces.Source(next.Interface, a.clear.sender())
+			own = next.Interface.Source(a.clear.sender())
 		}
 		if fault := readdress(ip, own, a.clear.sender()); fault != drop.NoVerdict {
 			return fault

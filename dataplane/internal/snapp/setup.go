@@ -14,7 +14,7 @@ import (
 func (s *Stage) setUp(view *lookup.View, p *stage.Packet, from *lookup.Neighbor) {
 	ip, header := headers(p)
 	variant := header.Type().Variant()
-	local, fault := ipv4.CheckAddresses(view.Interfaces, ip)
+	local, fault := ipv4.CheckAddresses(&view.Interfaces.Space, ip)
 	if local {
 		fault = drop.NoListener
 	} else if fault == drop.NoVerdict && variant == wire.SNAPPAnonymous {
@@ -32,7 +32,7 @@ func (s *Stage) setUp(view *lookup.View, p *stage.Packet, from *lookup.Neighbor)
 	case full && !grow(p):
 		p.Reason = drop.TooBig
 	case variant == wire.SNAPPAccountable:
-		s.setups.hold(&view.SNAPP, p, next.SNAPPID)
+		p.Reason = s.hold(&view.SNAPP, p, next.SNAPPID)
 	default:
 		s.queueToSign(&view.SNAPP, p, next, predecessor)
 	}

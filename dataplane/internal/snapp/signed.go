@@ -6,6 +6,7 @@ import (
 
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/lobby"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -13,55 +14,23 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// Seats is how many signed SETUPs of a worker can be on the slow path. A whole burst of one sender's fits.
-const Seats = 2 * stage.BurstSize
+// This file has the SETUPs of accountable senders (§5.2), which the slow path checks.
 
-// setups keeps the SETUPs of accountable senders (§5.2) while the slow path checks them.
-type setups struct {
-	lane     *slowpath.Lane
-	ration   ration
-	started  time.Time
-	counters *Counters
-	jobs     [Seats]job
-	free     []*job
-}
-
-func (q *setups) init(pool *slowpath.Pool, interval time.Duration, c *Counters) {
-	q.lane, q.started, q.counters = pool.NewLane(Seats), time.Now(), c
-	q.ration.init(interval)
-	for i := range q.jobs {
-		q.free = append(q.free, &q.jobs[i])
-	}
-}
-
-// hold sends a packet to the slow path, or drops it. It has its next hop, and a slot.
-func (q *setups) hold(t *lookup.SNAPP, p *stage.Packet, next wire.NeighborID) {
+// hold sends a packet there, or returns why not. It has its next hop, and a slot.
+func (s *Stage) hold(t *lookup.SNAPP, p *stage.Packet, next wire.NeighborID) drop.Reason {
 	class := slowpath.Class{Group: uint64(p.Sender), Member: uint64(lookup.Word(wire.IPv4(p.Bytes()).Src()))}
-	if p.Reason = q.ration.take(class, len(q.free), time.Since(q.started)); p.Reason != drop.NoVerdict {
-		return
-	}
-	j := q.free[len(q.free)-1]
-	q.free = q.free[:len(q.free)-1]
-	*j, p.Held = job{class: class, tables: t, packet: *p, next: next}, true
-	q.counters.SetupsWaiting.Add(1)
-	q.lane.Submit(j)
-}
-
-func (q *setups) release(j *job) {
-	*j = job{}
-	q.free = append(q.free, j)
-	q.counters.SetupsWaiting.Add(-1)
+	return [...]drop.Reason{lobby.TooFast: drop.SNAPPSetupLimit, lobby.Full: drop.SlowPathFull}[s.signed.Hold(p, class, job{tables: t, next: next})]
 }
 
 // Resume fills the start of packets with SETUPs that have been checked, gives them verdicts, and returns the count.
 func (s *Stage) Resume(view *lookup.View, packets *[stage.BurstSize]stage.Packet) (n int) {
 	for t := &view.SNAPP; n < len(packets); n++ {
-		j, ok := s.setups.lane.Finished().(*job)
+		p := &packets[n]
+		j, ok := s.signed.Release(p)
 		if !ok {
 			break
 		}
-		p := &packets[n]
-		switch *p = j.packet; {
+		switch {
 		case p.Reason != drop.NoVerdict:
 		case t.Blocked[j.sender]:
 			p.Reason = drop.SNAPPBlocked
@@ -73,47 +42,32 @@ func (s *Stage) Resume(view *lookup.View, packets *[stage.BurstSize]stage.Packet
 			leave(p, header.Segment(header.Pointer()))
 		}
 		s.Counters.SetupsChecked.Add(1)
-		s.setups.release(j)
 	}
 	return n
 }
 
 // Close calls release for each waiting packet. The slow path must have stopped.
-func (s *Stage) Close(release func(*stage.Packet)) {
-	for i := range s.setups.jobs {
-		if j := &s.setups.jobs[i]; j.tables != nil {
-			release(&j.packet)
-			s.setups.release(j)
-		}
-	}
-}
+func (s *Stage) Close(release func(*stage.Packet)) { s.signed.Abandon(release) }
 
-// A job checks one SETUP, and fills its slot. All of it belongs to the slow path while it is out.
+// A job checks one SETUP, and fills its slot.
 type job struct {
-	class  slowpath.Class
-	tables *lookup.SNAPP // nil in a job that is free
-	packet stage.Packet
+	tables *lookup.SNAPP
 	next   wire.NeighborID
 	sender wire.SenderID
 }
 
-// Class implements [slowpath.Job].
-func (j *job) Class() slowpath.Class { return j.class }
-
-// Step implements [slowpath.Job].
-func (j *job) Step() (done bool) {
-	ip, header := headers(&j.packet)
+func (j *job) check(p *stage.Packet) {
+	ip, header := headers(p)
 	sender, err := j.tables.Trust.Verify(ip, time.Now())
 	if err == nil {
 		j.sender = sender.ID()
 		err = j.fillSlot(ip, header, sender)
 	}
 	if errors.Is(err, account.ErrSignature) {
-		j.packet.Reason = drop.SNAPPBadSignature
+		p.Reason = drop.SNAPPBadSignature
 	} else if err != nil {
-		j.packet.Reason = drop.SNAPPUntrusted
+		p.Reason = drop.SNAPPUntrusted
 	}
-	return true
 }
 
 // fillSlot is equation 5.

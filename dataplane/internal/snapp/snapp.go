@@ -12,6 +12,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/flowcache"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
+	"github.com/waymark-net/waymark/dataplane/internal/lobby"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -35,7 +36,7 @@ type Stage struct {
 
 	router *ipv4.Router
 	cache  *flowcache.Cache // nil for none
-	setups setups
+	signed lobby.Lobby[job]
 
 	Counters Counters
 }
@@ -61,7 +62,7 @@ func New(router *ipv4.Router, pool *slowpath.Pool, c Config) *Stage {
 		s.cache = flowcache.New(c.FlowCache)
 	}
 	s.accounts.engine = crypto.NewEngine(c.Kernel)
-	s.setups.init(pool, c.SetupInterval, &s.Counters)
+	s.signed.Init(pool, c.SetupInterval, &s.Counters.SetupsWaiting, (*job).check)
 	return s
 }
 

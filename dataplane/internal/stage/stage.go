@@ -24,26 +24,28 @@ const (
 	Other Protocol = iota
 	ICING
 	SNAPP
+	WRAP
 	IPv4
 	ARP
 	Protocols // how many there are
 )
 
 func (p Protocol) String() string {
-	return [...]string{Other: "other", ICING: "icing", SNAPP: "snapp", IPv4: "ipv4", ARP: "arp"}[p]
+	return [...]string{Other: "other", ICING: "icing", SNAPP: "snapp", WRAP: "wrap", IPv4: "ipv4", ARP: "arp"}[p]
 }
 
 // A Packet is a packet on its way through a worker. While a stage has it, its bytes are those of
 // the protocol alone, without link headers. Its stage takes off any padding.
 type Packet struct {
 	port.Packet
-	Sender   lookup.Sender
+	Sender lookup.Sender
+	// Note is its stage's own: how many links within this realm an ICING packet has come over, where WRAP came in, or the size
+	// that IPv4 would need to fit in WRAP.
+	Note     uint16
 	In       lookup.PortID
 	Protocol Protocol
 	// Tunneled means that ICING has been put in UDP for its way out.
 	Tunneled bool
-	// Crossed is how many links within this realm an ICING packet has come over.
-	Crossed uint8
 
 	// The verdict: forwarded if Next is set, else held or local, else dropped.
 	Held   bool // a copy of the Packet is elsewhere, and owns the buffer
@@ -56,7 +58,7 @@ type Packet struct {
 // Go copies a whole struct through the stack or the collector's wbMove, which are both slower.
 func (p *Packet) Reset(frame *port.Packet, in lookup.PortID) {
 	p.Buffer, p.Handle, p.Offset, p.Len, p.Cut = frame.Buffer, frame.Handle, frame.Offset, frame.Len, frame.Cut
-	p.In, p.Protocol, p.Tunneled, p.Crossed, p.Held, p.Local, p.Reason, p.Next = in, Other, false, 0, false, false, drop.NoVerdict, nil
+	p.In, p.Protocol, p.Tunneled, p.Note, p.Held, p.Local, p.Reason, p.Next = in, Other, false, 0, false, false, drop.NoVerdict, nil
 }
 
 // IsDropped reports whether the verdict is to drop.

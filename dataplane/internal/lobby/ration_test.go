@@ -1,10 +1,9 @@
-package snapp
+package lobby
 
 import (
 	"testing"
 	"time"
 
-	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/slowpath"
 )
 
@@ -25,10 +24,10 @@ func TestAFloodGetsTheRateAndLeavesSomeForOthers(t *testing.T) {
 		}
 		flooded, refused := 0, 0
 		for now := time.Duration(0); now < seconds*time.Second; now += 20 * time.Microsecond {
-			if r.take(flooder(uint64(now)), Seats, now) == drop.NoVerdict {
+			if r.take(flooder(uint64(now)), Seats, now) == Seated {
 				flooded++
 			}
-			if now%(50*time.Millisecond) == 0 && r.take(sender, Seats, now) != drop.NoVerdict {
+			if now%(50*time.Millisecond) == 0 && r.take(sender, Seats, now) != Seated {
 				refused++
 			}
 		}
@@ -42,7 +41,7 @@ func TestAFloodLeavesSeatsWhenTheSlowPathIsBehind(t *testing.T) {
 	var r ration
 	r.init(0)
 	free := Seats
-	for r.take(slowpath.Class{}, free, 0) == drop.NoVerdict {
+	for r.take(slowpath.Class{}, free, 0) == Seated {
 		free--
 	}
 	if free != Seats/2 {
