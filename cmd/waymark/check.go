@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -23,6 +24,25 @@ type checkResult struct {
 	Revocations int         `json:"revocations"`
 	Trusted     int         `json:"trusted"`
 	Blocked     int         `json:"blocked"`
+	WRAP        wrapSizes   `json:"wrap"`
+}
+
+type wrapSizes struct {
+	Pairs        int `json:"pairs"`
+	Relays       int `json:"relays"`
+	Destinations int `json:"destinations"`
+	Avoided      int `json:"avoided"`
+	HostNames    int `json:"host_names"`
+	Mappings     int `json:"mappings"`
+	ReceiveRules int `json:"receive_rules"`
+}
+
+func (s wrapSizes) String() string {
+	if s == (wrapSizes{}) {
+		return ""
+	}
+	return fmt.Sprintf("pairs %d, relays %d, destinations %d, avoided realms %d, names %d, fixed mappings %d, receive rules %d",
+		s.Pairs, s.Relays, s.Destinations, s.Avoided, s.HostNames, s.Mappings, s.ReceiveRules)
 }
 
 func newCheck(out *output) *cobra.Command {
@@ -48,7 +68,7 @@ func newCheck(out *output) *cobra.Command {
 			out.table(row("realm", name), row("master key", r.MasterKey), row("SNAPP key", r.SNAPPKey),
 				row("ports", strings.Join(r.Ports, ", ")), row("workers", r.Workers), row("neighbors", r.Neighbors), row("routes", r.Routes),
 				row("vnode rules", r.VnodeRules), row("paths", r.Paths), row("revocations", r.Revocations),
-				row("trusted certificates", r.Trusted), row("blocked senders", r.Blocked))
+				row("trusted certificates", r.Trusted), row("blocked senders", r.Blocked), row("WRAP", r.WRAP))
 		})
 	}
 	return cmd
@@ -60,7 +80,7 @@ func summarize(s control.Summary) checkResult {
 	r := checkResult{
 		OK: true, Workers: config.Workers,
 		Neighbors: sizes.Neighbors, Routes: sizes.Routes, VnodeRules: sizes.VnodeRules, Paths: sizes.Paths, Revocations: sizes.Revocations,
-		Trusted: sizes.Trusted, Blocked: sizes.Blocked,
+		Trusted: sizes.Trusted, Blocked: sizes.Blocked, WRAP: wrapSizes(sizes.WRAP),
 	}
 	for _, p := range config.Ports {
 		r.Ports = append(r.Ports, p.Name)

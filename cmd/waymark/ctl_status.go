@@ -28,7 +28,10 @@ func (c *ctl) status() *cobra.Command {
 				row("neighbors", t.GetNeighbors()), row("routes", t.GetRoutes()), row("kernel routes", t.GetKernelRoutes()),
 				row("vnode rules", t.GetVnodeRules()), row("paths", t.GetPaths()), row("revocations", t.GetRevocations()),
 				row("trusted certificates", t.GetTrusted()), row("blocked senders", t.GetBlocked()),
-				row("SNAPP", snappFeatures(s)), row("account keys", accountKeys(s.GetSnapp())))
+				row("SNAPP", snappFeatures(s)), row("account keys", accountKeys(s.GetSnapp())),
+				row("WRAP", wrapSizes{
+					int(t.GetPairs()), int(t.GetRelays()), int(t.GetDestinations()), int(t.GetAvoided()), int(t.GetHostNames()), int(t.GetMappings()), int(t.GetReceiveRules()),
+				}))
 			c.printPorts(s.GetPorts())
 		})
 	})

@@ -28,7 +28,7 @@ type TrafficCounters struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Worker uint32                 `protobuf:"varint,1,opt,name=worker,proto3" json:"worker,omitempty"`
 	Port   string                 `protobuf:"bytes,2,opt,name=port,proto3" json:"port,omitempty"`
-	// "icing", "snapp", "ipv4", "arp" or "other".
+	// "icing", "snapp", "wrap", "ipv4", "arp" or "other".
 	Protocol           string `protobuf:"bytes,3,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	ReceivedPackets    uint64 `protobuf:"varint,4,opt,name=received_packets,json=receivedPackets,proto3" json:"received_packets,omitempty"`
 	ReceivedBytes      uint64 `protobuf:"varint,5,opt,name=received_bytes,json=receivedBytes,proto3" json:"received_bytes,omitempty"`

@@ -502,12 +502,20 @@ type TableSizes struct {
 	Neighbors  uint32                 `protobuf:"varint,1,opt,name=neighbors,proto3" json:"neighbors,omitempty"`
 	VnodeRules uint32                 `protobuf:"varint,2,opt,name=vnode_rules,json=vnodeRules,proto3" json:"vnode_rules,omitempty"`
 	// The static ones.
-	Routes        uint32 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
-	Paths         uint32 `protobuf:"varint,4,opt,name=paths,proto3" json:"paths,omitempty"`
-	Revocations   uint32 `protobuf:"varint,5,opt,name=revocations,proto3" json:"revocations,omitempty"`
-	KernelRoutes  uint32 `protobuf:"varint,6,opt,name=kernel_routes,json=kernelRoutes,proto3" json:"kernel_routes,omitempty"`
-	Trusted       uint32 `protobuf:"varint,7,opt,name=trusted,proto3" json:"trusted,omitempty"`
-	Blocked       uint32 `protobuf:"varint,8,opt,name=blocked,proto3" json:"blocked,omitempty"`
+	Routes       uint32 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
+	Paths        uint32 `protobuf:"varint,4,opt,name=paths,proto3" json:"paths,omitempty"`
+	Revocations  uint32 `protobuf:"varint,5,opt,name=revocations,proto3" json:"revocations,omitempty"`
+	KernelRoutes uint32 `protobuf:"varint,6,opt,name=kernel_routes,json=kernelRoutes,proto3" json:"kernel_routes,omitempty"`
+	Trusted      uint32 `protobuf:"varint,7,opt,name=trusted,proto3" json:"trusted,omitempty"`
+	Blocked      uint32 `protobuf:"varint,8,opt,name=blocked,proto3" json:"blocked,omitempty"`
+	Pairs        uint32 `protobuf:"varint,9,opt,name=pairs,proto3" json:"pairs,omitempty"`
+	Relays       uint32 `protobuf:"varint,10,opt,name=relays,proto3" json:"relays,omitempty"`
+	Destinations uint32 `protobuf:"varint,11,opt,name=destinations,proto3" json:"destinations,omitempty"`
+	Avoided      uint32 `protobuf:"varint,12,opt,name=avoided,proto3" json:"avoided,omitempty"`
+	HostNames    uint32 `protobuf:"varint,13,opt,name=host_names,json=hostNames,proto3" json:"host_names,omitempty"`
+	// The fixed ones.
+	Mappings      uint32 `protobuf:"varint,14,opt,name=mappings,proto3" json:"mappings,omitempty"`
+	ReceiveRules  uint32 `protobuf:"varint,15,opt,name=receive_rules,json=receiveRules,proto3" json:"receive_rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -594,6 +602,55 @@ func (x *TableSizes) GetTrusted() uint32 {
 func (x *TableSizes) GetBlocked() uint32 {
 	if x != nil {
 		return x.Blocked
+	}
+	return 0
+}
+
+func (x *TableSizes) GetPairs() uint32 {
+	if x != nil {
+		return x.Pairs
+	}
+	return 0
+}
+
+func (x *TableSizes) GetRelays() uint32 {
+	if x != nil {
+		return x.Relays
+	}
+	return 0
+}
+
+func (x *TableSizes) GetDestinations() uint32 {
+	if x != nil {
+		return x.Destinations
+	}
+	return 0
+}
+
+func (x *TableSizes) GetAvoided() uint32 {
+	if x != nil {
+		return x.Avoided
+	}
+	return 0
+}
+
+func (x *TableSizes) GetHostNames() uint32 {
+	if x != nil {
+		return x.HostNames
+	}
+	return 0
+}
+
+func (x *TableSizes) GetMappings() uint32 {
+	if x != nil {
+		return x.Mappings
+	}
+	return 0
+}
+
+func (x *TableSizes) GetReceiveRules() uint32 {
+	if x != nil {
+		return x.ReceiveRules
 	}
 	return 0
 }
@@ -870,6 +927,20 @@ type Change struct {
 	//	*Change_DeleteTrusted
 	//	*Change_PutBlocked
 	//	*Change_DeleteBlocked
+	//	*Change_PutPair
+	//	*Change_DeletePair
+	//	*Change_PutRelay
+	//	*Change_DeleteRelay
+	//	*Change_PutDestination
+	//	*Change_DeleteDestination
+	//	*Change_PutAvoided
+	//	*Change_DeleteAvoided
+	//	*Change_PutHostName
+	//	*Change_DeleteHostName
+	//	*Change_PutMapping
+	//	*Change_DeleteMapping
+	//	*Change_PutReceiveRule
+	//	*Change_DeleteReceiveRule
 	Change        isChange_Change `protobuf_oneof:"change"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1074,6 +1145,132 @@ func (x *Change) GetDeleteBlocked() *BlockedSender {
 	return nil
 }
 
+func (x *Change) GetPutPair() *Pair {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutPair); ok {
+			return x.PutPair
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeletePair() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeletePair); ok {
+			return x.DeletePair
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutRelay() *Relay {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutRelay); ok {
+			return x.PutRelay
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteRelay() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteRelay); ok {
+			return x.DeleteRelay
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutDestination() *Destination {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutDestination); ok {
+			return x.PutDestination
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteDestination() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteDestination); ok {
+			return x.DeleteDestination
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutAvoided() *AvoidedRealm {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutAvoided); ok {
+			return x.PutAvoided
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteAvoided() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteAvoided); ok {
+			return x.DeleteAvoided
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutHostName() *HostName {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutHostName); ok {
+			return x.PutHostName
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteHostName() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteHostName); ok {
+			return x.DeleteHostName
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutMapping() *Mapping {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutMapping); ok {
+			return x.PutMapping
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteMapping() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteMapping); ok {
+			return x.DeleteMapping
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutReceiveRule() *ReceiveRule {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutReceiveRule); ok {
+			return x.PutReceiveRule
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteReceiveRule() *ReceiveMatch {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteReceiveRule); ok {
+			return x.DeleteReceiveRule
+		}
+	}
+	return nil
+}
+
 type isChange_Change interface {
 	isChange_Change()
 }
@@ -1154,6 +1351,64 @@ type Change_DeleteBlocked struct {
 	DeleteBlocked *BlockedSender `protobuf:"bytes,18,opt,name=delete_blocked,json=deleteBlocked,proto3,oneof"`
 }
 
+type Change_PutPair struct {
+	PutPair *Pair `protobuf:"bytes,19,opt,name=put_pair,json=putPair,proto3,oneof"`
+}
+
+type Change_DeletePair struct {
+	DeletePair string `protobuf:"bytes,20,opt,name=delete_pair,json=deletePair,proto3,oneof"`
+}
+
+type Change_PutRelay struct {
+	PutRelay *Relay `protobuf:"bytes,21,opt,name=put_relay,json=putRelay,proto3,oneof"`
+}
+
+type Change_DeleteRelay struct {
+	DeleteRelay string `protobuf:"bytes,22,opt,name=delete_relay,json=deleteRelay,proto3,oneof"`
+}
+
+type Change_PutDestination struct {
+	PutDestination *Destination `protobuf:"bytes,23,opt,name=put_destination,json=putDestination,proto3,oneof"`
+}
+
+type Change_DeleteDestination struct {
+	// By its realm.
+	DeleteDestination string `protobuf:"bytes,24,opt,name=delete_destination,json=deleteDestination,proto3,oneof"`
+}
+
+type Change_PutAvoided struct {
+	PutAvoided *AvoidedRealm `protobuf:"bytes,25,opt,name=put_avoided,json=putAvoided,proto3,oneof"`
+}
+
+type Change_DeleteAvoided struct {
+	DeleteAvoided string `protobuf:"bytes,26,opt,name=delete_avoided,json=deleteAvoided,proto3,oneof"`
+}
+
+type Change_PutHostName struct {
+	PutHostName *HostName `protobuf:"bytes,27,opt,name=put_host_name,json=putHostName,proto3,oneof"`
+}
+
+type Change_DeleteHostName struct {
+	DeleteHostName string `protobuf:"bytes,28,opt,name=delete_host_name,json=deleteHostName,proto3,oneof"`
+}
+
+type Change_PutMapping struct {
+	PutMapping *Mapping `protobuf:"bytes,29,opt,name=put_mapping,json=putMapping,proto3,oneof"`
+}
+
+type Change_DeleteMapping struct {
+	// By its address. One that is lent cannot be deleted.
+	DeleteMapping string `protobuf:"bytes,30,opt,name=delete_mapping,json=deleteMapping,proto3,oneof"`
+}
+
+type Change_PutReceiveRule struct {
+	PutReceiveRule *ReceiveRule `protobuf:"bytes,31,opt,name=put_receive_rule,json=putReceiveRule,proto3,oneof"`
+}
+
+type Change_DeleteReceiveRule struct {
+	DeleteReceiveRule *ReceiveMatch `protobuf:"bytes,32,opt,name=delete_receive_rule,json=deleteReceiveRule,proto3,oneof"`
+}
+
 func (*Change_PutNeighbor) isChange_Change() {}
 
 func (*Change_DeleteNeighbor) isChange_Change() {}
@@ -1189,6 +1444,34 @@ func (*Change_DeleteTrusted) isChange_Change() {}
 func (*Change_PutBlocked) isChange_Change() {}
 
 func (*Change_DeleteBlocked) isChange_Change() {}
+
+func (*Change_PutPair) isChange_Change() {}
+
+func (*Change_DeletePair) isChange_Change() {}
+
+func (*Change_PutRelay) isChange_Change() {}
+
+func (*Change_DeleteRelay) isChange_Change() {}
+
+func (*Change_PutDestination) isChange_Change() {}
+
+func (*Change_DeleteDestination) isChange_Change() {}
+
+func (*Change_PutAvoided) isChange_Change() {}
+
+func (*Change_DeleteAvoided) isChange_Change() {}
+
+func (*Change_PutHostName) isChange_Change() {}
+
+func (*Change_DeleteHostName) isChange_Change() {}
+
+func (*Change_PutMapping) isChange_Change() {}
+
+func (*Change_DeleteMapping) isChange_Change() {}
+
+func (*Change_PutReceiveRule) isChange_Change() {}
+
+func (*Change_DeleteReceiveRule) isChange_Change() {}
 
 type ListNeighborsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1750,6 +2033,566 @@ func (x *ListBlockedResponse) GetSenders() []*BlockedSender {
 	return nil
 }
 
+type ListPairsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListPairsRequest) Reset() {
+	*x = ListPairsRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListPairsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListPairsRequest) ProtoMessage() {}
+
+func (x *ListPairsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListPairsRequest.ProtoReflect.Descriptor instead.
+func (*ListPairsRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{25}
+}
+
+type ListPairsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Pairs         []*Pair                `protobuf:"bytes,1,rep,name=pairs,proto3" json:"pairs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListPairsResponse) Reset() {
+	*x = ListPairsResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListPairsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListPairsResponse) ProtoMessage() {}
+
+func (x *ListPairsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListPairsResponse.ProtoReflect.Descriptor instead.
+func (*ListPairsResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *ListPairsResponse) GetPairs() []*Pair {
+	if x != nil {
+		return x.Pairs
+	}
+	return nil
+}
+
+type ListRelaysRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRelaysRequest) Reset() {
+	*x = ListRelaysRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRelaysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRelaysRequest) ProtoMessage() {}
+
+func (x *ListRelaysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRelaysRequest.ProtoReflect.Descriptor instead.
+func (*ListRelaysRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{27}
+}
+
+type ListRelaysResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Relays        []*Relay               `protobuf:"bytes,1,rep,name=relays,proto3" json:"relays,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRelaysResponse) Reset() {
+	*x = ListRelaysResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRelaysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRelaysResponse) ProtoMessage() {}
+
+func (x *ListRelaysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRelaysResponse.ProtoReflect.Descriptor instead.
+func (*ListRelaysResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *ListRelaysResponse) GetRelays() []*Relay {
+	if x != nil {
+		return x.Relays
+	}
+	return nil
+}
+
+type ListDestinationsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListDestinationsRequest) Reset() {
+	*x = ListDestinationsRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListDestinationsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListDestinationsRequest) ProtoMessage() {}
+
+func (x *ListDestinationsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListDestinationsRequest.ProtoReflect.Descriptor instead.
+func (*ListDestinationsRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{29}
+}
+
+type ListDestinationsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Destinations  []*Destination         `protobuf:"bytes,1,rep,name=destinations,proto3" json:"destinations,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListDestinationsResponse) Reset() {
+	*x = ListDestinationsResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListDestinationsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListDestinationsResponse) ProtoMessage() {}
+
+func (x *ListDestinationsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListDestinationsResponse.ProtoReflect.Descriptor instead.
+func (*ListDestinationsResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *ListDestinationsResponse) GetDestinations() []*Destination {
+	if x != nil {
+		return x.Destinations
+	}
+	return nil
+}
+
+type ListAvoidedRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListAvoidedRequest) Reset() {
+	*x = ListAvoidedRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListAvoidedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListAvoidedRequest) ProtoMessage() {}
+
+func (x *ListAvoidedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListAvoidedRequest.ProtoReflect.Descriptor instead.
+func (*ListAvoidedRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
+}
+
+type ListAvoidedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Realms        []*AvoidedRealm        `protobuf:"bytes,1,rep,name=realms,proto3" json:"realms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListAvoidedResponse) Reset() {
+	*x = ListAvoidedResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListAvoidedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListAvoidedResponse) ProtoMessage() {}
+
+func (x *ListAvoidedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListAvoidedResponse.ProtoReflect.Descriptor instead.
+func (*ListAvoidedResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *ListAvoidedResponse) GetRealms() []*AvoidedRealm {
+	if x != nil {
+		return x.Realms
+	}
+	return nil
+}
+
+type ListHostNamesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListHostNamesRequest) Reset() {
+	*x = ListHostNamesRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListHostNamesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListHostNamesRequest) ProtoMessage() {}
+
+func (x *ListHostNamesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListHostNamesRequest.ProtoReflect.Descriptor instead.
+func (*ListHostNamesRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
+}
+
+type ListHostNamesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Names         []*HostName            `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListHostNamesResponse) Reset() {
+	*x = ListHostNamesResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListHostNamesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListHostNamesResponse) ProtoMessage() {}
+
+func (x *ListHostNamesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListHostNamesResponse.ProtoReflect.Descriptor instead.
+func (*ListHostNamesResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *ListHostNamesResponse) GetNames() []*HostName {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+type ListMappingsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListMappingsRequest) Reset() {
+	*x = ListMappingsRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListMappingsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListMappingsRequest) ProtoMessage() {}
+
+func (x *ListMappingsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListMappingsRequest.ProtoReflect.Descriptor instead.
+func (*ListMappingsRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
+}
+
+type ListMappingsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Mappings      []*Mapping             `protobuf:"bytes,1,rep,name=mappings,proto3" json:"mappings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListMappingsResponse) Reset() {
+	*x = ListMappingsResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListMappingsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListMappingsResponse) ProtoMessage() {}
+
+func (x *ListMappingsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListMappingsResponse.ProtoReflect.Descriptor instead.
+func (*ListMappingsResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *ListMappingsResponse) GetMappings() []*Mapping {
+	if x != nil {
+		return x.Mappings
+	}
+	return nil
+}
+
+type ListReceiveRulesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListReceiveRulesRequest) Reset() {
+	*x = ListReceiveRulesRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListReceiveRulesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListReceiveRulesRequest) ProtoMessage() {}
+
+func (x *ListReceiveRulesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListReceiveRulesRequest.ProtoReflect.Descriptor instead.
+func (*ListReceiveRulesRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
+}
+
+type ListReceiveRulesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rules         []*ReceiveRule         `protobuf:"bytes,1,rep,name=rules,proto3" json:"rules,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListReceiveRulesResponse) Reset() {
+	*x = ListReceiveRulesResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListReceiveRulesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListReceiveRulesResponse) ProtoMessage() {}
+
+func (x *ListReceiveRulesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListReceiveRulesResponse.ProtoReflect.Descriptor instead.
+func (*ListReceiveRulesResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *ListReceiveRulesResponse) GetRules() []*ReceiveRule {
+	if x != nil {
+		return x.Rules
+	}
+	return nil
+}
+
 type ListArpEntriesRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1758,7 +2601,7 @@ type ListArpEntriesRequest struct {
 
 func (x *ListArpEntriesRequest) Reset() {
 	*x = ListArpEntriesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1770,7 +2613,7 @@ func (x *ListArpEntriesRequest) String() string {
 func (*ListArpEntriesRequest) ProtoMessage() {}
 
 func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[25]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1783,7 +2626,7 @@ func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListArpEntriesRequest.ProtoReflect.Descriptor instead.
 func (*ListArpEntriesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{25}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
 }
 
 type ListArpEntriesResponse struct {
@@ -1795,7 +2638,7 @@ type ListArpEntriesResponse struct {
 
 func (x *ListArpEntriesResponse) Reset() {
 	*x = ListArpEntriesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1807,7 +2650,7 @@ func (x *ListArpEntriesResponse) String() string {
 func (*ListArpEntriesResponse) ProtoMessage() {}
 
 func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[26]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1820,7 +2663,7 @@ func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListArpEntriesResponse.ProtoReflect.Descriptor instead.
 func (*ListArpEntriesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{26}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ListArpEntriesResponse) GetEntries() []*ArpEntry {
@@ -1839,7 +2682,7 @@ type GetRouteRequest struct {
 
 func (x *GetRouteRequest) Reset() {
 	*x = GetRouteRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1851,7 +2694,7 @@ func (x *GetRouteRequest) String() string {
 func (*GetRouteRequest) ProtoMessage() {}
 
 func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[27]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1864,7 +2707,7 @@ func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouteRequest.ProtoReflect.Descriptor instead.
 func (*GetRouteRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{27}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *GetRouteRequest) GetAddress() string {
@@ -1883,7 +2726,7 @@ type GetRouteResponse struct {
 
 func (x *GetRouteResponse) Reset() {
 	*x = GetRouteResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1895,7 +2738,7 @@ func (x *GetRouteResponse) String() string {
 func (*GetRouteResponse) ProtoMessage() {}
 
 func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[28]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1908,7 +2751,7 @@ func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouteResponse.ProtoReflect.Descriptor instead.
 func (*GetRouteResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{28}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *GetRouteResponse) GetRoute() *Route {
@@ -1926,7 +2769,7 @@ type ListKeysRequest struct {
 
 func (x *ListKeysRequest) Reset() {
 	*x = ListKeysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1938,7 +2781,7 @@ func (x *ListKeysRequest) String() string {
 func (*ListKeysRequest) ProtoMessage() {}
 
 func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[29]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1951,7 +2794,7 @@ func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
 func (*ListKeysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{29}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{43}
 }
 
 type ListKeysResponse struct {
@@ -1963,7 +2806,7 @@ type ListKeysResponse struct {
 
 func (x *ListKeysResponse) Reset() {
 	*x = ListKeysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1975,7 +2818,7 @@ func (x *ListKeysResponse) String() string {
 func (*ListKeysResponse) ProtoMessage() {}
 
 func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[30]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1988,7 +2831,7 @@ func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
 func (*ListKeysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{30}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ListKeysResponse) GetKeys() []*KeyInfo {
@@ -2012,7 +2855,7 @@ type RotateKeyRequest struct {
 
 func (x *RotateKeyRequest) Reset() {
 	*x = RotateKeyRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2024,7 +2867,7 @@ func (x *RotateKeyRequest) String() string {
 func (*RotateKeyRequest) ProtoMessage() {}
 
 func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[31]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2037,7 +2880,7 @@ func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeyRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{31}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *RotateKeyRequest) GetKind() KeyKind {
@@ -2071,7 +2914,7 @@ type RotateKeyResponse struct {
 
 func (x *RotateKeyResponse) Reset() {
 	*x = RotateKeyResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2083,7 +2926,7 @@ func (x *RotateKeyResponse) String() string {
 func (*RotateKeyResponse) ProtoMessage() {}
 
 func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[32]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2096,7 +2939,7 @@ func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeyResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{32}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *RotateKeyResponse) GetKeys() []*KeyInfo {
@@ -2117,7 +2960,7 @@ type IssueProofRequest struct {
 
 func (x *IssueProofRequest) Reset() {
 	*x = IssueProofRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2129,7 +2972,7 @@ func (x *IssueProofRequest) String() string {
 func (*IssueProofRequest) ProtoMessage() {}
 
 func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[33]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2142,7 +2985,7 @@ func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofRequest.ProtoReflect.Descriptor instead.
 func (*IssueProofRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{33}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *IssueProofRequest) GetPath() *Path {
@@ -2170,7 +3013,7 @@ type IssueProofResponse struct {
 
 func (x *IssueProofResponse) Reset() {
 	*x = IssueProofResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2182,7 +3025,7 @@ func (x *IssueProofResponse) String() string {
 func (*IssueProofResponse) ProtoMessage() {}
 
 func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[34]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2195,7 +3038,7 @@ func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofResponse.ProtoReflect.Descriptor instead.
 func (*IssueProofResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{34}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *IssueProofResponse) GetProof() []byte {
@@ -2228,7 +3071,7 @@ type DelegateRequest struct {
 
 func (x *DelegateRequest) Reset() {
 	*x = DelegateRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2240,7 +3083,7 @@ func (x *DelegateRequest) String() string {
 func (*DelegateRequest) ProtoMessage() {}
 
 func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[35]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2253,7 +3096,7 @@ func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DelegateRequest.ProtoReflect.Descriptor instead.
 func (*DelegateRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{35}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *DelegateRequest) GetVnodes() string {
@@ -2293,7 +3136,7 @@ type DelegateResponse struct {
 
 func (x *DelegateResponse) Reset() {
 	*x = DelegateResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2305,7 +3148,7 @@ func (x *DelegateResponse) String() string {
 func (*DelegateResponse) ProtoMessage() {}
 
 func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[36]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2318,7 +3161,7 @@ func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DelegateResponse.ProtoReflect.Descriptor instead.
 func (*DelegateResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{36}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *DelegateResponse) GetDelegation() *Signed {
@@ -2340,7 +3183,7 @@ type AttributeRequest struct {
 
 func (x *AttributeRequest) Reset() {
 	*x = AttributeRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2352,7 +3195,7 @@ func (x *AttributeRequest) String() string {
 func (*AttributeRequest) ProtoMessage() {}
 
 func (x *AttributeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[37]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2365,7 +3208,7 @@ func (x *AttributeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AttributeRequest.ProtoReflect.Descriptor instead.
 func (*AttributeRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{37}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *AttributeRequest) GetPackets() [][]byte {
@@ -2395,7 +3238,7 @@ type AttributeResponse struct {
 
 func (x *AttributeResponse) Reset() {
 	*x = AttributeResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2407,7 +3250,7 @@ func (x *AttributeResponse) String() string {
 func (*AttributeResponse) ProtoMessage() {}
 
 func (x *AttributeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[38]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2420,7 +3263,7 @@ func (x *AttributeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AttributeResponse.ProtoReflect.Descriptor instead.
 func (*AttributeResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{38}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *AttributeResponse) GetAttributions() []*Attribution {
@@ -2433,6 +3276,121 @@ func (x *AttributeResponse) GetAttributions() []*Attribution {
 func (x *AttributeResponse) GetSenders() []*Sender {
 	if x != nil {
 		return x.Senders
+	}
+	return nil
+}
+
+type SurveyGatewaysRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// From 10 ms to a minute. Unset means a second.
+	Duration      *durationpb.Duration `protobuf:"bytes,1,opt,name=duration,proto3" json:"duration,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SurveyGatewaysRequest) Reset() {
+	*x = SurveyGatewaysRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SurveyGatewaysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SurveyGatewaysRequest) ProtoMessage() {}
+
+func (x *SurveyGatewaysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SurveyGatewaysRequest.ProtoReflect.Descriptor instead.
+func (*SurveyGatewaysRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{53}
+}
+
+func (x *SurveyGatewaysRequest) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
+// What came in from other realms, whether or not it was then dropped. Under load, it is from a sample.
+type SurveyGatewaysResponse struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Duration *durationpb.Duration   `protobuf:"bytes,1,opt,name=duration,proto3" json:"duration,omitempty"`
+	Packets  uint64                 `protobuf:"varint,2,opt,name=packets,proto3" json:"packets,omitempty"`
+	Bytes    uint64                 `protobuf:"varint,3,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// Those with a hundredth of the bytes or more, the heaviest first.
+	Gateways      []*HeavyGateway `protobuf:"bytes,4,rep,name=gateways,proto3" json:"gateways,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SurveyGatewaysResponse) Reset() {
+	*x = SurveyGatewaysResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SurveyGatewaysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SurveyGatewaysResponse) ProtoMessage() {}
+
+func (x *SurveyGatewaysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SurveyGatewaysResponse.ProtoReflect.Descriptor instead.
+func (*SurveyGatewaysResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *SurveyGatewaysResponse) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
+func (x *SurveyGatewaysResponse) GetPackets() uint64 {
+	if x != nil {
+		return x.Packets
+	}
+	return 0
+}
+
+func (x *SurveyGatewaysResponse) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *SurveyGatewaysResponse) GetGateways() []*HeavyGateway {
+	if x != nil {
+		return x.Gateways
 	}
 	return nil
 }
@@ -2450,7 +3408,7 @@ type TraceRequest struct {
 
 func (x *TraceRequest) Reset() {
 	*x = TraceRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2462,7 +3420,7 @@ func (x *TraceRequest) String() string {
 func (*TraceRequest) ProtoMessage() {}
 
 func (x *TraceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2475,7 +3433,7 @@ func (x *TraceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
 func (*TraceRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *TraceRequest) GetFilter() *PacketFilter {
@@ -2510,7 +3468,7 @@ type TraceResponse struct {
 
 func (x *TraceResponse) Reset() {
 	*x = TraceResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2522,7 +3480,7 @@ func (x *TraceResponse) String() string {
 func (*TraceResponse) ProtoMessage() {}
 
 func (x *TraceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2535,7 +3493,7 @@ func (x *TraceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
 func (*TraceResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{40}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *TraceResponse) GetPackets() []*Packet {
@@ -2568,7 +3526,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2580,7 +3538,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2593,7 +3551,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{41}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *CaptureRequest) GetFilter() *PacketFilter {
@@ -2642,7 +3600,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2654,7 +3612,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2667,7 +3625,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{42}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *CaptureResponse) GetPackets() []*Packet {
@@ -2692,7 +3650,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2704,7 +3662,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2717,7 +3675,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{43}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
 }
 
 type ReloadResponse struct {
@@ -2729,7 +3687,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2741,7 +3699,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2754,7 +3712,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{44}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *ReloadResponse) GetTables() *TableSizes {
@@ -2772,7 +3730,7 @@ type SnapshotStoreRequest struct {
 
 func (x *SnapshotStoreRequest) Reset() {
 	*x = SnapshotStoreRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2784,7 +3742,7 @@ func (x *SnapshotStoreRequest) String() string {
 func (*SnapshotStoreRequest) ProtoMessage() {}
 
 func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2797,7 +3755,7 @@ func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{45}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
 }
 
 type SnapshotStoreResponse struct {
@@ -2810,7 +3768,7 @@ type SnapshotStoreResponse struct {
 
 func (x *SnapshotStoreResponse) Reset() {
 	*x = SnapshotStoreResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2822,7 +3780,7 @@ func (x *SnapshotStoreResponse) String() string {
 func (*SnapshotStoreResponse) ProtoMessage() {}
 
 func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2835,7 +3793,7 @@ func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{46}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *SnapshotStoreResponse) GetPath() string {
@@ -2850,7 +3808,7 @@ var File_waymark_v1_forwarder_proto protoreflect.FileDescriptor
 const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"\x1awaymark/v1/forwarder.proto\x12\n" +
-	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/accounts.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\"\x12\n" +
+	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/accounts.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\x1a\x15waymark/v1/wrap.proto\"\x12\n" +
 	"\x10GetStatusRequest\"\xa6\x04\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x129\n" +
@@ -2897,7 +3855,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x1c\n" +
 	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x10\n" +
-	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xf4\x01\n" +
+	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xc0\x03\n" +
 	"\n" +
 	"TableSizes\x12\x1c\n" +
 	"\tneighbors\x18\x01 \x01(\rR\tneighbors\x12\x1f\n" +
@@ -2908,7 +3866,16 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\vrevocations\x18\x05 \x01(\rR\vrevocations\x12#\n" +
 	"\rkernel_routes\x18\x06 \x01(\rR\fkernelRoutes\x12\x18\n" +
 	"\atrusted\x18\a \x01(\rR\atrusted\x12\x18\n" +
-	"\ablocked\x18\b \x01(\rR\ablocked\"\x14\n" +
+	"\ablocked\x18\b \x01(\rR\ablocked\x12\x14\n" +
+	"\x05pairs\x18\t \x01(\rR\x05pairs\x12\x16\n" +
+	"\x06relays\x18\n" +
+	" \x01(\rR\x06relays\x12\"\n" +
+	"\fdestinations\x18\v \x01(\rR\fdestinations\x12\x18\n" +
+	"\aavoided\x18\f \x01(\rR\aavoided\x12\x1d\n" +
+	"\n" +
+	"host_names\x18\r \x01(\rR\thostNames\x12\x1a\n" +
+	"\bmappings\x18\x0e \x01(\rR\bmappings\x12#\n" +
+	"\rreceive_rules\x18\x0f \x01(\rR\freceiveRules\"\x14\n" +
 	"\x12GetCountersRequest\"\xee\x03\n" +
 	"\x13GetCountersResponse\x12\x1a\n" +
 	"\breceived\x18\x01 \x01(\x04R\breceived\x12 \n" +
@@ -2927,7 +3894,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\achanges\x18\x01 \x03(\v2\x12.waymark.v1.ChangeR\achanges\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"?\n" +
 	"\rApplyResponse\x12.\n" +
-	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xfa\a\n" +
+	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xd8\r\n" +
 	"\x06Change\x129\n" +
 	"\fput_neighbor\x18\x01 \x01(\v2\x14.waymark.v1.NeighborH\x00R\vputNeighbor\x12)\n" +
 	"\x0fdelete_neighbor\x18\x02 \x01(\tH\x00R\x0edeleteNeighbor\x12=\n" +
@@ -2951,7 +3918,24 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x0edelete_trusted\x18\x10 \x01(\tH\x00R\rdeleteTrusted\x12<\n" +
 	"\vput_blocked\x18\x11 \x01(\v2\x19.waymark.v1.BlockedSenderH\x00R\n" +
 	"putBlocked\x12B\n" +
-	"\x0edelete_blocked\x18\x12 \x01(\v2\x19.waymark.v1.BlockedSenderH\x00R\rdeleteBlockedB\b\n" +
+	"\x0edelete_blocked\x18\x12 \x01(\v2\x19.waymark.v1.BlockedSenderH\x00R\rdeleteBlocked\x12-\n" +
+	"\bput_pair\x18\x13 \x01(\v2\x10.waymark.v1.PairH\x00R\aputPair\x12!\n" +
+	"\vdelete_pair\x18\x14 \x01(\tH\x00R\n" +
+	"deletePair\x120\n" +
+	"\tput_relay\x18\x15 \x01(\v2\x11.waymark.v1.RelayH\x00R\bputRelay\x12#\n" +
+	"\fdelete_relay\x18\x16 \x01(\tH\x00R\vdeleteRelay\x12B\n" +
+	"\x0fput_destination\x18\x17 \x01(\v2\x17.waymark.v1.DestinationH\x00R\x0eputDestination\x12/\n" +
+	"\x12delete_destination\x18\x18 \x01(\tH\x00R\x11deleteDestination\x12;\n" +
+	"\vput_avoided\x18\x19 \x01(\v2\x18.waymark.v1.AvoidedRealmH\x00R\n" +
+	"putAvoided\x12'\n" +
+	"\x0edelete_avoided\x18\x1a \x01(\tH\x00R\rdeleteAvoided\x12:\n" +
+	"\rput_host_name\x18\x1b \x01(\v2\x14.waymark.v1.HostNameH\x00R\vputHostName\x12*\n" +
+	"\x10delete_host_name\x18\x1c \x01(\tH\x00R\x0edeleteHostName\x126\n" +
+	"\vput_mapping\x18\x1d \x01(\v2\x13.waymark.v1.MappingH\x00R\n" +
+	"putMapping\x12'\n" +
+	"\x0edelete_mapping\x18\x1e \x01(\tH\x00R\rdeleteMapping\x12C\n" +
+	"\x10put_receive_rule\x18\x1f \x01(\v2\x17.waymark.v1.ReceiveRuleH\x00R\x0eputReceiveRule\x12J\n" +
+	"\x13delete_receive_rule\x18  \x01(\v2\x18.waymark.v1.ReceiveMatchH\x00R\x11deleteReceiveRuleB\b\n" +
 	"\x06change\"\x16\n" +
 	"\x14ListNeighborsRequest\"K\n" +
 	"\x15ListNeighborsResponse\x122\n" +
@@ -2974,7 +3958,28 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\fcertificates\x18\x01 \x03(\v2\x1e.waymark.v1.TrustedCertificateR\fcertificates\"\x14\n" +
 	"\x12ListBlockedRequest\"J\n" +
 	"\x13ListBlockedResponse\x123\n" +
-	"\asenders\x18\x01 \x03(\v2\x19.waymark.v1.BlockedSenderR\asenders\"\x17\n" +
+	"\asenders\x18\x01 \x03(\v2\x19.waymark.v1.BlockedSenderR\asenders\"\x12\n" +
+	"\x10ListPairsRequest\";\n" +
+	"\x11ListPairsResponse\x12&\n" +
+	"\x05pairs\x18\x01 \x03(\v2\x10.waymark.v1.PairR\x05pairs\"\x13\n" +
+	"\x11ListRelaysRequest\"?\n" +
+	"\x12ListRelaysResponse\x12)\n" +
+	"\x06relays\x18\x01 \x03(\v2\x11.waymark.v1.RelayR\x06relays\"\x19\n" +
+	"\x17ListDestinationsRequest\"W\n" +
+	"\x18ListDestinationsResponse\x12;\n" +
+	"\fdestinations\x18\x01 \x03(\v2\x17.waymark.v1.DestinationR\fdestinations\"\x14\n" +
+	"\x12ListAvoidedRequest\"G\n" +
+	"\x13ListAvoidedResponse\x120\n" +
+	"\x06realms\x18\x01 \x03(\v2\x18.waymark.v1.AvoidedRealmR\x06realms\"\x16\n" +
+	"\x14ListHostNamesRequest\"C\n" +
+	"\x15ListHostNamesResponse\x12*\n" +
+	"\x05names\x18\x01 \x03(\v2\x14.waymark.v1.HostNameR\x05names\"\x15\n" +
+	"\x13ListMappingsRequest\"G\n" +
+	"\x14ListMappingsResponse\x12/\n" +
+	"\bmappings\x18\x01 \x03(\v2\x13.waymark.v1.MappingR\bmappings\"\x19\n" +
+	"\x17ListReceiveRulesRequest\"I\n" +
+	"\x18ListReceiveRulesResponse\x12-\n" +
+	"\x05rules\x18\x01 \x03(\v2\x17.waymark.v1.ReceiveRuleR\x05rules\"\x17\n" +
 	"\x15ListArpEntriesRequest\"H\n" +
 	"\x16ListArpEntriesResponse\x12.\n" +
 	"\aentries\x18\x01 \x03(\v2\x14.waymark.v1.ArpEntryR\aentries\"+\n" +
@@ -3011,7 +4016,14 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\fcertificates\x18\x02 \x03(\fR\fcertificates\"~\n" +
 	"\x11AttributeResponse\x12;\n" +
 	"\fattributions\x18\x01 \x03(\v2\x17.waymark.v1.AttributionR\fattributions\x12,\n" +
-	"\asenders\x18\x02 \x03(\v2\x12.waymark.v1.SenderR\asenders\"\x8d\x01\n" +
+	"\asenders\x18\x02 \x03(\v2\x12.waymark.v1.SenderR\asenders\"N\n" +
+	"\x15SurveyGatewaysRequest\x125\n" +
+	"\bduration\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\bduration\"\xb5\x01\n" +
+	"\x16SurveyGatewaysResponse\x125\n" +
+	"\bduration\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\bduration\x12\x18\n" +
+	"\apackets\x18\x02 \x01(\x04R\apackets\x12\x14\n" +
+	"\x05bytes\x18\x03 \x01(\x04R\x05bytes\x124\n" +
+	"\bgateways\x18\x04 \x03(\v2\x18.waymark.v1.HeavyGatewayR\bgateways\"\x8d\x01\n" +
 	"\fTraceRequest\x120\n" +
 	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
@@ -3034,7 +4046,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
 	"\x14SnapshotStoreRequest\"+\n" +
 	"\x15SnapshotStoreResponse\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path2\xe8\f\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\x9d\x12\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
 	"\vGetCounters\x12\x1e.waymark.v1.GetCountersRequest\x1a\x1f.waymark.v1.GetCountersResponse\x12<\n" +
@@ -3046,7 +4058,15 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\tListPaths\x12\x1c.waymark.v1.ListPathsRequest\x1a\x1d.waymark.v1.ListPathsResponse0\x01\x12\\\n" +
 	"\x0fListRevocations\x12\".waymark.v1.ListRevocationsRequest\x1a#.waymark.v1.ListRevocationsResponse0\x01\x12P\n" +
 	"\vListTrusted\x12\x1e.waymark.v1.ListTrustedRequest\x1a\x1f.waymark.v1.ListTrustedResponse0\x01\x12P\n" +
-	"\vListBlocked\x12\x1e.waymark.v1.ListBlockedRequest\x1a\x1f.waymark.v1.ListBlockedResponse0\x01\x12Y\n" +
+	"\vListBlocked\x12\x1e.waymark.v1.ListBlockedRequest\x1a\x1f.waymark.v1.ListBlockedResponse0\x01\x12J\n" +
+	"\tListPairs\x12\x1c.waymark.v1.ListPairsRequest\x1a\x1d.waymark.v1.ListPairsResponse0\x01\x12M\n" +
+	"\n" +
+	"ListRelays\x12\x1d.waymark.v1.ListRelaysRequest\x1a\x1e.waymark.v1.ListRelaysResponse0\x01\x12_\n" +
+	"\x10ListDestinations\x12#.waymark.v1.ListDestinationsRequest\x1a$.waymark.v1.ListDestinationsResponse0\x01\x12P\n" +
+	"\vListAvoided\x12\x1e.waymark.v1.ListAvoidedRequest\x1a\x1f.waymark.v1.ListAvoidedResponse0\x01\x12V\n" +
+	"\rListHostNames\x12 .waymark.v1.ListHostNamesRequest\x1a!.waymark.v1.ListHostNamesResponse0\x01\x12S\n" +
+	"\fListMappings\x12\x1f.waymark.v1.ListMappingsRequest\x1a .waymark.v1.ListMappingsResponse0\x01\x12_\n" +
+	"\x10ListReceiveRules\x12#.waymark.v1.ListReceiveRulesRequest\x1a$.waymark.v1.ListReceiveRulesResponse0\x01\x12Y\n" +
 	"\x0eListArpEntries\x12!.waymark.v1.ListArpEntriesRequest\x1a\".waymark.v1.ListArpEntriesResponse0\x01\x12E\n" +
 	"\bGetRoute\x12\x1b.waymark.v1.GetRouteRequest\x1a\x1c.waymark.v1.GetRouteResponse\x12E\n" +
 	"\bListKeys\x12\x1b.waymark.v1.ListKeysRequest\x1a\x1c.waymark.v1.ListKeysResponse\x12H\n" +
@@ -3054,7 +4074,8 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12E\n" +
 	"\bDelegate\x12\x1b.waymark.v1.DelegateRequest\x1a\x1c.waymark.v1.DelegateResponse\x12H\n" +
-	"\tAttribute\x12\x1c.waymark.v1.AttributeRequest\x1a\x1d.waymark.v1.AttributeResponse\x12>\n" +
+	"\tAttribute\x12\x1c.waymark.v1.AttributeRequest\x1a\x1d.waymark.v1.AttributeResponse\x12W\n" +
+	"\x0eSurveyGateways\x12!.waymark.v1.SurveyGatewaysRequest\x1a\".waymark.v1.SurveyGatewaysResponse\x12>\n" +
 	"\x05Trace\x12\x18.waymark.v1.TraceRequest\x1a\x19.waymark.v1.TraceResponse0\x01\x12D\n" +
 	"\aCapture\x12\x1a.waymark.v1.CaptureRequest\x1a\x1b.waymark.v1.CaptureResponse0\x01\x12?\n" +
 	"\x06Reload\x12\x19.waymark.v1.ReloadRequest\x1a\x1a.waymark.v1.ReloadResponse\x12T\n" +
@@ -3072,183 +4093,242 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 64)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
-	(*GetStatusRequest)(nil),        // 0: waymark.v1.GetStatusRequest
-	(*GetStatusResponse)(nil),       // 1: waymark.v1.GetStatusResponse
-	(*SnappStatus)(nil),             // 2: waymark.v1.SnappStatus
-	(*PortStatus)(nil),              // 3: waymark.v1.PortStatus
-	(*VlanStatus)(nil),              // 4: waymark.v1.VlanStatus
-	(*TableSizes)(nil),              // 5: waymark.v1.TableSizes
-	(*GetCountersRequest)(nil),      // 6: waymark.v1.GetCountersRequest
-	(*GetCountersResponse)(nil),     // 7: waymark.v1.GetCountersResponse
-	(*ApplyRequest)(nil),            // 8: waymark.v1.ApplyRequest
-	(*ApplyResponse)(nil),           // 9: waymark.v1.ApplyResponse
-	(*Change)(nil),                  // 10: waymark.v1.Change
-	(*ListNeighborsRequest)(nil),    // 11: waymark.v1.ListNeighborsRequest
-	(*ListNeighborsResponse)(nil),   // 12: waymark.v1.ListNeighborsResponse
-	(*ListVnodeRulesRequest)(nil),   // 13: waymark.v1.ListVnodeRulesRequest
-	(*ListVnodeRulesResponse)(nil),  // 14: waymark.v1.ListVnodeRulesResponse
-	(*ListRoutesRequest)(nil),       // 15: waymark.v1.ListRoutesRequest
-	(*ListRoutesResponse)(nil),      // 16: waymark.v1.ListRoutesResponse
-	(*ListPathsRequest)(nil),        // 17: waymark.v1.ListPathsRequest
-	(*ListPathsResponse)(nil),       // 18: waymark.v1.ListPathsResponse
-	(*ListRevocationsRequest)(nil),  // 19: waymark.v1.ListRevocationsRequest
-	(*ListRevocationsResponse)(nil), // 20: waymark.v1.ListRevocationsResponse
-	(*ListTrustedRequest)(nil),      // 21: waymark.v1.ListTrustedRequest
-	(*ListTrustedResponse)(nil),     // 22: waymark.v1.ListTrustedResponse
-	(*ListBlockedRequest)(nil),      // 23: waymark.v1.ListBlockedRequest
-	(*ListBlockedResponse)(nil),     // 24: waymark.v1.ListBlockedResponse
-	(*ListArpEntriesRequest)(nil),   // 25: waymark.v1.ListArpEntriesRequest
-	(*ListArpEntriesResponse)(nil),  // 26: waymark.v1.ListArpEntriesResponse
-	(*GetRouteRequest)(nil),         // 27: waymark.v1.GetRouteRequest
-	(*GetRouteResponse)(nil),        // 28: waymark.v1.GetRouteResponse
-	(*ListKeysRequest)(nil),         // 29: waymark.v1.ListKeysRequest
-	(*ListKeysResponse)(nil),        // 30: waymark.v1.ListKeysResponse
-	(*RotateKeyRequest)(nil),        // 31: waymark.v1.RotateKeyRequest
-	(*RotateKeyResponse)(nil),       // 32: waymark.v1.RotateKeyResponse
-	(*IssueProofRequest)(nil),       // 33: waymark.v1.IssueProofRequest
-	(*IssueProofResponse)(nil),      // 34: waymark.v1.IssueProofResponse
-	(*DelegateRequest)(nil),         // 35: waymark.v1.DelegateRequest
-	(*DelegateResponse)(nil),        // 36: waymark.v1.DelegateResponse
-	(*AttributeRequest)(nil),        // 37: waymark.v1.AttributeRequest
-	(*AttributeResponse)(nil),       // 38: waymark.v1.AttributeResponse
-	(*TraceRequest)(nil),            // 39: waymark.v1.TraceRequest
-	(*TraceResponse)(nil),           // 40: waymark.v1.TraceResponse
-	(*CaptureRequest)(nil),          // 41: waymark.v1.CaptureRequest
-	(*CaptureResponse)(nil),         // 42: waymark.v1.CaptureResponse
-	(*ReloadRequest)(nil),           // 43: waymark.v1.ReloadRequest
-	(*ReloadResponse)(nil),          // 44: waymark.v1.ReloadResponse
-	(*SnapshotStoreRequest)(nil),    // 45: waymark.v1.SnapshotStoreRequest
-	(*SnapshotStoreResponse)(nil),   // 46: waymark.v1.SnapshotStoreResponse
-	nil,                             // 47: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),   // 48: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),         // 49: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),          // 50: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),        // 51: waymark.v1.KeyCacheCounters
-	(*durationpb.Duration)(nil),     // 52: google.protobuf.Duration
-	(*Neighbor)(nil),                // 53: waymark.v1.Neighbor
-	(*VnodeRule)(nil),               // 54: waymark.v1.VnodeRule
-	(*Route)(nil),                   // 55: waymark.v1.Route
-	(*Path)(nil),                    // 56: waymark.v1.Path
-	(*Revocation)(nil),              // 57: waymark.v1.Revocation
-	(*Key)(nil),                     // 58: waymark.v1.Key
-	(*RouteSet)(nil),                // 59: waymark.v1.RouteSet
-	(*Prefixes)(nil),                // 60: waymark.v1.Prefixes
-	(*NeighborDrain)(nil),           // 61: waymark.v1.NeighborDrain
-	(*TrustedCertificate)(nil),      // 62: waymark.v1.TrustedCertificate
-	(*BlockedSender)(nil),           // 63: waymark.v1.BlockedSender
-	(*ArpEntry)(nil),                // 64: waymark.v1.ArpEntry
-	(*KeyInfo)(nil),                 // 65: waymark.v1.KeyInfo
-	(KeyKind)(0),                    // 66: waymark.v1.KeyKind
-	(*Signed)(nil),                  // 67: waymark.v1.Signed
-	(*Attribution)(nil),             // 68: waymark.v1.Attribution
-	(*Sender)(nil),                  // 69: waymark.v1.Sender
-	(*PacketFilter)(nil),            // 70: waymark.v1.PacketFilter
-	(*Packet)(nil),                  // 71: waymark.v1.Packet
-	(Direction)(0),                  // 72: waymark.v1.Direction
+	(*GetStatusRequest)(nil),         // 0: waymark.v1.GetStatusRequest
+	(*GetStatusResponse)(nil),        // 1: waymark.v1.GetStatusResponse
+	(*SnappStatus)(nil),              // 2: waymark.v1.SnappStatus
+	(*PortStatus)(nil),               // 3: waymark.v1.PortStatus
+	(*VlanStatus)(nil),               // 4: waymark.v1.VlanStatus
+	(*TableSizes)(nil),               // 5: waymark.v1.TableSizes
+	(*GetCountersRequest)(nil),       // 6: waymark.v1.GetCountersRequest
+	(*GetCountersResponse)(nil),      // 7: waymark.v1.GetCountersResponse
+	(*ApplyRequest)(nil),             // 8: waymark.v1.ApplyRequest
+	(*ApplyResponse)(nil),            // 9: waymark.v1.ApplyResponse
+	(*Change)(nil),                   // 10: waymark.v1.Change
+	(*ListNeighborsRequest)(nil),     // 11: waymark.v1.ListNeighborsRequest
+	(*ListNeighborsResponse)(nil),    // 12: waymark.v1.ListNeighborsResponse
+	(*ListVnodeRulesRequest)(nil),    // 13: waymark.v1.ListVnodeRulesRequest
+	(*ListVnodeRulesResponse)(nil),   // 14: waymark.v1.ListVnodeRulesResponse
+	(*ListRoutesRequest)(nil),        // 15: waymark.v1.ListRoutesRequest
+	(*ListRoutesResponse)(nil),       // 16: waymark.v1.ListRoutesResponse
+	(*ListPathsRequest)(nil),         // 17: waymark.v1.ListPathsRequest
+	(*ListPathsResponse)(nil),        // 18: waymark.v1.ListPathsResponse
+	(*ListRevocationsRequest)(nil),   // 19: waymark.v1.ListRevocationsRequest
+	(*ListRevocationsResponse)(nil),  // 20: waymark.v1.ListRevocationsResponse
+	(*ListTrustedRequest)(nil),       // 21: waymark.v1.ListTrustedRequest
+	(*ListTrustedResponse)(nil),      // 22: waymark.v1.ListTrustedResponse
+	(*ListBlockedRequest)(nil),       // 23: waymark.v1.ListBlockedRequest
+	(*ListBlockedResponse)(nil),      // 24: waymark.v1.ListBlockedResponse
+	(*ListPairsRequest)(nil),         // 25: waymark.v1.ListPairsRequest
+	(*ListPairsResponse)(nil),        // 26: waymark.v1.ListPairsResponse
+	(*ListRelaysRequest)(nil),        // 27: waymark.v1.ListRelaysRequest
+	(*ListRelaysResponse)(nil),       // 28: waymark.v1.ListRelaysResponse
+	(*ListDestinationsRequest)(nil),  // 29: waymark.v1.ListDestinationsRequest
+	(*ListDestinationsResponse)(nil), // 30: waymark.v1.ListDestinationsResponse
+	(*ListAvoidedRequest)(nil),       // 31: waymark.v1.ListAvoidedRequest
+	(*ListAvoidedResponse)(nil),      // 32: waymark.v1.ListAvoidedResponse
+	(*ListHostNamesRequest)(nil),     // 33: waymark.v1.ListHostNamesRequest
+	(*ListHostNamesResponse)(nil),    // 34: waymark.v1.ListHostNamesResponse
+	(*ListMappingsRequest)(nil),      // 35: waymark.v1.ListMappingsRequest
+	(*ListMappingsResponse)(nil),     // 36: waymark.v1.ListMappingsResponse
+	(*ListReceiveRulesRequest)(nil),  // 37: waymark.v1.ListReceiveRulesRequest
+	(*ListReceiveRulesResponse)(nil), // 38: waymark.v1.ListReceiveRulesResponse
+	(*ListArpEntriesRequest)(nil),    // 39: waymark.v1.ListArpEntriesRequest
+	(*ListArpEntriesResponse)(nil),   // 40: waymark.v1.ListArpEntriesResponse
+	(*GetRouteRequest)(nil),          // 41: waymark.v1.GetRouteRequest
+	(*GetRouteResponse)(nil),         // 42: waymark.v1.GetRouteResponse
+	(*ListKeysRequest)(nil),          // 43: waymark.v1.ListKeysRequest
+	(*ListKeysResponse)(nil),         // 44: waymark.v1.ListKeysResponse
+	(*RotateKeyRequest)(nil),         // 45: waymark.v1.RotateKeyRequest
+	(*RotateKeyResponse)(nil),        // 46: waymark.v1.RotateKeyResponse
+	(*IssueProofRequest)(nil),        // 47: waymark.v1.IssueProofRequest
+	(*IssueProofResponse)(nil),       // 48: waymark.v1.IssueProofResponse
+	(*DelegateRequest)(nil),          // 49: waymark.v1.DelegateRequest
+	(*DelegateResponse)(nil),         // 50: waymark.v1.DelegateResponse
+	(*AttributeRequest)(nil),         // 51: waymark.v1.AttributeRequest
+	(*AttributeResponse)(nil),        // 52: waymark.v1.AttributeResponse
+	(*SurveyGatewaysRequest)(nil),    // 53: waymark.v1.SurveyGatewaysRequest
+	(*SurveyGatewaysResponse)(nil),   // 54: waymark.v1.SurveyGatewaysResponse
+	(*TraceRequest)(nil),             // 55: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),            // 56: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),           // 57: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),          // 58: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),            // 59: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),           // 60: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),     // 61: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),    // 62: waymark.v1.SnapshotStoreResponse
+	nil,                              // 63: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),    // 64: google.protobuf.Timestamp
+	(*TrafficCounters)(nil),          // 65: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),           // 66: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),         // 67: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),      // 68: google.protobuf.Duration
+	(*Neighbor)(nil),                 // 69: waymark.v1.Neighbor
+	(*VnodeRule)(nil),                // 70: waymark.v1.VnodeRule
+	(*Route)(nil),                    // 71: waymark.v1.Route
+	(*Path)(nil),                     // 72: waymark.v1.Path
+	(*Revocation)(nil),               // 73: waymark.v1.Revocation
+	(*Key)(nil),                      // 74: waymark.v1.Key
+	(*RouteSet)(nil),                 // 75: waymark.v1.RouteSet
+	(*Prefixes)(nil),                 // 76: waymark.v1.Prefixes
+	(*NeighborDrain)(nil),            // 77: waymark.v1.NeighborDrain
+	(*TrustedCertificate)(nil),       // 78: waymark.v1.TrustedCertificate
+	(*BlockedSender)(nil),            // 79: waymark.v1.BlockedSender
+	(*Pair)(nil),                     // 80: waymark.v1.Pair
+	(*Relay)(nil),                    // 81: waymark.v1.Relay
+	(*Destination)(nil),              // 82: waymark.v1.Destination
+	(*AvoidedRealm)(nil),             // 83: waymark.v1.AvoidedRealm
+	(*HostName)(nil),                 // 84: waymark.v1.HostName
+	(*Mapping)(nil),                  // 85: waymark.v1.Mapping
+	(*ReceiveRule)(nil),              // 86: waymark.v1.ReceiveRule
+	(*ReceiveMatch)(nil),             // 87: waymark.v1.ReceiveMatch
+	(*ArpEntry)(nil),                 // 88: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                  // 89: waymark.v1.KeyInfo
+	(KeyKind)(0),                     // 90: waymark.v1.KeyKind
+	(*Signed)(nil),                   // 91: waymark.v1.Signed
+	(*Attribution)(nil),              // 92: waymark.v1.Attribution
+	(*Sender)(nil),                   // 93: waymark.v1.Sender
+	(*HeavyGateway)(nil),             // 94: waymark.v1.HeavyGateway
+	(*PacketFilter)(nil),             // 95: waymark.v1.PacketFilter
+	(*Packet)(nil),                   // 96: waymark.v1.Packet
+	(Direction)(0),                   // 97: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	48, // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
-	3,  // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
-	5,  // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
-	2,  // 3: waymark.v1.GetStatusResponse.snapp:type_name -> waymark.v1.SnappStatus
-	48, // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
-	4,  // 5: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
-	47, // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	49, // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	50, // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	51, // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	52, // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
-	10, // 11: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
-	5,  // 12: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	53, // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	54, // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	55, // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	56, // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	56, // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	57, // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	57, // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	58, // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	59, // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
-	60, // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
-	61, // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
-	62, // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
-	63, // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
-	63, // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
-	53, // 27: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	54, // 28: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	55, // 29: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	56, // 30: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	57, // 31: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	62, // 32: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
-	63, // 33: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
-	64, // 34: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
-	55, // 35: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
-	65, // 36: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	66, // 37: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	52, // 38: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	65, // 39: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	56, // 40: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	52, // 41: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
-	67, // 42: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
-	68, // 43: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
-	69, // 44: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
-	70, // 45: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
-	52, // 46: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
-	71, // 47: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
-	70, // 48: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
-	52, // 49: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
-	72, // 50: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
-	71, // 51: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
-	5,  // 52: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
-	0,  // 53: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	6,  // 54: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	8,  // 55: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	11, // 56: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	13, // 57: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	15, // 58: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	17, // 59: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	19, // 60: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	21, // 61: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
-	23, // 62: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
-	25, // 63: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
-	27, // 64: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
-	29, // 65: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	31, // 66: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	33, // 67: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	35, // 68: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
-	37, // 69: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
-	39, // 70: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
-	41, // 71: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
-	43, // 72: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
-	45, // 73: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
-	1,  // 74: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	7,  // 75: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	9,  // 76: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	12, // 77: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	14, // 78: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	16, // 79: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	18, // 80: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	20, // 81: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	22, // 82: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
-	24, // 83: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
-	26, // 84: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
-	28, // 85: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
-	30, // 86: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	32, // 87: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	34, // 88: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	36, // 89: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
-	38, // 90: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
-	40, // 91: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
-	42, // 92: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
-	44, // 93: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
-	46, // 94: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
-	74, // [74:95] is the sub-list for method output_type
-	53, // [53:74] is the sub-list for method input_type
-	53, // [53:53] is the sub-list for extension type_name
-	53, // [53:53] is the sub-list for extension extendee
-	0,  // [0:53] is the sub-list for field type_name
+	64,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	3,   // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
+	5,   // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
+	2,   // 3: waymark.v1.GetStatusResponse.snapp:type_name -> waymark.v1.SnappStatus
+	64,  // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
+	4,   // 5: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
+	63,  // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	65,  // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	66,  // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	67,  // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	68,  // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	10,  // 11: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
+	5,   // 12: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
+	69,  // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	70,  // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	71,  // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	72,  // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	72,  // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	73,  // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	73,  // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	74,  // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	75,  // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	76,  // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	77,  // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
+	78,  // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
+	79,  // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
+	79,  // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
+	80,  // 27: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
+	81,  // 28: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
+	82,  // 29: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
+	83,  // 30: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
+	84,  // 31: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
+	85,  // 32: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
+	86,  // 33: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
+	87,  // 34: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
+	69,  // 35: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	70,  // 36: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	71,  // 37: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	72,  // 38: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	73,  // 39: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	78,  // 40: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
+	79,  // 41: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
+	80,  // 42: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
+	81,  // 43: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
+	82,  // 44: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
+	83,  // 45: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
+	84,  // 46: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
+	85,  // 47: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
+	86,  // 48: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
+	88,  // 49: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	71,  // 50: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	89,  // 51: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	90,  // 52: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	68,  // 53: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	89,  // 54: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	72,  // 55: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	68,  // 56: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
+	91,  // 57: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
+	92,  // 58: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
+	93,  // 59: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
+	68,  // 60: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
+	68,  // 61: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
+	94,  // 62: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
+	95,  // 63: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	68,  // 64: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	96,  // 65: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	95,  // 66: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	68,  // 67: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	97,  // 68: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	96,  // 69: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	5,   // 70: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,   // 71: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	6,   // 72: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	8,   // 73: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	11,  // 74: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	13,  // 75: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	15,  // 76: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	17,  // 77: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	19,  // 78: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	21,  // 79: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
+	23,  // 80: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
+	25,  // 81: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
+	27,  // 82: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
+	29,  // 83: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
+	31,  // 84: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
+	33,  // 85: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
+	35,  // 86: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
+	37,  // 87: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
+	39,  // 88: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	41,  // 89: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	43,  // 90: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	45,  // 91: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	47,  // 92: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	49,  // 93: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
+	51,  // 94: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
+	53,  // 95: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
+	55,  // 96: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	57,  // 97: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	59,  // 98: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	61,  // 99: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,   // 100: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	7,   // 101: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	9,   // 102: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	12,  // 103: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	14,  // 104: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	16,  // 105: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	18,  // 106: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	20,  // 107: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	22,  // 108: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
+	24,  // 109: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
+	26,  // 110: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
+	28,  // 111: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
+	30,  // 112: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
+	32,  // 113: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
+	34,  // 114: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
+	36,  // 115: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
+	38,  // 116: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
+	40,  // 117: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	42,  // 118: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	44,  // 119: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	46,  // 120: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	48,  // 121: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	50,  // 122: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
+	52,  // 123: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
+	54,  // 124: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
+	56,  // 125: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	58,  // 126: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	60,  // 127: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	62,  // 128: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	100, // [100:129] is the sub-list for method output_type
+	71,  // [71:100] is the sub-list for method input_type
+	71,  // [71:71] is the sub-list for extension type_name
+	71,  // [71:71] is the sub-list for extension extendee
+	0,   // [0:71] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -3262,6 +4342,7 @@ func file_waymark_v1_forwarder_proto_init() {
 	file_waymark_v1_packets_proto_init()
 	file_waymark_v1_statements_proto_init()
 	file_waymark_v1_tables_proto_init()
+	file_waymark_v1_wrap_proto_init()
 	file_waymark_v1_forwarder_proto_msgTypes[10].OneofWrappers = []any{
 		(*Change_PutNeighbor)(nil),
 		(*Change_DeleteNeighbor)(nil),
@@ -3281,6 +4362,20 @@ func file_waymark_v1_forwarder_proto_init() {
 		(*Change_DeleteTrusted)(nil),
 		(*Change_PutBlocked)(nil),
 		(*Change_DeleteBlocked)(nil),
+		(*Change_PutPair)(nil),
+		(*Change_DeletePair)(nil),
+		(*Change_PutRelay)(nil),
+		(*Change_DeleteRelay)(nil),
+		(*Change_PutDestination)(nil),
+		(*Change_DeleteDestination)(nil),
+		(*Change_PutAvoided)(nil),
+		(*Change_DeleteAvoided)(nil),
+		(*Change_PutHostName)(nil),
+		(*Change_DeleteHostName)(nil),
+		(*Change_PutMapping)(nil),
+		(*Change_DeleteMapping)(nil),
+		(*Change_PutReceiveRule)(nil),
+		(*Change_DeleteReceiveRule)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -3288,7 +4383,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   48,
+			NumMessages:   64,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

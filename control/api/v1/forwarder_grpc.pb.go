@@ -19,27 +19,35 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	ForwarderService_GetStatus_FullMethodName       = "/waymark.v1.ForwarderService/GetStatus"
-	ForwarderService_GetCounters_FullMethodName     = "/waymark.v1.ForwarderService/GetCounters"
-	ForwarderService_Apply_FullMethodName           = "/waymark.v1.ForwarderService/Apply"
-	ForwarderService_ListNeighbors_FullMethodName   = "/waymark.v1.ForwarderService/ListNeighbors"
-	ForwarderService_ListVnodeRules_FullMethodName  = "/waymark.v1.ForwarderService/ListVnodeRules"
-	ForwarderService_ListRoutes_FullMethodName      = "/waymark.v1.ForwarderService/ListRoutes"
-	ForwarderService_ListPaths_FullMethodName       = "/waymark.v1.ForwarderService/ListPaths"
-	ForwarderService_ListRevocations_FullMethodName = "/waymark.v1.ForwarderService/ListRevocations"
-	ForwarderService_ListTrusted_FullMethodName     = "/waymark.v1.ForwarderService/ListTrusted"
-	ForwarderService_ListBlocked_FullMethodName     = "/waymark.v1.ForwarderService/ListBlocked"
-	ForwarderService_ListArpEntries_FullMethodName  = "/waymark.v1.ForwarderService/ListArpEntries"
-	ForwarderService_GetRoute_FullMethodName        = "/waymark.v1.ForwarderService/GetRoute"
-	ForwarderService_ListKeys_FullMethodName        = "/waymark.v1.ForwarderService/ListKeys"
-	ForwarderService_RotateKey_FullMethodName       = "/waymark.v1.ForwarderService/RotateKey"
-	ForwarderService_IssueProof_FullMethodName      = "/waymark.v1.ForwarderService/IssueProof"
-	ForwarderService_Delegate_FullMethodName        = "/waymark.v1.ForwarderService/Delegate"
-	ForwarderService_Attribute_FullMethodName       = "/waymark.v1.ForwarderService/Attribute"
-	ForwarderService_Trace_FullMethodName           = "/waymark.v1.ForwarderService/Trace"
-	ForwarderService_Capture_FullMethodName         = "/waymark.v1.ForwarderService/Capture"
-	ForwarderService_Reload_FullMethodName          = "/waymark.v1.ForwarderService/Reload"
-	ForwarderService_SnapshotStore_FullMethodName   = "/waymark.v1.ForwarderService/SnapshotStore"
+	ForwarderService_GetStatus_FullMethodName        = "/waymark.v1.ForwarderService/GetStatus"
+	ForwarderService_GetCounters_FullMethodName      = "/waymark.v1.ForwarderService/GetCounters"
+	ForwarderService_Apply_FullMethodName            = "/waymark.v1.ForwarderService/Apply"
+	ForwarderService_ListNeighbors_FullMethodName    = "/waymark.v1.ForwarderService/ListNeighbors"
+	ForwarderService_ListVnodeRules_FullMethodName   = "/waymark.v1.ForwarderService/ListVnodeRules"
+	ForwarderService_ListRoutes_FullMethodName       = "/waymark.v1.ForwarderService/ListRoutes"
+	ForwarderService_ListPaths_FullMethodName        = "/waymark.v1.ForwarderService/ListPaths"
+	ForwarderService_ListRevocations_FullMethodName  = "/waymark.v1.ForwarderService/ListRevocations"
+	ForwarderService_ListTrusted_FullMethodName      = "/waymark.v1.ForwarderService/ListTrusted"
+	ForwarderService_ListBlocked_FullMethodName      = "/waymark.v1.ForwarderService/ListBlocked"
+	ForwarderService_ListPairs_FullMethodName        = "/waymark.v1.ForwarderService/ListPairs"
+	ForwarderService_ListRelays_FullMethodName       = "/waymark.v1.ForwarderService/ListRelays"
+	ForwarderService_ListDestinations_FullMethodName = "/waymark.v1.ForwarderService/ListDestinations"
+	ForwarderService_ListAvoided_FullMethodName      = "/waymark.v1.ForwarderService/ListAvoided"
+	ForwarderService_ListHostNames_FullMethodName    = "/waymark.v1.ForwarderService/ListHostNames"
+	ForwarderService_ListMappings_FullMethodName     = "/waymark.v1.ForwarderService/ListMappings"
+	ForwarderService_ListReceiveRules_FullMethodName = "/waymark.v1.ForwarderService/ListReceiveRules"
+	ForwarderService_ListArpEntries_FullMethodName   = "/waymark.v1.ForwarderService/ListArpEntries"
+	ForwarderService_GetRoute_FullMethodName         = "/waymark.v1.ForwarderService/GetRoute"
+	ForwarderService_ListKeys_FullMethodName         = "/waymark.v1.ForwarderService/ListKeys"
+	ForwarderService_RotateKey_FullMethodName        = "/waymark.v1.ForwarderService/RotateKey"
+	ForwarderService_IssueProof_FullMethodName       = "/waymark.v1.ForwarderService/IssueProof"
+	ForwarderService_Delegate_FullMethodName         = "/waymark.v1.ForwarderService/Delegate"
+	ForwarderService_Attribute_FullMethodName        = "/waymark.v1.ForwarderService/Attribute"
+	ForwarderService_SurveyGateways_FullMethodName   = "/waymark.v1.ForwarderService/SurveyGateways"
+	ForwarderService_Trace_FullMethodName            = "/waymark.v1.ForwarderService/Trace"
+	ForwarderService_Capture_FullMethodName          = "/waymark.v1.ForwarderService/Capture"
+	ForwarderService_Reload_FullMethodName           = "/waymark.v1.ForwarderService/Reload"
+	ForwarderService_SnapshotStore_FullMethodName    = "/waymark.v1.ForwarderService/SnapshotStore"
 )
 
 // ForwarderServiceClient is the client API for ForwarderService service.
@@ -62,6 +70,14 @@ type ForwarderServiceClient interface {
 	ListRevocations(ctx context.Context, in *ListRevocationsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRevocationsResponse], error)
 	ListTrusted(ctx context.Context, in *ListTrustedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListTrustedResponse], error)
 	ListBlocked(ctx context.Context, in *ListBlockedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListBlockedResponse], error)
+	ListPairs(ctx context.Context, in *ListPairsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListPairsResponse], error)
+	ListRelays(ctx context.Context, in *ListRelaysRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRelaysResponse], error)
+	ListDestinations(ctx context.Context, in *ListDestinationsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListDestinationsResponse], error)
+	ListAvoided(ctx context.Context, in *ListAvoidedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListAvoidedResponse], error)
+	ListHostNames(ctx context.Context, in *ListHostNamesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListHostNamesResponse], error)
+	// The fixed ones, and then those that are lent.
+	ListMappings(ctx context.Context, in *ListMappingsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListMappingsResponse], error)
+	ListReceiveRules(ctx context.Context, in *ListReceiveRulesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListReceiveRulesResponse], error)
 	ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error)
 	// Finds the route that packets to an address follow.
 	GetRoute(ctx context.Context, in *GetRouteRequest, opts ...grpc.CallOption) (*GetRouteResponse, error)
@@ -74,6 +90,8 @@ type ForwarderServiceClient interface {
 	Delegate(ctx context.Context, in *DelegateRequest, opts ...grpc.CallOption) (*DelegateResponse, error)
 	// Says which accountable sender has made each of some packets. It changes nothing.
 	Attribute(ctx context.Context, in *AttributeRequest, opts ...grpc.CallOption) (*AttributeResponse, error)
+	// Counts the WRAP that comes in for a time, and gives its heaviest gateways. One can run at once.
+	SurveyGateways(ctx context.Context, in *SurveyGatewaysRequest, opts ...grpc.CallOption) (*SurveyGatewaysResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error)
@@ -256,9 +274,142 @@ func (c *forwarderServiceClient) ListBlocked(ctx context.Context, in *ListBlocke
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListBlockedClient = grpc.ServerStreamingClient[ListBlockedResponse]
 
+func (c *forwarderServiceClient) ListPairs(ctx context.Context, in *ListPairsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListPairsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[7], ForwarderService_ListPairs_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListPairsRequest, ListPairsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListPairsClient = grpc.ServerStreamingClient[ListPairsResponse]
+
+func (c *forwarderServiceClient) ListRelays(ctx context.Context, in *ListRelaysRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListRelaysResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[8], ForwarderService_ListRelays_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListRelaysRequest, ListRelaysResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListRelaysClient = grpc.ServerStreamingClient[ListRelaysResponse]
+
+func (c *forwarderServiceClient) ListDestinations(ctx context.Context, in *ListDestinationsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListDestinationsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[9], ForwarderService_ListDestinations_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListDestinationsRequest, ListDestinationsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListDestinationsClient = grpc.ServerStreamingClient[ListDestinationsResponse]
+
+func (c *forwarderServiceClient) ListAvoided(ctx context.Context, in *ListAvoidedRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListAvoidedResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[10], ForwarderService_ListAvoided_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListAvoidedRequest, ListAvoidedResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListAvoidedClient = grpc.ServerStreamingClient[ListAvoidedResponse]
+
+func (c *forwarderServiceClient) ListHostNames(ctx context.Context, in *ListHostNamesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListHostNamesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[11], ForwarderService_ListHostNames_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListHostNamesRequest, ListHostNamesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListHostNamesClient = grpc.ServerStreamingClient[ListHostNamesResponse]
+
+func (c *forwarderServiceClient) ListMappings(ctx context.Context, in *ListMappingsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListMappingsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[12], ForwarderService_ListMappings_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListMappingsRequest, ListMappingsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListMappingsClient = grpc.ServerStreamingClient[ListMappingsResponse]
+
+func (c *forwarderServiceClient) ListReceiveRules(ctx context.Context, in *ListReceiveRulesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListReceiveRulesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[13], ForwarderService_ListReceiveRules_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListReceiveRulesRequest, ListReceiveRulesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListReceiveRulesClient = grpc.ServerStreamingClient[ListReceiveRulesResponse]
+
 func (c *forwarderServiceClient) ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[7], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[14], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -335,9 +486,19 @@ func (c *forwarderServiceClient) Attribute(ctx context.Context, in *AttributeReq
 	return out, nil
 }
 
+func (c *forwarderServiceClient) SurveyGateways(ctx context.Context, in *SurveyGatewaysRequest, opts ...grpc.CallOption) (*SurveyGatewaysResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SurveyGatewaysResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_SurveyGateways_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[8], ForwarderService_Trace_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_Trace_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -356,7 +517,7 @@ type ForwarderService_TraceClient = grpc.ServerStreamingClient[TraceResponse]
 
 func (c *forwarderServiceClient) Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[9], ForwarderService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -413,6 +574,14 @@ type ForwarderServiceServer interface {
 	ListRevocations(*ListRevocationsRequest, grpc.ServerStreamingServer[ListRevocationsResponse]) error
 	ListTrusted(*ListTrustedRequest, grpc.ServerStreamingServer[ListTrustedResponse]) error
 	ListBlocked(*ListBlockedRequest, grpc.ServerStreamingServer[ListBlockedResponse]) error
+	ListPairs(*ListPairsRequest, grpc.ServerStreamingServer[ListPairsResponse]) error
+	ListRelays(*ListRelaysRequest, grpc.ServerStreamingServer[ListRelaysResponse]) error
+	ListDestinations(*ListDestinationsRequest, grpc.ServerStreamingServer[ListDestinationsResponse]) error
+	ListAvoided(*ListAvoidedRequest, grpc.ServerStreamingServer[ListAvoidedResponse]) error
+	ListHostNames(*ListHostNamesRequest, grpc.ServerStreamingServer[ListHostNamesResponse]) error
+	// The fixed ones, and then those that are lent.
+	ListMappings(*ListMappingsRequest, grpc.ServerStreamingServer[ListMappingsResponse]) error
+	ListReceiveRules(*ListReceiveRulesRequest, grpc.ServerStreamingServer[ListReceiveRulesResponse]) error
 	ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error
 	// Finds the route that packets to an address follow.
 	GetRoute(context.Context, *GetRouteRequest) (*GetRouteResponse, error)
@@ -425,6 +594,8 @@ type ForwarderServiceServer interface {
 	Delegate(context.Context, *DelegateRequest) (*DelegateResponse, error)
 	// Says which accountable sender has made each of some packets. It changes nothing.
 	Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error)
+	// Counts the WRAP that comes in for a time, and gives its heaviest gateways. One can run at once.
+	SurveyGateways(context.Context, *SurveyGatewaysRequest) (*SurveyGatewaysResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error
@@ -474,6 +645,27 @@ func (UnimplementedForwarderServiceServer) ListTrusted(*ListTrustedRequest, grpc
 func (UnimplementedForwarderServiceServer) ListBlocked(*ListBlockedRequest, grpc.ServerStreamingServer[ListBlockedResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListBlocked not implemented")
 }
+func (UnimplementedForwarderServiceServer) ListPairs(*ListPairsRequest, grpc.ServerStreamingServer[ListPairsResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListPairs not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListRelays(*ListRelaysRequest, grpc.ServerStreamingServer[ListRelaysResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListRelays not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListDestinations(*ListDestinationsRequest, grpc.ServerStreamingServer[ListDestinationsResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListDestinations not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListAvoided(*ListAvoidedRequest, grpc.ServerStreamingServer[ListAvoidedResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListAvoided not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListHostNames(*ListHostNamesRequest, grpc.ServerStreamingServer[ListHostNamesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListHostNames not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListMappings(*ListMappingsRequest, grpc.ServerStreamingServer[ListMappingsResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListMappings not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListReceiveRules(*ListReceiveRulesRequest, grpc.ServerStreamingServer[ListReceiveRulesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListReceiveRules not implemented")
+}
 func (UnimplementedForwarderServiceServer) ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListArpEntries not implemented")
 }
@@ -494,6 +686,9 @@ func (UnimplementedForwarderServiceServer) Delegate(context.Context, *DelegateRe
 }
 func (UnimplementedForwarderServiceServer) Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Attribute not implemented")
+}
+func (UnimplementedForwarderServiceServer) SurveyGateways(context.Context, *SurveyGatewaysRequest) (*SurveyGatewaysResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SurveyGateways not implemented")
 }
 func (UnimplementedForwarderServiceServer) Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error {
 	return status.Error(codes.Unimplemented, "method Trace not implemented")
@@ -659,6 +854,83 @@ func _ForwarderService_ListBlocked_Handler(srv interface{}, stream grpc.ServerSt
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListBlockedServer = grpc.ServerStreamingServer[ListBlockedResponse]
 
+func _ForwarderService_ListPairs_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListPairsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListPairs(m, &grpc.GenericServerStream[ListPairsRequest, ListPairsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListPairsServer = grpc.ServerStreamingServer[ListPairsResponse]
+
+func _ForwarderService_ListRelays_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListRelaysRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListRelays(m, &grpc.GenericServerStream[ListRelaysRequest, ListRelaysResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListRelaysServer = grpc.ServerStreamingServer[ListRelaysResponse]
+
+func _ForwarderService_ListDestinations_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListDestinationsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListDestinations(m, &grpc.GenericServerStream[ListDestinationsRequest, ListDestinationsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListDestinationsServer = grpc.ServerStreamingServer[ListDestinationsResponse]
+
+func _ForwarderService_ListAvoided_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListAvoidedRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListAvoided(m, &grpc.GenericServerStream[ListAvoidedRequest, ListAvoidedResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListAvoidedServer = grpc.ServerStreamingServer[ListAvoidedResponse]
+
+func _ForwarderService_ListHostNames_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListHostNamesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListHostNames(m, &grpc.GenericServerStream[ListHostNamesRequest, ListHostNamesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListHostNamesServer = grpc.ServerStreamingServer[ListHostNamesResponse]
+
+func _ForwarderService_ListMappings_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListMappingsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListMappings(m, &grpc.GenericServerStream[ListMappingsRequest, ListMappingsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListMappingsServer = grpc.ServerStreamingServer[ListMappingsResponse]
+
+func _ForwarderService_ListReceiveRules_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListReceiveRulesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListReceiveRules(m, &grpc.GenericServerStream[ListReceiveRulesRequest, ListReceiveRulesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListReceiveRulesServer = grpc.ServerStreamingServer[ListReceiveRulesResponse]
+
 func _ForwarderService_ListArpEntries_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(ListArpEntriesRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -778,6 +1050,24 @@ func _ForwarderService_Attribute_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ForwarderService_SurveyGateways_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SurveyGatewaysRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).SurveyGateways(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_SurveyGateways_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).SurveyGateways(ctx, req.(*SurveyGatewaysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ForwarderService_Trace_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(TraceRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -880,6 +1170,10 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ForwarderService_Attribute_Handler,
 		},
 		{
+			MethodName: "SurveyGateways",
+			Handler:    _ForwarderService_SurveyGateways_Handler,
+		},
+		{
 			MethodName: "Reload",
 			Handler:    _ForwarderService_Reload_Handler,
 		},
@@ -922,6 +1216,41 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ListBlocked",
 			Handler:       _ForwarderService_ListBlocked_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListPairs",
+			Handler:       _ForwarderService_ListPairs_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListRelays",
+			Handler:       _ForwarderService_ListRelays_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListDestinations",
+			Handler:       _ForwarderService_ListDestinations_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListAvoided",
+			Handler:       _ForwarderService_ListAvoided_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListHostNames",
+			Handler:       _ForwarderService_ListHostNames_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListMappings",
+			Handler:       _ForwarderService_ListMappings_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListReceiveRules",
+			Handler:       _ForwarderService_ListReceiveRules_Handler,
 			ServerStreams: true,
 		},
 		{

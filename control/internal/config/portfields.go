@@ -59,6 +59,8 @@ func interfaceFields(f *dataplane.Interface) []portField {
 		{name: "addresses", read: several(&f.Addresses, parseOwnAddress)},
 		{name: "mtu", read: single(number(&f.MTU, port.MinMTU, port.MaxMTU))},
 		{name: "accept", read: several(&f.Accept, parseProtocol)},
+		{name: "isolated", read: single(boolean(&f.Isolated))},
+		{name: "gateway", read: single(into(&f.Gateway, entry.ParseAddress))},
 	}
 }
 

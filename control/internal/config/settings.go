@@ -83,6 +83,11 @@ func (c *Config) settings() []setting {
 		{name: "snapp.anonymous_address", parse: into(&f.AnonymousAddress, parseAnonymousAddress)},
 		{name: "snapp.setup_rate", parse: number(&f.SetupRate, 1, dataplane.MaxSetupRate)},
 		{name: "snapp.keep_account_keys", parse: c.parseKeepAccountKeys, fallback: "7d", reloads: true},
+
+		{name: "wrap.home", parse: into(&f.WRAP.Home, func(name string) (string, error) { return strings.TrimSpace(name), nil })},
+		{name: "wrap.pool", parse: into(&f.WRAP.Pool, entry.ParsePrefix)},
+		{name: "wrap.aware", list: c.parseAware},
+		{name: "wrap.mapping_timeout", parse: durationIn(&f.WRAP.MappingTimeout, dataplane.MinMappingTimeout, dataplane.MaxMappingTimeout)},
 	}
 }
 
@@ -128,6 +133,27 @@ func duration(field *time.Duration) parser {
 		}
 		return d, err
 	})
+}
+
+func durationIn(field *time.Duration, least, most time.Duration) parser {
+	return into(field, func(text string) (time.Duration, error) {
+		d, err := yamldoc.Duration(text)
+		if err == nil && (d < least || d > most) {
+			err = fmt.Errorf("%s is not from %v to %v", text, least, most)
+		}
+		return d, err
+	})
+}
+
+func (c *Config) parseAware(texts []string) error {
+	for _, text := range strings.Fields(strings.ReplaceAll(strings.Join(texts, " "), ",", " ")) {
+		prefix, err := entry.ParsePrefix(text)
+		if err != nil {
+			return err
+		}
+		c.Forwarder.WRAP.Aware = append(c.Forwarder.WRAP.Aware, prefix)
+	}
+	return nil
 }
 
 func (c *Config) parseKernelTable(text string) error {

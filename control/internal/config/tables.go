@@ -35,6 +35,13 @@ func tables() []table {
 		{"icing.paths", "put_path"},
 		{"icing.revocations", "put_revocation"},
 		{"snapp.blocked", "put_blocked"},
+		{"wrap.pairs", "put_pair"},
+		{"wrap.relays", "put_relay"},
+		{"wrap.destinations", "put_destination"},
+		{"wrap.avoid", "put_avoided"},
+		{"wrap.names", "put_host_name"},
+		{"wrap.mappings", "put_mapping"},
+		{"wrap.receive", "put_receive_rule"},
 	}
 }
 
@@ -52,6 +59,9 @@ func tableNames() []string {
 func (c *Config) readTables() error {
 	empty, err := dataplane.NewTables(c.Forwarder)
 	if err != nil {
+		if name, why, _ := strings.Cut(err.Error(), ": "); c.file.values[name].IsSet() {
+			return c.blame(name, errors.New(why))
+		}
 		return fmt.Errorf("%s: %w", c.file.path, err)
 	}
 	editor := entry.Editor{Draft: empty.Edit(), UDPPort: empty.Config().UDPPort}

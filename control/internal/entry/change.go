@@ -67,7 +67,7 @@ func (e Editor) Apply(change *apiv1.Change) (subject string, err error) {
 	case *apiv1.Change_DeleteBlocked:
 		return "blocked sender", with(e, e.DeleteBlocked, blockedKey, nil)(senderID(c.DeleteBlocked))
 	}
-	return "change", errors.New("it is empty, or of a kind that this version does not know")
+	return e.applyWRAP(change)
 }
 
 func (e Editor) note(key Key, put *apiv1.Change) {

@@ -29,11 +29,19 @@ const (
 	Revocations Key = "revocation/"
 	Trusted     Key = "trusted/"
 	Blocked     Key = "blocked/"
+
+	Pairs        Key = "pair/"
+	Relays       Key = "relay/"
+	Destinations Key = "destination/"
+	Avoided      Key = "avoided/"
+	HostNames    Key = "host_name/"
+	Mappings     Key = "mapping/"
+	ReceiveRules Key = "receive_rule/"
 )
 
 // Tables returns them in the order in which they can refer to each other.
 func Tables() []Key {
-	return []Key{Neighbors, Routes, VnodeRules, Paths, Revocations, Trusted, Blocked}
+	return []Key{Neighbors, Routes, VnodeRules, Paths, Revocations, Trusted, Blocked, Pairs, Relays, Destinations, Avoided, HostNames, Mappings, ReceiveRules}
 }
 
 // In reports whether k is of a table.
@@ -45,6 +53,17 @@ func ruleKey(p realm.Prefix) Key  { return VnodeRules + Key(p.IP().String()) }
 func trustedKey(f fingerprint) Key           { return Trusted + Key(hex.EncodeToString(f[:])) }
 func certificateKey(c *x509.Certificate) Key { return trustedKey(sha256.Sum256(c.Raw)) }
 func blockedKey(id wire.SenderID) Key        { return Blocked + Key(id.String()) }
+
+func pairKey(name string) Key         { return Pairs + Key(name) }
+func relayKey(name string) Key        { return Relays + Key(name) }
+func destinationKey(realm string) Key { return Destinations + Key(realm) }
+func avoidedKey(realm string) Key     { return Avoided + Key(realm) }
+func hostNameKey(name string) Key     { return HostNames + Key(dataplane.FoldHostName(name)) }
+func mappingKey(addr netip.Addr) Key  { return Mappings + Key(addr.String()) }
+
+func matchKey(m dataplane.Match) Key {
+	return ReceiveRules + Key(strings.Join(Addresses(m.Path), ",")+"/"+Address(m.To)+"/"+m.Port)
+}
 
 func routeKey(p netip.Prefix) Key {
 	var room [32]byte
@@ -103,6 +122,34 @@ func All(t *dataplane.Tables) iter.Seq2[Key, *apiv1.Change] {
 		for id := range t.Blocked() {
 			more = more && yield(blockedKey(id), &apiv1.Change{Change: &apiv1.Change_PutBlocked{PutBlocked: BlockedSender(id)}})
 		}
+		if more {
+			allOfWRAP(t, yield)
+		}
+	}
+}
+
+func allOfWRAP(t *dataplane.Tables, yield func(Key, *apiv1.Change) bool) {
+	more := true
+	for p := range t.Pairs() {
+		more = more && yield(pairKey(p.Name), &apiv1.Change{Change: &apiv1.Change_PutPair{PutPair: Pair(p)}})
+	}
+	for r := range t.Relays() {
+		more = more && yield(relayKey(r.Name), &apiv1.Change{Change: &apiv1.Change_PutRelay{PutRelay: Relay(r)}})
+	}
+	for d := range t.Destinations() {
+		more = more && yield(destinationKey(d.Realm), &apiv1.Change{Change: &apiv1.Change_PutDestination{PutDestination: Destination(d)}})
+	}
+	for name := range t.Avoided() {
+		more = more && yield(avoidedKey(name), &apiv1.Change{Change: &apiv1.Change_PutAvoided{PutAvoided: AvoidedRealm(name)}})
+	}
+	for n := range t.HostNames() {
+		more = more && yield(hostNameKey(n.Name), &apiv1.Change{Change: &apiv1.Change_PutHostName{PutHostName: HostName(n)}})
+	}
+	for m := range t.Mappings() {
+		more = more && yield(mappingKey(m.Address), &apiv1.Change{Change: &apiv1.Change_PutMapping{PutMapping: Mapping(m)}})
+	}
+	for r := range t.ReceiveRules() {
+		more = more && yield(matchKey(r.Match), &apiv1.Change{Change: &apiv1.Change_PutReceiveRule{PutReceiveRule: ReceiveRule(r)}})
 	}
 }
 

@@ -71,17 +71,25 @@ func Sizes(s dataplane.Sizes) *apiv1.TableSizes {
 		Neighbors: uint32(s.Neighbors), VnodeRules: uint32(s.VnodeRules), Routes: uint32(s.Routes),
 		Paths: uint32(s.Paths), Revocations: uint32(s.Revocations), KernelRoutes: uint32(s.KernelRoutes),
 		Trusted: uint32(s.Trusted), Blocked: uint32(s.Blocked),
+		Pairs: uint32(s.WRAP.Pairs), Relays: uint32(s.WRAP.Relays), Destinations: uint32(s.WRAP.Destinations), Avoided: uint32(s.WRAP.Avoided),
+		HostNames: uint32(s.WRAP.HostNames), Mappings: uint32(s.WRAP.Mappings), ReceiveRules: uint32(s.WRAP.ReceiveRules),
 	}
 }
 
-// Shorthand lets files write a hop as "REALM:VNODE", a next hop as a gateway or a neighbor alone, and a blocked
-// sender as its ID.
+// Shorthand lets files write a hop as "REALM:VNODE", a next hop as a gateway or a neighbor alone, a blocked
+// sender as its ID, an avoided realm as its name, and a relay's end as "REALM:ADDRESS".
 func Shorthand(m proto.Message, text string) (has bool, err error) {
 	switch m := m.(type) {
 	case *apiv1.NextHop:
 		proto.Merge(m, client.NextHop(text))
 	case *apiv1.BlockedSender:
 		m.Id = text
+	case *apiv1.AvoidedRealm:
+		m.Realm = text
+	case *apiv1.RelayEnd:
+		end, err := client.ParseRelayEnd(text)
+		proto.Merge(m, end)
+		return true, err
 	case *apiv1.Hop:
 		parsed, err := realm.ParseHop(text)
 		m.Realm, m.Vnode = parsed.Realm.String(), uint32(parsed.Vnode)

@@ -70,6 +70,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	s.traffic(counters.Traffic)
 	s.keys(&counters, &config)
 	s.snapp(counters.Workers, &config)
+	s.wrap(&counters.WRAP, &config.WRAP)
 	s.trust(tables.Trusted())
 	s.tables(tables.Sizes())
 	report := c.Health()
@@ -132,6 +133,7 @@ func (s scrape) traffic(rows []dataplane.Traffic) {
 	// Alerts watch these, and rate() cannot see the first step of a series that starts above zero.
 	forgeries := map[dataplane.Protocol][]drop.Reason{
 		dataplane.ICING: {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.ICINGBadTrailer, drop.SlowPathFull},
+		dataplane.WRAP:  {drop.WRAPBlocked, drop.WRAPRateLimited, drop.WRAPFiltered, drop.WRAPNoPair},
 		dataplane.IPv4:  {drop.ARPUnanswered},
 		dataplane.SNAPP: {drop.SNAPPBadAuthenticator, drop.SNAPPBadSeal, drop.SNAPPBadMAC, drop.SNAPPBadSignature, drop.SNAPPSetupLimit},
 	}
@@ -208,6 +210,8 @@ func (s scrape) tables(sizes dataplane.Sizes) {
 	for table, n := range map[string]int{
 		"neighbors": sizes.Neighbors, "vnode_rules": sizes.VnodeRules, "routes": sizes.Routes, "kernel_routes": sizes.KernelRoutes,
 		"paths": sizes.Paths, "revocations": sizes.Revocations, "trusted": sizes.Trusted, "blocked": sizes.Blocked,
+		"pairs": sizes.WRAP.Pairs, "relays": sizes.WRAP.Relays, "destinations": sizes.WRAP.Destinations, "avoided": sizes.WRAP.Avoided,
+		"host_names": sizes.WRAP.HostNames, "mappings": sizes.WRAP.Mappings, "receive_rules": sizes.WRAP.ReceiveRules,
 	} {
 		entries(uint64(n), table)
 	}

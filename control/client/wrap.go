@@ -1,0 +1,17 @@
+package client
+
+import (
+	"fmt"
+	"strings"
+
+	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+)
+
+// ParseRelayEnd reads "REALM:ADDRESS".
+func ParseRelayEnd(text string) (*apiv1.RelayEnd, error) {
+	colon := strings.LastIndexByte(text, ':')
+	if colon < 0 {
+		return nil, fmt.Errorf("%.80q is not REALM:ADDRESS, such as isp1:192.0.2.1", text)
+	}
+	return &apiv1.RelayEnd{Realm: text[:colon], Address: text[colon+1:]}, nil
+}
