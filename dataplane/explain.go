@@ -88,6 +88,8 @@ func (s *Sighting) Summary() string {
 		return fmt.Sprintf("SNAPP %s %s > %s, TTL %d, flow %s", h.snapp.Type(), h.src, h.dst, h.ip.TTL(), h.snapp.FlowID())
 	case h.snapp != nil:
 		return fmt.Sprintf("SNAPP %s %s > %s, TTL %d, pointer %d of %d", h.snapp.Type(), h.src, h.dst, h.ip.TTL(), h.snapp.Pointer(), h.snapp.Count())
+	case h.wrap != nil:
+		return summarizeWRAP(h.ip, h.wrap)
 	case h.ip != nil:
 		return fmt.Sprintf("IPv4 %s > %s, TTL %d, protocol %d", h.src, h.dst, h.ip.TTL(), h.ip.Protocol())
 	case h.arp.Operation == wire.ARPRequest:
@@ -116,9 +118,18 @@ func (e *explanation) checks() []check {
 		checks = slices.Concat(checks, []check{accept}, e.snappChecks())
 	case e.Protocol == ARP:
 		return append(checks, check{"arp", slices.Collect(drop.All()), saying("it is for the forwarder, or from a station that it knows")})
-	case e.ip != nil && e.Fate != Transmitted && e.Interfaces.Classify(lookup.Word(e.dst)) == lookup.Own:
+	case e.ip == nil:
+	case e.Protocol == WRAP && e.isForUs():
+		if checks = slices.Concat(checks, []check{accept}, e.wrapChecks()); e.wrap == nil || e.wrap.Offset() == e.wrap.Len() {
+			return checks
+		}
+	case e.WRAP.Home != nil && e.WRAP.Home.ID == e.sender.Interface() && e.WRAP.Maps(e.dst):
+		checks = append(checks, e.gatewayChecks()...)
+	case e.Fate != Transmitted && e.isForUs():
 		return append(checks, check{"addresses", martians(), saying("it is for the forwarder itself")},
-			check{"ping", slices.Collect(drop.All()), saying("it is an echo request")})
+			check{"ping", slices.Collect(drop.All()), saying("it is an echo request, or a look-up from home")})
+	case e.isForUs():
+		checks = append(checks, check{"wrap", nil, saying("it is an error about a WRAP packet, and goes back along that one's path")})
 	default:
 		checks = append(checks, e.addressCheck(), accept, e.ttlCheck(), e.routeCheck())
 	}
@@ -127,6 +138,10 @@ func (e *explanation) checks() []check {
 		check{"mtu", refusing(drop.TooBig, drop.NoBuffer), e.size},
 		check{"backlog", nil, e.wait(&e.waitedForPort, "its port was congested, so it waited for its turn")},
 		check{"transmit", slices.Collect(drop.All()), e.departure})
+}
+
+func (e *explanation) isForUs() bool {
+	return e.Interfaces.All[e.sender.Interface()].Space.Classify(lookup.Word(e.dst)) == lookup.Own
 }
 
 func malformations() []drop.Reason {

@@ -73,6 +73,7 @@ type headers struct {
 	ip       wire.IPv4
 	src, dst netip.Addr
 	snapp    wire.SNAPP
+	wrap     wire.WRAP
 	icing    wire.ICING
 }
 
@@ -100,6 +101,8 @@ func dissect(frame []byte, protocol Protocol) (h headers) {
 			h.icing, _ = wire.ParseICING(udp.Payload())
 		} else if protocol == SNAPP {
 			h.snapp, _ = wire.ParseSNAPP(h.ip.Payload())
+		} else if protocol == WRAP && !h.ip.IsFragment() {
+			h.wrap, _ = wire.ParseWRAP(h.ip.Payload())
 		}
 	}
 	return h

@@ -78,6 +78,18 @@ func start(t *testing.T, c dataplane.Config) *node { return startWithQueues(t, c
 
 func startWithQueues(t *testing.T, c dataplane.Config, queues int) *node {
 	t.Helper()
+	n := startBare(t, c, queues)
+	n.edit(t, func(d *dataplane.Draft) {
+		testenv.Must(t,
+			d.PutNeighbor(dataplane.Neighbor{Name: "up", Port: "in", MAC: upMAC}),
+			d.PutNeighbor(dataplane.Neighbor{Name: "host", Port: "in", MAC: hostMAC, Edge: true}))
+	})
+	return n
+}
+
+// startBare returns a node without neighbors.
+func startBare(t *testing.T, c dataplane.Config, queues int) *node {
+	t.Helper()
 	if c.Ports == nil {
 		c.Ports = twoPorts(port.DefaultMTU)
 	}
@@ -101,11 +113,6 @@ func startWithQueues(t *testing.T, c dataplane.Config, queues int) *node {
 	n.Forwarder, err = dataplane.Start(tables, n.pool, n.ports)
 	testenv.Must(t, err)
 	t.Cleanup(func() { n.stop(t) })
-	n.edit(t, func(d *dataplane.Draft) {
-		testenv.Must(t,
-			d.PutNeighbor(dataplane.Neighbor{Name: "up", Port: "in", MAC: upMAC}),
-			d.PutNeighbor(dataplane.Neighbor{Name: "host", Port: "in", MAC: hostMAC, Edge: true}))
-	})
 	return n
 }
 
