@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"net/netip"
-	"slices"
-	"strings"
 
+	"github.com/waymark-net/waymark/host/internal/rawip"
 	"github.com/waymark-net/waymark/internal/hostconfig"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -81,20 +79,14 @@ func (c *Config) settleMTU() (int, error) {
 	if c.Link != nil {
 		return cmp.Or(c.MTU, hostconfig.DefaultSNAPPMTU), nil
 	}
-	device, err := deviceOf(c.Address)
-	if err == nil && c.MTU > device.MTU {
-		err = fmt.Errorf("mtu: packets of %d bytes do not fit on %s, whose MTU is %d", c.MTU, device.Name, device.MTU)
-	}
-	return cmp.Or(c.MTU, min(hostconfig.DefaultSNAPPMTU, device.MTU)), err
+	return rawip.MTU(c.Address, c.MTU, hostconfig.DefaultSNAPPMTU)
 }
 
-func deviceOf(addr netip.Addr) (net.Interface, error) {
-	devices, err := net.Interfaces()
-	for _, d := range devices {
-		addrs, _ := d.Addrs() // it may have just gone
-		if slices.ContainsFunc(addrs, func(a net.Addr) bool { return strings.HasPrefix(a.String(), addr.String()+"/") }) {
-			return d, nil
-		}
+// openRaw claims the address, for two hosts on one would read, and answer, each other's packets.
+func openRaw(addr netip.Addr) (io.ReadWriteCloser, error) {
+	link, err := rawip.Open(wire.ProtocolSNAPP, addr, "snapp-"+addr.String())
+	if errors.Is(err, rawip.ErrTaken) {
+		err = fmt.Errorf("%w: a gateway or another program is on SNAPP at %s, and each needs an address of its own", rawip.ErrTaken, addr)
 	}
-	return net.Interface{}, cmp.Or(err, fmt.Errorf("address: no interface of this host has %s", addr))
+	return link, err
 }

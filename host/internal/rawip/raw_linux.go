@@ -1,4 +1,4 @@
-package snapp
+package rawip
 
 import (
 	"cmp"
@@ -14,25 +14,25 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// A rawLink is a raw socket, which reads and writes whole IPv4 packets.
+// ErrTaken means that another socket has claimed the name.
+const ErrTaken = unix.EADDRINUSE
+
 type rawLink struct {
 	*net.IPConn
-	// claim has a name that is unique within the network namespace. Linux gives each packet to every raw
-	// socket, so two on one address would read, and answer, each other's.
 	claim io.Closer
 }
 
-func openRaw(addr netip.Addr) (io.ReadWriteCloser, error) {
+// Open returns a socket that reads and writes whole IPv4 packets of one protocol. Linux gives each packet to every raw socket,
+// so it also claims a name, which is unique within the network namespace. It fails with [ErrTaken] if another has that.
+func Open(protocol wire.IPProtocol, addr netip.Addr, name string) (io.ReadWriteCloser, error) {
 	const buffer = 4 << 20 // as far as the kernel allows
-	claim, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: "@waymark-snapp-" + addr.String()})
-	if errors.Is(err, unix.EADDRINUSE) {
-		return nil, fmt.Errorf("%w: a gateway or another program is on SNAPP at %s, and each needs an address of its own", unix.EADDRINUSE, addr)
-	} else if err != nil {
+	claim, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: "@waymark-" + name})
+	if err != nil {
 		return nil, err
 	}
-	socket, err := net.ListenIP(fmt.Sprint("ip4:", wire.ProtocolSNAPP), &net.IPAddr{IP: addr.AsSlice()})
+	socket, err := net.ListenIP(fmt.Sprint("ip4:", protocol), &net.IPAddr{IP: addr.AsSlice()})
 	if errors.Is(err, os.ErrPermission) {
-		err = fmt.Errorf("%w; SNAPP needs CAP_NET_RAW", err)
+		err = fmt.Errorf("%w; a raw socket needs CAP_NET_RAW", err)
 	}
 	if err != nil {
 		return nil, errors.Join(err, claim.Close())
@@ -47,6 +47,7 @@ func openRaw(addr netip.Addr) (io.ReadWriteCloser, error) {
 
 // configure has the socket take whole packets, and ignore what ICMP says of a path's MTU. Anyone can send that, and a
 // receiver that sent it to likely addresses would see at which one an anonymous sender's large packets stop.
+// It may not broadcast, or a packet from a forged source could draw a reply to a whole subnet.
 func (l *rawLink) configure() error {
 	raw, err := l.SyscallConn()
 	if err != nil {
@@ -54,6 +55,7 @@ func (l *rawLink) configure() error {
 	}
 	controlErr := raw.Control(func(fd uintptr) {
 		err = errors.Join(unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_HDRINCL, 1),
+			unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_BROADCAST, 0),
 			unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_INTERFACE))
 	})
 	return cmp.Or(controlErr, err)

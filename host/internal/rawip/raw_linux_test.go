@@ -1,4 +1,4 @@
-package snapp
+package rawip
 
 import (
 	"net/netip"
@@ -7,14 +7,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/waymark-net/waymark/internal/testenv"
+	"github.com/waymark-net/waymark/wire"
 )
 
-func TestTheSocketIgnoresWhatICMPSaysOfTheMTU(t *testing.T) {
+func TestTheSocketIgnoresWhatICMPSaysOfTheMTUAndCannotBroadcast(t *testing.T) {
 	if !testenv.Isolate(t) {
 		return
 	}
 	testenv.IP(t, "link set lo up")
-	link, err := openRaw(netip.MustParseAddr("127.0.0.1"))
+	link, err := Open(wire.ProtocolSNAPP, netip.MustParseAddr("127.0.0.1"), "test")
 	testenv.Must(t, err)
 	defer link.Close()
 	raw, err := link.(*rawLink).SyscallConn()
@@ -22,6 +23,9 @@ func TestTheSocketIgnoresWhatICMPSaysOfTheMTU(t *testing.T) {
 	testenv.Must(t, raw.Control(func(fd uintptr) {
 		if mode, err := unix.GetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MTU_DISCOVER); err != nil || mode != unix.IP_PMTUDISC_INTERFACE {
 			t.Errorf("IP_MTU_DISCOVER is %d: %v", mode, err)
+		}
+		if may, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_BROADCAST); err != nil || may != 0 {
+			t.Errorf("SO_BROADCAST is %d: %v", may, err)
 		}
 	}))
 }
