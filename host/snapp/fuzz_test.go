@@ -103,7 +103,7 @@ func FuzzAnswer(f *testing.F) {
 		synctest.Test(t, func(t *testing.T) {
 			h := newLone(t, variants[int(v)%len(variants)])
 			q, kind, from := h.probe()
-			h.get(kind, from, frame.Answer, slices.Concat(q.nonce[:], rest[:min(len(rest), MaxDatagram)]))
+			h.get(kind, from, frame.Answer, mask(slices.Concat(q.nonce[:], rest[:min(len(rest), MaxDatagram)])))
 			for _, p := range h.Paths(bob) {
 				if testenv.Must(t, errorOf(h.WriteTo(make([]byte, 2000), bob))); !bytes.Contains(rest, appendSegments(nil, p.Segments)) {
 					t.Errorf("she has pinned %v", p.Segments)

@@ -2,9 +2,12 @@ package snapp
 
 import (
 	"context"
+	"crypto/aes"
+	"crypto/cipher"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
+	"hash/maphash"
 	"net"
 	"slices"
 	"sync"
@@ -84,6 +87,36 @@ func parseAnswer(b []byte) (answer, error) {
 	return answer{nonce: nonce(b), arrivedAs: wire.SNAPPType(fixed[0]), flags: wire.SNAPPFlags(fixed[1]), embedding: rest[:n], padding: rest[n:]}, nil
 }
 
+// An answer repeats a nonce and an embedding, and whoever asks can choose both, and any source address. So it starts with a fresh
+// key, under which the rest is masked. That hides nothing, but an accountable host then signs no words of a stranger's choice.
+const maskKeyLen = 16
+
+func mask(plain []byte) []byte {
+	key := make([]byte, maskKeyLen)
+	rand.Read(key)
+	return append(key, applyMask(key, plain)...)
+}
+
+// unmask returns nothing if there is no whole key.
+func unmask(b []byte) []byte {
+	if len(b) < maskKeyLen {
+		return nil
+	}
+	return applyMask(b[:maskKeyLen], b[maskKeyLen:])
+}
+
+func applyMask(key, in []byte) []byte {
+	block, _ := aes.NewCipher(key) // whose length is right
+	out := make([]byte, len(in))
+	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(out, in)
+	return out
+}
+
+var labelSeed = maphash.MakeSeed()
+
+// signedLabel stands for the asker's label, which a signature would cover. It too is the same for all answers to one path.
+func signedLabel(from origin) label { return label(maphash.Comparable(labelSeed, from)) }
+
 // questions are those that await their answers. The zero value has none.
 type questions struct {
 	mu      sync.Mutex
@@ -136,7 +169,7 @@ func (qs *questions) remove(id questionID) (answered chan answer) {
 var errUnasked = errors.New("no question awaits this answer")
 
 func (qs *questions) take(from Addr, p *Packet, message []byte) error {
-	a, err := parseAnswer(message)
+	a, err := parseAnswer(unmask(message))
 	if err != nil {
 		return err
 	}
@@ -157,14 +190,14 @@ func (c *Conn) answer(from origin, p *Packet, message []byte) error {
 	if err != nil {
 		return err
 	}
-	// The padding is not echoed, or a stranger could have an accountable host sign any words, for any address.
-	a := answer{nonce: q.nonce, arrivedAs: p.Type, flags: p.Flags, padding: make([]byte, len(q.padding))}
+	// The mask's key counts toward the padding, so that a large answer is about the size of its question.
+	a := answer{nonce: q.nonce, arrivedAs: p.Type, flags: p.Flags, padding: make([]byte, max(len(q.padding)-maskKeyLen, 0))}
 	if p.Changed {
 		if a.embedding, err = p.Embedding.MarshalBinary(); err != nil {
 			return err
 		}
 	}
-	body := a.marshal()
+	body := mask(a.marshal())
 	switch {
 	case from.IsAnonymous():
 		c.returns.Note(from.Session, p.WayBack, q.inUse)
@@ -203,7 +236,7 @@ func (c *Conn) answerAccountably(from origin, p *Packet, body []byte) error {
 	// Where there is little room, the way back is taken to be as long as the way here, for it is that or nothing.
 	const setup, smallestPiece = wire.SNAPPAccountableSetup, 16
 	routers := len(p.Embedding.Segments)
-	by := carrier{label: from.label, room: max(c.spare(setup, routers+4), min(c.spare(setup, routers), leastRoom), smallestPiece), build: flow.AppendSetup}
+	by := carrier{label: signedLabel(from), room: max(c.spare(setup, routers+4), min(c.spare(setup, routers), leastRoom), smallestPiece), build: flow.AppendSetup}
 	if !c.signing.AllowN(time.Now(), frame.Count(len(body), by.room)) {
 		return errTooMany
 	}

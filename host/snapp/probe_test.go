@@ -2,6 +2,7 @@ package snapp
 
 import (
 	"bytes"
+	"encoding/hex"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -84,7 +85,7 @@ func TestAThirdPartyCannotPlantAnEmbedding(t *testing.T) {
 		testenv.Must(h, err)
 		refused := uint64(0)
 		offer := func(what string, from Addr, number nonce, isRefused bool, paths int) {
-			h.get(kind, from, frame.Answer, (&answer{nonce: number, embedding: embedding}).marshal())
+			h.get(kind, from, frame.Answer, mask((&answer{nonce: number, embedding: embedding}).marshal()))
 			if isRefused {
 				refused++
 			}
@@ -123,7 +124,7 @@ func TestAnAnonymousHostTakesNothingButReplies(t *testing.T) {
 		for kind := range wire.SNAPPFlowOnly {
 			h.get(kind, from, frame.Datagram, []byte("is it you?"))
 			h.get(kind, from, frame.Question, q.marshal())
-			h.get(kind, from, frame.Answer, (&answer{nonce: q.nonce}).marshal())
+			h.get(kind, from, frame.Answer, mask((&answer{nonce: q.nonce}).marshal()))
 			refused += 3
 		}
 		h.get(wire.SNAPPReply, from, frame.Question, q.marshal())
@@ -169,11 +170,36 @@ func TestWhatCannotBeFromOneHostIsRefused(t *testing.T) {
 func TestAnAnswerDoesNotRepeatTheAskersWords(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		h, words := newLone(t, wire.SNAPPAccountable), []byte("words that she never chose")
-		h.get(wire.SNAPPUse, bob, frame.Question, (&question{padding: words}).marshal())
-		if sent := <-h.sent; bytes.Contains(sent, words) || !bytes.HasSuffix(sent, make([]byte, len(words))) {
-			t.Errorf("she has signed %q", sent)
+		q := question{nonce: nonce(words), padding: words}
+		ip := forge(t, wire.SNAPPSetup, bob, frame.Frame{Kind: frame.Question, Data: q.marshal()})
+		header := wire.SNAPP(ip.Payload())
+		copy(header[wire.SNAPPFixedLen:], words[:wire.SegmentLen])
+		copy(header.Payload(), words[:labelLen])
+		var bodies, labels [2][]byte
+		for i := range bodies {
+			h.link.put(ip)
+			sent := <-h.sent
+			payload := wire.SNAPP(sent.Payload()).Payload()
+			labels[i], bodies[i] = payload[:labelLen], payload[labelLen+frame.Overhead:]
+			if bytes.Contains(sent, words[:4]) {
+				t.Errorf("she has signed %q", sent)
+			}
+			a, err := parseAnswer(unmask(bodies[i]))
+			if err != nil || a.nonce != q.nonce || !bytes.Contains(a.embedding, words[:4]) || len(bodies[i]) != answerFixedLen+len(a.embedding)+len(words) {
+				t.Errorf("her %d bytes read as %+v (%v)", len(bodies[i]), a, err)
+			}
+		}
+		if bytes.Equal(bodies[0][maskKeyLen:][:8], bodies[1][maskKeyLen:][:8]) || !bytes.Equal(labels[0], labels[1]) {
+			t.Errorf("two answers to one question are %x, with labels %x", bodies, labels)
 		}
 	})
+}
+
+func TestTheMaskIsAESInCounterMode(t *testing.T) {
+	const zeroBlockUnderZeroKey = "66e94bd4ef8a2c3b884cfa59ca342b2e"
+	if got := hex.EncodeToString(unmask(make([]byte, maskKeyLen+16))); got != zeroBlockUnderZeroKey || unmask(make([]byte, maskKeyLen-1)) != nil {
+		t.Errorf("got %s", got)
+	}
 }
 
 func TestAnAccountableHostSignsOnlySoManyAnswers(t *testing.T) {
