@@ -28,7 +28,7 @@ var addr = netip.MustParseAddr("192.0.2.1")
 func dissect(t *testing.T, frames [][]byte, fields ...string) []string {
 	file := filepath.Join(t.TempDir(), "in.pcap")
 	testenv.Must(t, pcapfile.WriteFile(t.Context(), file, slices.Values(frames)))
-	args := []string{"-X", "lua_script:waymark.lua", "-r", file, "-T", "fields", "-E", "separator=/s"}
+	args := []string{"-X", "lua_script:waymark.lua", "-o", "udp.check_checksum:TRUE", "-r", file, "-T", "fields", "-E", "separator=/s"}
 	for _, field := range fields {
 		args = append(args, "-e", field)
 	}
@@ -108,6 +108,30 @@ func TestDissectorFindsTheFieldsOfEveryType(t *testing.T) {
 	}
 }
 
+func TestDissectorReadsWRAPAndHandsItsPayloadOn(t *testing.T) {
+	samples := vectors.WRAPSamples()
+	var frames [][]byte
+	for _, p := range append(samples, append([]byte{254, 0, 0, 0}, samples[0]...)) {
+		frames = append(frames, inIPv4(wire.ProtocolWRAP, p))
+	}
+	got := dissect(t, frames, "wrap.protocol", "wrap.length", "wrap.offset", "wrap.reverse", "wrap.forward",
+		"wrap.piece.protocol", "wrap.piece.id", "wrap.piece.offset", "wrap.piece.more", "udp.dstport", "udp.checksum.status")
+	const paths = " 3 1 10.0.0.7 10.2.0.2,10.9.0.7 "
+	for i, want := range []string{"17" + paths + "9 1", "44" + paths + "17 4660 0 0 9 1", "44" + paths + "17 4660 1480 1", "254 0 0"} {
+		if got := strings.NewReplacer("True", "1", "False", "0").Replace(strings.Join(strings.Fields(got[i]), " ")); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func parseWRAP(b []byte) error {
+	p, err := wire.ParseWRAP(b)
+	if err == nil && p.NextProtocol() == wire.ProtocolFragment {
+		_, err = wire.ParseFragment(p.Payload())
+	}
+	return err
+}
+
 func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
 	var frames [][]byte
 	var faults []error
@@ -126,7 +150,12 @@ func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
 	for _, whole := range append(vectors.SNAPPSamples(), snappPacket(t)) {
 		spoil(whole, func(p []byte) []byte { return inIPv4(wire.ProtocolSNAPP, p) }, func(p []byte) error { _, err := wire.ParseSNAPP(p); return err })
 	}
-	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "_ws.lua.error") {
+	longest := append([]byte{byte(wire.ProtocolNone), wire.WRAPMaxAddresses, wire.WRAPMaxAddresses}, make([]byte, 140)...)
+	lastPiece := append([]byte{byte(wire.ProtocolFragment), 0, 0, 0, byte(wire.ProtocolUDP), 0, 0xff, 0xe8}, make([]byte, 10)...)
+	for _, whole := range append(vectors.WRAPSamples(), longest, lastPiece) {
+		spoil(whole, func(p []byte) []byte { return inIPv4(wire.ProtocolWRAP, p) }, parseWRAP)
+	}
+	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "wrap.malformed", "_ws.lua.error") {
 		if !strings.HasSuffix(line, " ") || (strings.TrimSpace(line) != "") != (faults[i] != nil) {
 			t.Errorf("%x: got %q, and the forwarder %v", frames[i], line, faults[i])
 		}

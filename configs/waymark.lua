@@ -1,12 +1,12 @@
 -- Wireshark's view of Waymark's headers, as docs/wire-formats.md has them. It checks no proofs.
 -- Copy it to ~/.local/lib/wireshark/plugins, or run `tshark -X lua_script:waymark.lua`.
 
-local ICING_ETHERTYPE, ICING_UDP_PORT, SNAPP_IP_PROTOCOL = 0x88b5, 34997, 253
+local ICING_ETHERTYPE, ICING_UDP_PORT, SNAPP_IP_PROTOCOL, WRAP_IP_PROTOCOL = 0x88b5, 34997, 253, 254
 
 local ip_protocols, udp_ports = DissectorTable.get("ip.proto"), DissectorTable.get("udp.port")
 
 -- Declares a protocol. Its function reads a header, and returns what is wrong with it, or else nil, the
--- length of the header, a summary, and the IP protocol and length of the payload.
+-- length of the header, a summary, the IP protocol and length of the payload, and any dissector that the payload needs instead.
 local function declare(name, title, fields, read)
   local proto = Proto(name, title)
   local malformed = ProtoExpert.new(name .. ".malformed", "Malformed", expert.group.MALFORMED, expert.severity.ERROR)
@@ -14,7 +14,7 @@ local function declare(name, title, fields, read)
   function proto.dissector(tvb, pinfo, root)
     local tree = root:add(proto, tvb())
     pinfo.cols.protocol = name:upper()
-    local fault, length, summary, protocol, payload = read(tvb, tree, proto.prefs)
+    local fault, length, summary, protocol, payload, inner = read(tvb, tree, proto.prefs, pinfo)
     if fault then
       pinfo.cols.info = "[" .. fault .. "]"
       tree:add_proto_expert_info(malformed, fault)
@@ -25,7 +25,8 @@ local function declare(name, title, fields, read)
     pinfo.cols.info:fence()
     payload = math.min(payload, tvb:len() - length) -- the capture may have only its start
     if payload > 0 then
-      local inner = protocol ~= SNAPP_IP_PROTOCOL and ip_protocols:get_dissector(protocol) or Dissector.get("data")
+      local nests = protocol == SNAPP_IP_PROTOCOL or protocol == WRAP_IP_PROTOCOL
+      inner = inner or not nests and ip_protocols:get_dissector(protocol) or Dissector.get("data")
       pcall(inner.call, inner, tvb(length, payload):tvb(), pinfo, root) -- which reports its own faults
     end
     return length + payload
@@ -173,6 +174,61 @@ local snapp_proto = declare("snapp", "SNAPP", snapp, function(tvb, tree, prefs)
 end)
 snapp_proto.prefs.neighbor_bits = Pref.uint("Neighbor bits", 8, "The routers' snapp.neighbor_bits, which packets do not carry. Opaque IDs read as random.")
 
+local WRAP_MAX_ADDRESSES, PIECE_PROTOCOL, MAX_WHOLE = 32, 44, 65535 - 20
+local wrap = {
+  protocol = ProtoField.uint8("wrap.protocol", "Protocol"),
+  length = ProtoField.uint8("wrap.length", "Addresses"),
+  offset = ProtoField.uint8("wrap.offset", "Offset of the forward path"),
+  reverse = ProtoField.ipv4("wrap.reverse", "Reverse path"),
+  forward = ProtoField.ipv4("wrap.forward", "Forward path"),
+  piece_protocol = ProtoField.uint8("wrap.piece.protocol", "Protocol"),
+  piece_offset = ProtoField.uint16("wrap.piece.offset", "Offset"),
+  piece_more = ProtoField.bool("wrap.piece.more", "More follow", 8, nil, 0x01),
+  piece_id = ProtoField.uint16("wrap.piece.id", "ID"),
+}
+
+-- Reads the header of a piece, and returns what is wrong with it, or else nil, its protocol, and its place unless it is the whole.
+local function read_piece(tvb, at, tree)
+  if tvb:len() < at + 8 then return "the header of the piece is cut short" end
+  local offset, more, size = 8 * tvb(at + 2, 2):bitfield(0, 13), tvb(at + 3, 1):bitfield(7, 1) == 1, tvb:reported_len() - at - 8
+  local piece = tree:add(tvb(at, 8), "Piece")
+  piece:add(wrap.piece_protocol, tvb(at, 1))
+  piece:add(wrap.piece_offset, tvb(at + 2, 2), offset)
+  piece:add(wrap.piece_more, tvb(at + 3, 1))
+  piece:add(wrap.piece_id, tvb(at + 6, 2))
+  if more and size % 8 ~= 0 then return "only the last piece may have a length that is not a multiple of 8" end
+  if offset + size > MAX_WHOLE then return "the piece ends beyond any IPv4 packet" end
+  return nil, tvb(at, 1):uint(), (more or offset > 0) and offset
+end
+
+local wrap_proto = declare("wrap", "WRAP", wrap, function(tvb, tree, _, pinfo)
+  if tvb:len() < 4 then return CUT end
+  tree:add(wrap.protocol, tvb(0, 1))
+  tree:add(wrap.length, tvb(1, 1))
+  tree:add(wrap.offset, tvb(2, 1))
+  local protocol, count, offset = tvb(0, 1):uint(), tvb(1, 1):uint(), tvb(2, 1):uint()
+  if count > WRAP_MAX_ADDRESSES then return "the paths have over 32 addresses" end
+  if offset > count then return "the offset is outside the paths" end
+  local length = 4 + 4 * count
+  if tvb:len() < length then return CUT end
+  for i = 0, count - 1 do
+    tree:add(i < offset and wrap.reverse or wrap.forward, tvb(4 + 4 * i, 4))
+  end
+  -- Checksums cover the two ends, and so a conversation is the same one on every link.
+  if offset > 0 then pinfo.src = tvb(4, 4):ipv4() end
+  if offset < count then pinfo.dst = tvb(length - 4, 4):ipv4() end
+  local summary, inner = ("%d of %d relays passed"):format(offset, count), nil
+  if protocol == PIECE_PROTOCOL then
+    local fault, place
+    fault, protocol, place = read_piece(tvb, length, tree)
+    if fault then return fault end
+    length = length + 8
+    if place then summary, inner = ("%s, piece at %d"):format(summary, place), Dissector.get("data") end
+  end
+  return nil, length, summary, protocol, tvb:len() - length, inner
+end)
+
 DissectorTable.get("ethertype"):add(ICING_ETHERTYPE, icing_proto)
 udp_ports:add(ICING_UDP_PORT, icing_proto) -- "Decode As" takes any other
 ip_protocols:add(SNAPP_IP_PROTOCOL, snapp_proto)
+ip_protocols:add(WRAP_IP_PROTOCOL, wrap_proto)

@@ -31,6 +31,7 @@ type Packet struct {
 	TCP      *Ports    `json:"tcp,omitempty"`
 	ICING    *ICING    `json:"icing,omitempty"`
 	SNAPP    *SNAPP    `json:"snapp,omitempty"`
+	WRAP     *WRAP     `json:"wrap,omitempty"`
 	Error    string    `json:"error,omitempty"`
 }
 
@@ -96,7 +97,7 @@ func (d *Decoder) Decode(captured pcapfile.Packet) *Packet {
 }
 
 // walk decodes one layer after another. It stops at ICING, SNAPP or the first transport, as what
-// lies within is the user's own.
+// lies within is the user's own. WRAP has its transport to itself.
 func (d *Decoder) walk(p *Packet, data []byte) (err error) {
 	defer func() {
 		if recover() != nil { // gopacket's layers leave some bounds to the runtime
@@ -107,7 +108,11 @@ func (d *Decoder) walk(p *Packet, data []byte) (err error) {
 		if err := l.DecodeFromBytes(data, gopacket.NilDecodeFeedback); err != nil {
 			return err
 		}
-		p.add(l)
+		if p.WRAP != nil {
+			p.WRAP.add(l)
+		} else {
+			p.add(l)
+		}
 		data, l = l.LayerPayload(), d.next(p, l)
 	}
 	return nil
@@ -117,6 +122,8 @@ func (d *Decoder) next(p *Packet, l gopacket.DecodingLayer) gopacket.DecodingLay
 	const maxTags = 8
 	switch next, inIP := l.NextLayerType(), p.IPv4 != nil || p.IPv6 != nil; {
 	case p.ICING != nil, p.SNAPP != nil, p.TCP != nil:
+	case p.WRAP != nil:
+		return p.WRAP.next(l)
 	case p.UDP != nil:
 		if p.UDP.Dst == d.UDPPort {
 			return &layer.ICING{}
@@ -135,6 +142,8 @@ func (d *Decoder) next(p *Packet, l gopacket.DecodingLayer) gopacket.DecodingLay
 		return &layer.ICING{}
 	case next == layer.TypeSNAPP:
 		return &layer.SNAPP{}
+	case next == layer.TypeWRAP:
+		return &layer.WRAP{}
 	}
 	return nil
 }
@@ -164,5 +173,7 @@ func (p *Packet) add(decoded gopacket.DecodingLayer) {
 		}
 	case *layer.SNAPP:
 		p.SNAPP = describeSNAPP(l)
+	case *layer.WRAP:
+		p.WRAP = &WRAP{Reverse: l.Reverse, Forward: l.Forward, Protocol: l.NextProtocol, PayloadLength: len(l.Payload)}
 	}
 }

@@ -35,6 +35,9 @@ func TestVectors(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add(uint16(wire.EtherTypeICING), []byte(vectors.ICING(f)[0].Packets[0]))
 	f.Add(uint16(wire.EtherTypeIPv4), []byte(vectors.SNAPP(f)[0].Packets[0]))
+	for _, p := range vectors.WRAPSamples() {
+		f.Add(uint16(wire.EtherTypeIPv4), wrapInIPv4(p))
+	}
 	f.Fuzz(func(t *testing.T, etherType uint16, packet []byte) {
 		p := describe(wire.EtherType(etherType), packet)
 		if _, err := json.Marshal(p); err != nil || p.String() == "" {

@@ -21,11 +21,9 @@ func (p *Packet) String() string {
 	if ip := cmp.Or(p.IPv4, p.IPv6); ip != nil {
 		add("  IP %s > %s ttl %d protocol %d", ip.Src, ip.Dst, ip.TTL, ip.Protocol)
 	}
-	if p.UDP != nil {
-		add("  UDP %d > %d", p.UDP.Src, p.UDP.Dst)
-	}
-	if p.TCP != nil {
-		add("  TCP %d > %d", p.TCP.Src, p.TCP.Dst)
+	b.WriteString(describePorts(p.UDP, p.TCP))
+	if p.WRAP != nil {
+		add("\n    %s", p.WRAP)
 	}
 	if p.SNAPP != nil {
 		add("\n    %s", p.SNAPP)
@@ -43,6 +41,16 @@ func (p *Packet) String() string {
 		add("  [%s]", p.Error)
 	}
 	return b.String()
+}
+
+func describePorts(udp, tcp *Ports) string {
+	switch {
+	case udp != nil:
+		return fmt.Sprintf("  UDP %d > %d", udp.Src, udp.Dst)
+	case tcp != nil:
+		return fmt.Sprintf("  TCP %d > %d", tcp.Src, tcp.Dst)
+	}
+	return ""
 }
 
 func mark(next bool, otherwise string) string {

@@ -1,6 +1,11 @@
 package vectors
 
-import "github.com/waymark-net/waymark/wire"
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/waymark-net/waymark/wire"
+)
 
 // SNAPPSamples returns a header and a payload for each type of SNAPP packet, in order. They parse, and their
 // bytes count upward, but no router would accept them.
@@ -23,4 +28,20 @@ func SNAPPSamples() (samples []wire.SNAPP) {
 		samples = append(samples, p)
 	}
 	return samples
+}
+
+// WRAPSamples returns three packets on their way from 10.0.0.7 by 10.2.0.2 to 10.9.0.7, without IPv4. They have a datagram from
+// port 5000 to 9 with a right checksum, the same as a piece that is the whole, and a piece from the middle.
+func WRAPSamples() []wire.WRAP {
+	const id = 0x1234
+	udp := wire.UDP(append(make([]byte, wire.UDPHeaderLen), "a sample"...))
+	wire.PutUDP(udp, 5000, 9)
+	udp.Seal(netip.MustParseAddr("10.0.0.7"), netip.MustParseAddr("10.9.0.7"))
+	whole, middle := make([]byte, wire.FragmentHeaderLen), make([]byte, wire.FragmentHeaderLen)
+	wire.PutFragment(whole, wire.ProtocolUDP, id, 0, false)
+	wire.PutFragment(middle, wire.ProtocolUDP, id, 1480, true)
+	sample := func(protocol wire.IPProtocol, piece []byte) wire.WRAP {
+		return slices.Concat([]byte{byte(protocol), 3, 1, 0, 10, 0, 0, 7, 10, 2, 0, 2, 10, 9, 0, 7}, piece, []byte(udp))
+	}
+	return []wire.WRAP{sample(wire.ProtocolUDP, nil), sample(wire.ProtocolFragment, whole), sample(wire.ProtocolFragment, middle)}
 }

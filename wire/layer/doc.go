@@ -1,7 +1,7 @@
-// Package layer presents ICING and SNAPP as gopacket layers, for tools and tests. It is apart from
+// Package layer presents ICING, SNAPP and WRAP as gopacket layers, for tools and tests. It is apart from
 // package wire so that the forwarder does not depend on gopacket.
 //
-// Importing it teaches gopacket EtherType 0x88B5, UDP port 34997 and IP protocol 253.
+// Importing it teaches gopacket EtherType 0x88B5, UDP port 34997 and IP protocols 253 and 254.
 package layer
 
 import (
@@ -17,11 +17,15 @@ import (
 var (
 	TypeICING = gopacket.RegisterLayerType(0x88B5, gopacket.LayerTypeMetadata{Name: "ICING", Decoder: decoder[ICING]()})
 	TypeSNAPP = gopacket.RegisterLayerType(0x88FD, gopacket.LayerTypeMetadata{Name: "SNAPP", Decoder: decoder[SNAPP]()})
+	TypeWRAP  = gopacket.RegisterLayerType(0x88FE, gopacket.LayerTypeMetadata{Name: "WRAP", Decoder: decoder[WRAP]()})
+	// TypeWRAPFragment is protocol 44 within WRAP. Elsewhere that stays IPv6's.
+	TypeWRAPFragment = gopacket.RegisterLayerType(0x882C, gopacket.LayerTypeMetadata{Name: "WRAPFragment", Decoder: decoder[WRAPFragment]()})
 )
 
 func init() {
 	layers.EthernetTypeMetadata[wire.EtherTypeICING] = layers.EnumMetadata{DecodeWith: TypeICING, Name: "ICING", LayerType: TypeICING}
 	layers.IPProtocolMetadata[wire.ProtocolSNAPP] = layers.EnumMetadata{DecodeWith: TypeSNAPP, Name: "SNAPP", LayerType: TypeSNAPP}
+	layers.IPProtocolMetadata[wire.ProtocolWRAP] = layers.EnumMetadata{DecodeWith: TypeWRAP, Name: "WRAP", LayerType: TypeWRAP}
 	layers.RegisterUDPPortLayerType(layers.UDPPort(wire.ICINGPort), TypeICING)
 }
 
