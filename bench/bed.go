@@ -25,6 +25,7 @@ type setup struct {
 	kernel   string
 	inMemory bool
 	routes   int      // beside those of the generated config
+	filters  int      // of WRAP
 	settings []string // that override the generated config
 }
 
@@ -73,7 +74,7 @@ func (a *arena) start(ctx context.Context, s setup) (*bed, error) {
 		return nil, err
 	}
 	a.undo = append(a.undo, b.client.Close)
-	if err := b.addRoutes(ctx, s.routes); err != nil {
+	if err := cmp.Or(b.addRoutes(ctx, s.routes), b.addFilters(ctx, s.filters)); err != nil {
 		return nil, err
 	}
 	status, err := b.client.GetStatus(ctx, &apiv1.GetStatusRequest{})

@@ -43,7 +43,7 @@ func TestMixedTrafficHasItsSharesAndNoTwoPacketsAlike(t *testing.T) {
 }
 
 func TestRunCountsOnlyValidPackets(t *testing.T) {
-	for _, s := range []Scenario{small(ICING), small(SNAPP), small(IPv4)} {
+	for _, s := range []Scenario{small(ICING), small(SNAPP), small(WRAP), small(IPv4)} {
 		s.Forged = 0.25
 		r, err := (&Rig{Length: 100 * time.Millisecond}).Run(t.Context(), s)
 		testenv.Must(t, err)
@@ -110,6 +110,21 @@ func TestChangesReachTheTables(t *testing.T) {
 		return b, nil
 	})
 	testenv.Must(t, err)
+}
+
+func TestFiltersAreInstalledAndLetWRAPPassAtAnyIndex(t *testing.T) {
+	for _, index := range []int{0, 3, DefaultHops - 1} {
+		s := small(WRAP)
+		s.Index = &index
+		status, err := inArena(new(Rig), func(a *arena) (*apiv1.GetStatusResponse, error) {
+			b, err := a.startWarm(t.Context(), setup{Scenario: s, filters: 100}) // which fails at any drop
+			testenv.Must(t, err)
+			return b.client.GetStatus(t.Context(), &apiv1.GetStatusRequest{})
+		})
+		if testenv.Must(t, err); status.GetTables().GetReceiveRules() != 100 {
+			t.Errorf("the tables are %v", status.GetTables())
+		}
+	}
 }
 
 func TestInventedRealmsReachTheSlowPathAndAreRefused(t *testing.T) {
@@ -188,7 +203,7 @@ func TestStampSurvivesItsWrap(t *testing.T) {
 func FuzzStampAndForge(f *testing.F) {
 	for _, s := range []Scenario{
 		{Protocol: ICING, Hops: 3}, {Protocol: ICING, UDP: true}, {Protocol: SNAPP}, {Protocol: IPv4},
-		{Protocol: SNAPP, Variant: Cached}, {Protocol: SNAPP, Variant: Accountable},
+		{Protocol: SNAPP, Variant: Cached}, {Protocol: SNAPP, Variant: Accountable}, {Protocol: WRAP},
 	} {
 		s.Packets = 1
 		s, _ = s.complete()

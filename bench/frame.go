@@ -44,6 +44,7 @@ func readFrames(capture string) (frames [][]byte, err error) {
 type content struct {
 	icing wire.ICING
 	snapp wire.SNAPP
+	wrap  wire.WRAP
 	udp   wire.UDP // that is not ICING
 }
 
@@ -60,6 +61,8 @@ func unframe(frame wire.Ethernet) (c content) {
 	case frame.Type() != wire.EtherTypeIPv4 || err != nil:
 	case ip.Protocol() == wire.ProtocolSNAPP:
 		c.snapp, _ = wire.ParseSNAPP(ip.Payload())
+	case ip.Protocol() == wire.ProtocolWRAP:
+		c.wrap, _ = wire.ParseWRAP(ip.Payload())
 	case ip.Protocol() == wire.ProtocolUDP:
 		if udp, err := wire.ParseUDP(ip.Payload()); err == nil && udp.DstPort() == wire.ICINGPort {
 			c.icing, _ = wire.ParseICING(udp.Payload())
@@ -72,7 +75,7 @@ func unframe(frame wire.Ethernet) (c content) {
 
 // forge spoils a valid frame so that it costs the forwarder as much as a forgery can. In ICING, all
 // vnodes become random, and so do all realms but the two without which policy would drop the packet
-// before any cryptography. In SNAPP, the authenticator or the flow ID is guessed wrong. Plain IPv4 has only its checksum.
+// before any cryptography. In SNAPP, the authenticator or the flow ID is guessed wrong. WRAP and plain IPv4 have only the IP checksum.
 func forge(frame wire.Ethernet, random *rand.Rand) {
 	switch c := unframe(frame); {
 	case c.icing != nil:

@@ -21,11 +21,12 @@ type Protocol string
 const (
 	ICING Protocol = "icing"
 	SNAPP Protocol = "snapp"
+	WRAP  Protocol = "wrap"
 	IPv4  Protocol = "ipv4" // UDP, which is only routed
 )
 
 // Protocols returns them all.
-func Protocols() []Protocol { return []Protocol{ICING, SNAPP, IPv4} }
+func Protocols() []Protocol { return []Protocol{ICING, SNAPP, WRAP, IPv4} }
 
 // A Variant names a kind of SNAPP.
 type Variant string
@@ -63,14 +64,14 @@ type Scenario struct {
 	Protocol Protocol
 	// Variant is for SNAPP.
 	Variant Variant
-	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for plain SNAPP and 60 for IPv4.
+	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for plain SNAPP and WRAP, and 60 for IPv4.
 	Size int
 	// IMIX mixes frames of the default size, 590 and 1514 bytes, 7 to 4 to 1, in place of one Size.
 	IMIX    bool
 	Packets int
 	// Flows counts ICING paths, each with its own sender and vnodes, or address pairs.
 	Flows int
-	// Hops counts the realms of a path, or the segments of an embedding.
+	// Hops counts the realms of a path, the segments of an embedding, or the addresses in a WRAP header.
 	Hops int
 	// Index is the forwarder's place among them, from 0. It is the middle one by default.
 	Index *int
@@ -105,6 +106,8 @@ func (s Scenario) complete() (Scenario, error) {
 		firstIndex, maxHops = 1, realm.MaxPathLen
 	case SNAPP, IPv4:
 		firstIndex, maxHops = 0, wire.SNAPPMaxSegments-1 // the TTL allows no more
+	case WRAP:
+		firstIndex, maxHops = 0, wire.WRAPMaxAddresses
 	default:
 		return s, fmt.Errorf("there is no scenario %q; choose from %q", s.Protocol, Protocols())
 	}
@@ -161,6 +164,8 @@ func (s Scenario) headerLen() int {
 	switch {
 	case s.Protocol == SNAPP:
 		return wire.EthernetLen + wire.IPv4HeaderLen + s.Variant.onWire().Use().HeaderLen(s.Hops)
+	case s.Protocol == WRAP:
+		return wire.EthernetLen + wire.IPv4HeaderLen + wire.WRAPHeaderLen(s.Hops)
 	case s.Protocol == IPv4:
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen
 	case s.UDP:
@@ -170,7 +175,7 @@ func (s Scenario) headerLen() int {
 }
 
 func (s Scenario) usualSize() int {
-	return s.headerLen() + map[Protocol]int{ICING: 20, SNAPP: 10, IPv4: 18}[s.Protocol]
+	return s.headerLen() + map[Protocol]int{ICING: 20, SNAPP: 10, WRAP: 14, IPv4: 18}[s.Protocol]
 }
 
 // imix returns the sizes of twelve frames.

@@ -49,10 +49,12 @@ func stampOffset(frame []byte) (int, error) {
 		rest = icing[leadLen+other*len(wire.Verifier{})-stampLen:]
 	case icing != nil:
 		return 0, errors.New("a path of two realms has no room for a time stamp")
+	case c.wrap != nil:
+		rest = c.wrap.Payload()
 	case c.udp != nil:
 		rest = c.udp.Payload()
 	case snapp == nil || snapp.Type() != wire.SNAPPFlowOnly && (!snapp.Type().IsUse() || snapp.Pointer() == snapp.Count()):
-		return 0, errors.New("it is not ICING, UDP, or SNAPP USE on its way")
+		return 0, errors.New("it is not ICING, WRAP, UDP, or SNAPP USE on its way")
 	case snapp.Type() == wire.SNAPPAccountableUse && snapp.Count() > 1:
 		rest = snapp.Attachment((snapp.Pointer() + 1) % snapp.Count())
 	case snapp.Type() == wire.SNAPPAccountableUse:

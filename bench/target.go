@@ -38,7 +38,7 @@ func (l lack) Error() string { return "needs " + string(l) }
 
 // Targets returns the speeds that Waymark holds itself to.
 func Targets() []Target {
-	usual, pinned := setup{Scenario: Scenario{Protocol: ICING}}, Scenario{Protocol: SNAPP}
+	usual, pinned, relayed := setup{Scenario: Scenario{Protocol: ICING}}, Scenario{Protocol: SNAPP}, Scenario{Protocol: WRAP, Size: 80}
 	// Both sides of a comparison loop over as many packets, so that the driver costs them the same.
 	many := func(flows int) entrant {
 		return waymark(setup{Scenario: Scenario{Protocol: ICING, Packets: 100_000, Flows: flows}})
@@ -49,6 +49,8 @@ func Targets() []Target {
 		besidePlain(Scenario{Variant: Cached, Size: 80, Flows: DefaultFlows / 4}, 0.5),
 		besidePlain(Scenario{Variant: Anonymous}, 0),
 		besidePlain(Scenario{Variant: Accountable}, 0),
+		besideTestpmd("wrap", relayed, 0.70),
+		{"filters", "WRAP with 100,000 filters", "none", 0.5, waymark(setup{Scenario: relayed, filters: 100_000}), waymark(setup{Scenario: relayed})},
 		besideTestpmd("icing", Scenario{Protocol: ICING, Size: 395}, 0.27),
 		besideTestpmd("icing-1514", Scenario{Protocol: ICING, Size: 1514}, 0.23),
 		{"aes-ni", "ICING on AES-NI, in memory", "the plain reference", 3, onAESNI(usual), plainReference(usual.Scenario)},

@@ -60,6 +60,8 @@ func newWorkload(ctx context.Context, s Scenario) (*workload, error) {
 		w.addICINGFlows(ctx)
 	case SNAPP:
 		w.addSNAPPFlows(ctx)
+	case WRAP:
+		w.addWRAPFlows()
 	case IPv4:
 		w.addIPv4Flows()
 	}

@@ -57,10 +57,10 @@ func scenarioNames() (names []string) {
 func scenarioFlags(cmd *cobra.Command) func(name string) (bench.Scenario, error) {
 	var s bench.Scenario
 	flags := cmd.Flags()
-	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for plain snapp, 60 for ipv4)")
+	flags.IntVar(&s.Size, "size", 0, "`bytes` in each frame, without its checksum (default 395 for icing, 80 for plain snapp and wrap, 60 for ipv4)")
 	flags.IntVar(&s.Packets, "packets", bench.DefaultPackets, "how many different packets")
 	flags.IntVar(&s.Flows, "flows", bench.DefaultFlows, "how many ICING paths or pairs of addresses")
-	flags.IntVar(&s.Hops, "hops", bench.DefaultHops, "realms in each path, or segments in each embedding")
+	flags.IntVar(&s.Hops, "hops", bench.DefaultHops, "realms in each path, segments in each embedding, or addresses in each WRAP header")
 	index := flags.Int("index", 0, "the forwarder's place among the hops, from 0 (default the middle)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "make the same keys and packets each time (default random)")
 	flags.BoolVar(&s.IMIX, "imix", false, "mix frames of the default size, 590 and 1514 bytes, 7 to 4 to 1")
