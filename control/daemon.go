@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/waymark-net/waymark/control/internal/access"
+	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/config"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/metrics"
@@ -57,6 +58,7 @@ type Daemon struct {
 	state     *state.State
 	forwarder *dataplane.Forwarder
 	follower  *kernel.Follower
+	filters   *aitf.Service
 	undo      []func() error // last first
 
 	reloading   sync.Mutex
@@ -98,6 +100,9 @@ func (d *Daemon) start(pool port.Pool, ports []port.Port) error {
 	}
 	if err == nil {
 		err = d.startForwarder(pool, ports)
+	}
+	if err == nil {
+		err = d.startWRAP()
 	}
 	if err == nil && d.config.KernelTable != 0 {
 		err = d.followKernel()
@@ -183,6 +188,15 @@ func (d *Daemon) startForwarder(pool port.Pool, ports []port.Port) (err error) {
 	return nil
 }
 
+// startWRAP starts its services on every forwarder, for pairs can be put at any time.
+func (d *Daemon) startWRAP() (err error) {
+	if d.filters, err = aitf.Start(d.forwarder, d.config.Filters, d.log); err != nil {
+		return err
+	}
+	d.onClose(d.filters.Close)
+	return nil
+}
+
 func (d *Daemon) followKernel() (err error) {
 	ports := kernel.Ports{}
 	for _, p := range d.config.Ports {
@@ -198,11 +212,13 @@ func (d *Daemon) followKernel() (err error) {
 func (d *Daemon) startServers(l listeners, pool port.Pool, ports []port.Port) {
 	backend := server.Backend{
 		Forwarder: d.forwarder, State: d.state, Ports: ports, Health: d.health, Reload: d.reload, Gate: access.NewGate(l.certificates, d.log), Log: d.log,
-		Socket: d.config.Socket,
+		Socket: d.config.Socket, Filters: d.filters,
 	}
 	if l.web != nil {
 		backend.MetricsAddress = l.web.Addr().String()
-		d.serveWeb(l.web, metrics.Handler(metrics.Source{Forwarder: d.forwarder, Pool: pool, Health: d.health, Certificates: l.certificates}))
+		d.serveWeb(l.web, metrics.Handler(metrics.Source{
+			Forwarder: d.forwarder, Pool: pool, Health: d.health, Certificates: l.certificates, Filters: d.filters,
+		}))
 	}
 	if l.tls != nil {
 		backend.ControlAddress = l.tls.Addr().String()

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -10,6 +11,7 @@ import (
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
 func (c *ctl) gateways() *cobra.Command {
@@ -37,5 +39,60 @@ func (c *ctl) gateways() *cobra.Command {
 	cmd.Long = "Count the WRAP that comes in, dropped or not, and show each path with a hundredth of the bytes or more.\n" +
 		"`filter request` and `receive put` take a PATH as it is printed."
 	cmd.Flags().DurationVar(&length, "for", time.Second, "how long to count, up to a minute")
+	return cmd
+}
+
+func (c *ctl) filter() *cobra.Command {
+	return group("filter", "The flows that relays near their sources are asked to stop", c.requestFilter(),
+		c.command("withdraw ID", "End a filter, here and at its relay", arguments(1, 1), func(ctx context.Context, api *client.Client, args []string) error {
+			id, err := yamldoc.Number(args[0], 1, math.MaxUint32)
+			if err != nil {
+				return fmt.Errorf("the ID: %w", err)
+			}
+			r, err := api.WithdrawFilter(ctx, &apiv1.WithdrawFilterRequest{Id: uint32(id)})
+			if err != nil {
+				return err
+			}
+			if r.GetLingers() {
+				warn("the relay has not confirmed it, and may hold its filter until that expires")
+			}
+			return c.result(asJSON{r}, func() {})
+		}),
+		list(c, apiv1.ForwarderServiceClient.ListFilters, (*apiv1.ListFiltersResponse).GetFilters,
+			row("ID", "STATE", "PATH", "TO", "PAIR", "HELD FOR", "EXPIRES", "STOPPED HERE", "REASON"), func(f *apiv1.Filter) []string {
+				return row(f.GetId(), enumName(f.GetState()), commas(f.GetPath()), f.GetTo(), f.GetPair(), commas(f.GetRequester()),
+					when(f.GetExpireTime()), f.GetStopped(), f.GetReason())
+			}))
+}
+
+func (c *ctl) requestFilter() *cobra.Command {
+	request := &apiv1.RequestFilterRequest{}
+	var lasts string
+	cmd := c.command("request SOURCE,RELAY,... --to VICTIM", "Stop a flow here, and ask its first relay to", arguments(1, math.MaxInt),
+		func(ctx context.Context, api *client.Client, args []string) error {
+			length, err := yamldoc.Duration(lasts)
+			if err != nil {
+				return fmt.Errorf("--for: %w", err)
+			}
+			request.Path, request.Duration = addressList(args...), durationpb.New(length)
+			r, err := api.RequestFilter(ctx, request)
+			if err != nil {
+				return err
+			}
+			f := r.GetFilter()
+			if f.GetReason() != "" {
+				warn(f.GetReason() + "; the flow is stopped here, and if it goes on, so is all that the relay sends to " + f.GetTo())
+			}
+			return c.result(asJSON{r}, func() {
+				c.printf("filter %d: %s, until %s\n", f.GetId(), enumName(f.GetState()), when(f.GetExpireTime()))
+			})
+		})
+	cmd.Long = `Stop a flow here at once, and ask the first relay of its recorded path to. The path is as "gateways" prints it.
+With "any" for its source, it is all that the relay sends to the victim that way. If the flow goes on, that relay is blocked.`
+	cmd.Example = "  waymark ctl wrap filter request 10.7.0.9,10.3.0.1,10.1.0.2 --to 10.0.0.7 --for 30m"
+	cmd.Flags().StringVar(&request.To, "to", "", "the victim's `address`")
+	cmd.Flags().StringVar(&request.Pair, "pair", "", "the `pair` that the flow comes in by, if several could be meant")
+	cmd.Flags().StringVar(&lasts, "for", "10m", "how much `time` it lasts, up to 30d")
+	require(cmd, "to")
 	return cmd
 }

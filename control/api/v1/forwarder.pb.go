@@ -3395,6 +3395,291 @@ func (x *SurveyGatewaysResponse) GetGateways() []*HeavyGateway {
 	return nil
 }
 
+type RequestFilterRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// That by which the flow comes in. It may be left out if only one can be meant.
+	Pair string `protobuf:"bytes,1,opt,name=pair,proto3" json:"pair,omitempty"`
+	// The recorded path: the source, or "any" for all that the next relays; the relay that is asked; any others.
+	Path []string `protobuf:"bytes,2,rep,name=path,proto3" json:"path,omitempty"`
+	// The victim.
+	To string `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	// From 10 ms to 30 days.
+	Duration      *durationpb.Duration `protobuf:"bytes,4,opt,name=duration,proto3" json:"duration,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RequestFilterRequest) Reset() {
+	*x = RequestFilterRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RequestFilterRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RequestFilterRequest) ProtoMessage() {}
+
+func (x *RequestFilterRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RequestFilterRequest.ProtoReflect.Descriptor instead.
+func (*RequestFilterRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *RequestFilterRequest) GetPair() string {
+	if x != nil {
+		return x.Pair
+	}
+	return ""
+}
+
+func (x *RequestFilterRequest) GetPath() []string {
+	if x != nil {
+		return x.Path
+	}
+	return nil
+}
+
+func (x *RequestFilterRequest) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
+func (x *RequestFilterRequest) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
+type RequestFilterResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Filter        *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RequestFilterResponse) Reset() {
+	*x = RequestFilterResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RequestFilterResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RequestFilterResponse) ProtoMessage() {}
+
+func (x *RequestFilterResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RequestFilterResponse.ProtoReflect.Descriptor instead.
+func (*RequestFilterResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
+}
+
+func (x *RequestFilterResponse) GetFilter() *Filter {
+	if x != nil {
+		return x.Filter
+	}
+	return nil
+}
+
+type WithdrawFilterRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WithdrawFilterRequest) Reset() {
+	*x = WithdrawFilterRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WithdrawFilterRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WithdrawFilterRequest) ProtoMessage() {}
+
+func (x *WithdrawFilterRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WithdrawFilterRequest.ProtoReflect.Descriptor instead.
+func (*WithdrawFilterRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
+}
+
+func (x *WithdrawFilterRequest) GetId() uint32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+type WithdrawFilterResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The relay has not confirmed it, and may hold its filter until that expires.
+	Lingers       bool `protobuf:"varint,1,opt,name=lingers,proto3" json:"lingers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WithdrawFilterResponse) Reset() {
+	*x = WithdrawFilterResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WithdrawFilterResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WithdrawFilterResponse) ProtoMessage() {}
+
+func (x *WithdrawFilterResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WithdrawFilterResponse.ProtoReflect.Descriptor instead.
+func (*WithdrawFilterResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
+}
+
+func (x *WithdrawFilterResponse) GetLingers() bool {
+	if x != nil {
+		return x.Lingers
+	}
+	return false
+}
+
+type ListFiltersRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListFiltersRequest) Reset() {
+	*x = ListFiltersRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListFiltersRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListFiltersRequest) ProtoMessage() {}
+
+func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListFiltersRequest.ProtoReflect.Descriptor instead.
+func (*ListFiltersRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
+}
+
+type ListFiltersResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Filters       []*Filter              `protobuf:"bytes,1,rep,name=filters,proto3" json:"filters,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListFiltersResponse) Reset() {
+	*x = ListFiltersResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListFiltersResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListFiltersResponse) ProtoMessage() {}
+
+func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListFiltersResponse.ProtoReflect.Descriptor instead.
+func (*ListFiltersResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
+}
+
+func (x *ListFiltersResponse) GetFilters() []*Filter {
+	if x != nil {
+		return x.Filters
+	}
+	return nil
+}
+
 type TraceRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Filter *PacketFilter          `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
@@ -3408,7 +3693,7 @@ type TraceRequest struct {
 
 func (x *TraceRequest) Reset() {
 	*x = TraceRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3420,7 +3705,7 @@ func (x *TraceRequest) String() string {
 func (*TraceRequest) ProtoMessage() {}
 
 func (x *TraceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3433,7 +3718,7 @@ func (x *TraceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
 func (*TraceRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *TraceRequest) GetFilter() *PacketFilter {
@@ -3468,7 +3753,7 @@ type TraceResponse struct {
 
 func (x *TraceResponse) Reset() {
 	*x = TraceResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3480,7 +3765,7 @@ func (x *TraceResponse) String() string {
 func (*TraceResponse) ProtoMessage() {}
 
 func (x *TraceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3493,7 +3778,7 @@ func (x *TraceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
 func (*TraceResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *TraceResponse) GetPackets() []*Packet {
@@ -3526,7 +3811,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3538,7 +3823,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3551,7 +3836,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *CaptureRequest) GetFilter() *PacketFilter {
@@ -3600,7 +3885,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3612,7 +3897,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3625,7 +3910,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *CaptureResponse) GetPackets() []*Packet {
@@ -3650,7 +3935,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3662,7 +3947,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3675,7 +3960,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{65}
 }
 
 type ReloadResponse struct {
@@ -3687,7 +3972,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3699,7 +3984,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3712,7 +3997,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *ReloadResponse) GetTables() *TableSizes {
@@ -3730,7 +4015,7 @@ type SnapshotStoreRequest struct {
 
 func (x *SnapshotStoreRequest) Reset() {
 	*x = SnapshotStoreRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3742,7 +4027,7 @@ func (x *SnapshotStoreRequest) String() string {
 func (*SnapshotStoreRequest) ProtoMessage() {}
 
 func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3755,7 +4040,7 @@ func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{67}
 }
 
 type SnapshotStoreResponse struct {
@@ -3768,7 +4053,7 @@ type SnapshotStoreResponse struct {
 
 func (x *SnapshotStoreResponse) Reset() {
 	*x = SnapshotStoreResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3780,7 +4065,7 @@ func (x *SnapshotStoreResponse) String() string {
 func (*SnapshotStoreResponse) ProtoMessage() {}
 
 func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3793,7 +4078,7 @@ func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *SnapshotStoreResponse) GetPath() string {
@@ -4023,7 +4308,21 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\bduration\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\bduration\x12\x18\n" +
 	"\apackets\x18\x02 \x01(\x04R\apackets\x12\x14\n" +
 	"\x05bytes\x18\x03 \x01(\x04R\x05bytes\x124\n" +
-	"\bgateways\x18\x04 \x03(\v2\x18.waymark.v1.HeavyGatewayR\bgateways\"\x8d\x01\n" +
+	"\bgateways\x18\x04 \x03(\v2\x18.waymark.v1.HeavyGatewayR\bgateways\"\x85\x01\n" +
+	"\x14RequestFilterRequest\x12\x12\n" +
+	"\x04pair\x18\x01 \x01(\tR\x04pair\x12\x12\n" +
+	"\x04path\x18\x02 \x03(\tR\x04path\x12\x0e\n" +
+	"\x02to\x18\x03 \x01(\tR\x02to\x125\n" +
+	"\bduration\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\bduration\"C\n" +
+	"\x15RequestFilterResponse\x12*\n" +
+	"\x06filter\x18\x01 \x01(\v2\x12.waymark.v1.FilterR\x06filter\"'\n" +
+	"\x15WithdrawFilterRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\"2\n" +
+	"\x16WithdrawFilterResponse\x12\x18\n" +
+	"\alingers\x18\x01 \x01(\bR\alingers\"\x14\n" +
+	"\x12ListFiltersRequest\"C\n" +
+	"\x13ListFiltersResponse\x12,\n" +
+	"\afilters\x18\x01 \x03(\v2\x12.waymark.v1.FilterR\afilters\"\x8d\x01\n" +
 	"\fTraceRequest\x120\n" +
 	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
@@ -4046,7 +4345,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
 	"\x14SnapshotStoreRequest\"+\n" +
 	"\x15SnapshotStoreResponse\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path2\x9d\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\x9e\x14\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
 	"\vGetCounters\x12\x1e.waymark.v1.GetCountersRequest\x1a\x1f.waymark.v1.GetCountersResponse\x12<\n" +
@@ -4075,7 +4374,10 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12E\n" +
 	"\bDelegate\x12\x1b.waymark.v1.DelegateRequest\x1a\x1c.waymark.v1.DelegateResponse\x12H\n" +
 	"\tAttribute\x12\x1c.waymark.v1.AttributeRequest\x1a\x1d.waymark.v1.AttributeResponse\x12W\n" +
-	"\x0eSurveyGateways\x12!.waymark.v1.SurveyGatewaysRequest\x1a\".waymark.v1.SurveyGatewaysResponse\x12>\n" +
+	"\x0eSurveyGateways\x12!.waymark.v1.SurveyGatewaysRequest\x1a\".waymark.v1.SurveyGatewaysResponse\x12T\n" +
+	"\rRequestFilter\x12 .waymark.v1.RequestFilterRequest\x1a!.waymark.v1.RequestFilterResponse\x12W\n" +
+	"\x0eWithdrawFilter\x12!.waymark.v1.WithdrawFilterRequest\x1a\".waymark.v1.WithdrawFilterResponse\x12P\n" +
+	"\vListFilters\x12\x1e.waymark.v1.ListFiltersRequest\x1a\x1f.waymark.v1.ListFiltersResponse0\x01\x12>\n" +
 	"\x05Trace\x12\x18.waymark.v1.TraceRequest\x1a\x19.waymark.v1.TraceResponse0\x01\x12D\n" +
 	"\aCapture\x12\x1a.waymark.v1.CaptureRequest\x1a\x1b.waymark.v1.CaptureResponse0\x01\x12?\n" +
 	"\x06Reload\x12\x19.waymark.v1.ReloadRequest\x1a\x1a.waymark.v1.ReloadResponse\x12T\n" +
@@ -4093,7 +4395,7 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 64)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 70)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),         // 0: waymark.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),        // 1: waymark.v1.GetStatusResponse
@@ -4150,185 +4452,201 @@ var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*AttributeResponse)(nil),        // 52: waymark.v1.AttributeResponse
 	(*SurveyGatewaysRequest)(nil),    // 53: waymark.v1.SurveyGatewaysRequest
 	(*SurveyGatewaysResponse)(nil),   // 54: waymark.v1.SurveyGatewaysResponse
-	(*TraceRequest)(nil),             // 55: waymark.v1.TraceRequest
-	(*TraceResponse)(nil),            // 56: waymark.v1.TraceResponse
-	(*CaptureRequest)(nil),           // 57: waymark.v1.CaptureRequest
-	(*CaptureResponse)(nil),          // 58: waymark.v1.CaptureResponse
-	(*ReloadRequest)(nil),            // 59: waymark.v1.ReloadRequest
-	(*ReloadResponse)(nil),           // 60: waymark.v1.ReloadResponse
-	(*SnapshotStoreRequest)(nil),     // 61: waymark.v1.SnapshotStoreRequest
-	(*SnapshotStoreResponse)(nil),    // 62: waymark.v1.SnapshotStoreResponse
-	nil,                              // 63: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),    // 64: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),          // 65: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),           // 66: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),         // 67: waymark.v1.KeyCacheCounters
-	(*durationpb.Duration)(nil),      // 68: google.protobuf.Duration
-	(*Neighbor)(nil),                 // 69: waymark.v1.Neighbor
-	(*VnodeRule)(nil),                // 70: waymark.v1.VnodeRule
-	(*Route)(nil),                    // 71: waymark.v1.Route
-	(*Path)(nil),                     // 72: waymark.v1.Path
-	(*Revocation)(nil),               // 73: waymark.v1.Revocation
-	(*Key)(nil),                      // 74: waymark.v1.Key
-	(*RouteSet)(nil),                 // 75: waymark.v1.RouteSet
-	(*Prefixes)(nil),                 // 76: waymark.v1.Prefixes
-	(*NeighborDrain)(nil),            // 77: waymark.v1.NeighborDrain
-	(*TrustedCertificate)(nil),       // 78: waymark.v1.TrustedCertificate
-	(*BlockedSender)(nil),            // 79: waymark.v1.BlockedSender
-	(*Pair)(nil),                     // 80: waymark.v1.Pair
-	(*Relay)(nil),                    // 81: waymark.v1.Relay
-	(*Destination)(nil),              // 82: waymark.v1.Destination
-	(*AvoidedRealm)(nil),             // 83: waymark.v1.AvoidedRealm
-	(*HostName)(nil),                 // 84: waymark.v1.HostName
-	(*Mapping)(nil),                  // 85: waymark.v1.Mapping
-	(*ReceiveRule)(nil),              // 86: waymark.v1.ReceiveRule
-	(*ReceiveMatch)(nil),             // 87: waymark.v1.ReceiveMatch
-	(*ArpEntry)(nil),                 // 88: waymark.v1.ArpEntry
-	(*KeyInfo)(nil),                  // 89: waymark.v1.KeyInfo
-	(KeyKind)(0),                     // 90: waymark.v1.KeyKind
-	(*Signed)(nil),                   // 91: waymark.v1.Signed
-	(*Attribution)(nil),              // 92: waymark.v1.Attribution
-	(*Sender)(nil),                   // 93: waymark.v1.Sender
-	(*HeavyGateway)(nil),             // 94: waymark.v1.HeavyGateway
-	(*PacketFilter)(nil),             // 95: waymark.v1.PacketFilter
-	(*Packet)(nil),                   // 96: waymark.v1.Packet
-	(Direction)(0),                   // 97: waymark.v1.Direction
+	(*RequestFilterRequest)(nil),     // 55: waymark.v1.RequestFilterRequest
+	(*RequestFilterResponse)(nil),    // 56: waymark.v1.RequestFilterResponse
+	(*WithdrawFilterRequest)(nil),    // 57: waymark.v1.WithdrawFilterRequest
+	(*WithdrawFilterResponse)(nil),   // 58: waymark.v1.WithdrawFilterResponse
+	(*ListFiltersRequest)(nil),       // 59: waymark.v1.ListFiltersRequest
+	(*ListFiltersResponse)(nil),      // 60: waymark.v1.ListFiltersResponse
+	(*TraceRequest)(nil),             // 61: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),            // 62: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),           // 63: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),          // 64: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),            // 65: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),           // 66: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),     // 67: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),    // 68: waymark.v1.SnapshotStoreResponse
+	nil,                              // 69: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),    // 70: google.protobuf.Timestamp
+	(*TrafficCounters)(nil),          // 71: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),           // 72: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),         // 73: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),      // 74: google.protobuf.Duration
+	(*Neighbor)(nil),                 // 75: waymark.v1.Neighbor
+	(*VnodeRule)(nil),                // 76: waymark.v1.VnodeRule
+	(*Route)(nil),                    // 77: waymark.v1.Route
+	(*Path)(nil),                     // 78: waymark.v1.Path
+	(*Revocation)(nil),               // 79: waymark.v1.Revocation
+	(*Key)(nil),                      // 80: waymark.v1.Key
+	(*RouteSet)(nil),                 // 81: waymark.v1.RouteSet
+	(*Prefixes)(nil),                 // 82: waymark.v1.Prefixes
+	(*NeighborDrain)(nil),            // 83: waymark.v1.NeighborDrain
+	(*TrustedCertificate)(nil),       // 84: waymark.v1.TrustedCertificate
+	(*BlockedSender)(nil),            // 85: waymark.v1.BlockedSender
+	(*Pair)(nil),                     // 86: waymark.v1.Pair
+	(*Relay)(nil),                    // 87: waymark.v1.Relay
+	(*Destination)(nil),              // 88: waymark.v1.Destination
+	(*AvoidedRealm)(nil),             // 89: waymark.v1.AvoidedRealm
+	(*HostName)(nil),                 // 90: waymark.v1.HostName
+	(*Mapping)(nil),                  // 91: waymark.v1.Mapping
+	(*ReceiveRule)(nil),              // 92: waymark.v1.ReceiveRule
+	(*ReceiveMatch)(nil),             // 93: waymark.v1.ReceiveMatch
+	(*ArpEntry)(nil),                 // 94: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                  // 95: waymark.v1.KeyInfo
+	(KeyKind)(0),                     // 96: waymark.v1.KeyKind
+	(*Signed)(nil),                   // 97: waymark.v1.Signed
+	(*Attribution)(nil),              // 98: waymark.v1.Attribution
+	(*Sender)(nil),                   // 99: waymark.v1.Sender
+	(*HeavyGateway)(nil),             // 100: waymark.v1.HeavyGateway
+	(*Filter)(nil),                   // 101: waymark.v1.Filter
+	(*PacketFilter)(nil),             // 102: waymark.v1.PacketFilter
+	(*Packet)(nil),                   // 103: waymark.v1.Packet
+	(Direction)(0),                   // 104: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	64,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	70,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
 	3,   // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
 	5,   // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
 	2,   // 3: waymark.v1.GetStatusResponse.snapp:type_name -> waymark.v1.SnappStatus
-	64,  // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
+	70,  // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
 	4,   // 5: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
-	63,  // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	65,  // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	66,  // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	67,  // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	68,  // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	69,  // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	71,  // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	72,  // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	73,  // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	74,  // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
 	10,  // 11: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
 	5,   // 12: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	69,  // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	70,  // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	71,  // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	72,  // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	72,  // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	73,  // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	73,  // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	74,  // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	75,  // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
-	76,  // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
-	77,  // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
-	78,  // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
-	79,  // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
-	79,  // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
-	80,  // 27: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
-	81,  // 28: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
-	82,  // 29: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
-	83,  // 30: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
-	84,  // 31: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
-	85,  // 32: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
-	86,  // 33: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
-	87,  // 34: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
-	69,  // 35: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	70,  // 36: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	71,  // 37: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	72,  // 38: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	73,  // 39: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	78,  // 40: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
-	79,  // 41: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
-	80,  // 42: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
-	81,  // 43: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
-	82,  // 44: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
-	83,  // 45: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
-	84,  // 46: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
-	85,  // 47: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
-	86,  // 48: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
-	88,  // 49: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
-	71,  // 50: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
-	89,  // 51: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	90,  // 52: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	68,  // 53: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	89,  // 54: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	72,  // 55: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	68,  // 56: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
-	91,  // 57: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
-	92,  // 58: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
-	93,  // 59: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
-	68,  // 60: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
-	68,  // 61: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
-	94,  // 62: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
-	95,  // 63: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
-	68,  // 64: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
-	96,  // 65: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
-	95,  // 66: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
-	68,  // 67: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
-	97,  // 68: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
-	96,  // 69: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
-	5,   // 70: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
-	0,   // 71: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	6,   // 72: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	8,   // 73: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	11,  // 74: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	13,  // 75: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	15,  // 76: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	17,  // 77: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	19,  // 78: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	21,  // 79: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
-	23,  // 80: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
-	25,  // 81: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
-	27,  // 82: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
-	29,  // 83: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
-	31,  // 84: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
-	33,  // 85: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
-	35,  // 86: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
-	37,  // 87: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
-	39,  // 88: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
-	41,  // 89: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
-	43,  // 90: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	45,  // 91: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	47,  // 92: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	49,  // 93: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
-	51,  // 94: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
-	53,  // 95: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
-	55,  // 96: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
-	57,  // 97: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
-	59,  // 98: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
-	61,  // 99: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
-	1,   // 100: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	7,   // 101: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	9,   // 102: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	12,  // 103: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	14,  // 104: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	16,  // 105: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	18,  // 106: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	20,  // 107: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	22,  // 108: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
-	24,  // 109: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
-	26,  // 110: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
-	28,  // 111: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
-	30,  // 112: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
-	32,  // 113: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
-	34,  // 114: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
-	36,  // 115: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
-	38,  // 116: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
-	40,  // 117: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
-	42,  // 118: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
-	44,  // 119: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	46,  // 120: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	48,  // 121: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	50,  // 122: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
-	52,  // 123: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
-	54,  // 124: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
-	56,  // 125: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
-	58,  // 126: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
-	60,  // 127: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
-	62,  // 128: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
-	100, // [100:129] is the sub-list for method output_type
-	71,  // [71:100] is the sub-list for method input_type
-	71,  // [71:71] is the sub-list for extension type_name
-	71,  // [71:71] is the sub-list for extension extendee
-	0,   // [0:71] is the sub-list for field type_name
+	75,  // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	76,  // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	77,  // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	78,  // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	78,  // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	79,  // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	79,  // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	80,  // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	81,  // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	82,  // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	83,  // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
+	84,  // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
+	85,  // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
+	85,  // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
+	86,  // 27: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
+	87,  // 28: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
+	88,  // 29: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
+	89,  // 30: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
+	90,  // 31: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
+	91,  // 32: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
+	92,  // 33: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
+	93,  // 34: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
+	75,  // 35: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	76,  // 36: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	77,  // 37: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	78,  // 38: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	79,  // 39: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	84,  // 40: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
+	85,  // 41: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
+	86,  // 42: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
+	87,  // 43: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
+	88,  // 44: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
+	89,  // 45: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
+	90,  // 46: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
+	91,  // 47: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
+	92,  // 48: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
+	94,  // 49: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	77,  // 50: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	95,  // 51: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	96,  // 52: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	74,  // 53: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	95,  // 54: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	78,  // 55: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	74,  // 56: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
+	97,  // 57: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
+	98,  // 58: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
+	99,  // 59: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
+	74,  // 60: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
+	74,  // 61: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
+	100, // 62: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
+	74,  // 63: waymark.v1.RequestFilterRequest.duration:type_name -> google.protobuf.Duration
+	101, // 64: waymark.v1.RequestFilterResponse.filter:type_name -> waymark.v1.Filter
+	101, // 65: waymark.v1.ListFiltersResponse.filters:type_name -> waymark.v1.Filter
+	102, // 66: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	74,  // 67: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	103, // 68: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	102, // 69: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	74,  // 70: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	104, // 71: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	103, // 72: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	5,   // 73: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,   // 74: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	6,   // 75: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	8,   // 76: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	11,  // 77: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	13,  // 78: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	15,  // 79: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	17,  // 80: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	19,  // 81: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	21,  // 82: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
+	23,  // 83: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
+	25,  // 84: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
+	27,  // 85: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
+	29,  // 86: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
+	31,  // 87: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
+	33,  // 88: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
+	35,  // 89: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
+	37,  // 90: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
+	39,  // 91: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	41,  // 92: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	43,  // 93: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	45,  // 94: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	47,  // 95: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	49,  // 96: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
+	51,  // 97: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
+	53,  // 98: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
+	55,  // 99: waymark.v1.ForwarderService.RequestFilter:input_type -> waymark.v1.RequestFilterRequest
+	57,  // 100: waymark.v1.ForwarderService.WithdrawFilter:input_type -> waymark.v1.WithdrawFilterRequest
+	59,  // 101: waymark.v1.ForwarderService.ListFilters:input_type -> waymark.v1.ListFiltersRequest
+	61,  // 102: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	63,  // 103: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	65,  // 104: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	67,  // 105: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,   // 106: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	7,   // 107: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	9,   // 108: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	12,  // 109: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	14,  // 110: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	16,  // 111: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	18,  // 112: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	20,  // 113: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	22,  // 114: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
+	24,  // 115: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
+	26,  // 116: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
+	28,  // 117: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
+	30,  // 118: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
+	32,  // 119: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
+	34,  // 120: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
+	36,  // 121: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
+	38,  // 122: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
+	40,  // 123: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	42,  // 124: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	44,  // 125: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	46,  // 126: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	48,  // 127: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	50,  // 128: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
+	52,  // 129: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
+	54,  // 130: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
+	56,  // 131: waymark.v1.ForwarderService.RequestFilter:output_type -> waymark.v1.RequestFilterResponse
+	58,  // 132: waymark.v1.ForwarderService.WithdrawFilter:output_type -> waymark.v1.WithdrawFilterResponse
+	60,  // 133: waymark.v1.ForwarderService.ListFilters:output_type -> waymark.v1.ListFiltersResponse
+	62,  // 134: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	64,  // 135: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	66,  // 136: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	68,  // 137: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	106, // [106:138] is the sub-list for method output_type
+	74,  // [74:106] is the sub-list for method input_type
+	74,  // [74:74] is the sub-list for extension type_name
+	74,  // [74:74] is the sub-list for extension extendee
+	0,   // [0:74] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -4383,7 +4701,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   64,
+			NumMessages:   70,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

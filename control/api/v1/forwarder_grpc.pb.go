@@ -44,6 +44,9 @@ const (
 	ForwarderService_Delegate_FullMethodName         = "/waymark.v1.ForwarderService/Delegate"
 	ForwarderService_Attribute_FullMethodName        = "/waymark.v1.ForwarderService/Attribute"
 	ForwarderService_SurveyGateways_FullMethodName   = "/waymark.v1.ForwarderService/SurveyGateways"
+	ForwarderService_RequestFilter_FullMethodName    = "/waymark.v1.ForwarderService/RequestFilter"
+	ForwarderService_WithdrawFilter_FullMethodName   = "/waymark.v1.ForwarderService/WithdrawFilter"
+	ForwarderService_ListFilters_FullMethodName      = "/waymark.v1.ForwarderService/ListFilters"
 	ForwarderService_Trace_FullMethodName            = "/waymark.v1.ForwarderService/Trace"
 	ForwarderService_Capture_FullMethodName          = "/waymark.v1.ForwarderService/Capture"
 	ForwarderService_Reload_FullMethodName           = "/waymark.v1.ForwarderService/Reload"
@@ -92,6 +95,14 @@ type ForwarderServiceClient interface {
 	Attribute(ctx context.Context, in *AttributeRequest, opts ...grpc.CallOption) (*AttributeResponse, error)
 	// Counts the WRAP that comes in for a time, and gives its heaviest gateways. One can run at once.
 	SurveyGateways(ctx context.Context, in *SurveyGatewaysRequest, opts ...grpc.CallOption) (*SurveyGatewaysResponse, error)
+	// Stops a flow here at once, and asks the first relay of its path to. It returns when the handshake has
+	// ended, within 3 s. Whatever the relay says, the filter is then in force here. A second request for a
+	// flow gives its filter a new end.
+	RequestFilter(ctx context.Context, in *RequestFilterRequest, opts ...grpc.CallOption) (*RequestFilterResponse, error)
+	// Ends a filter, and for one of the gateway's own, asks its relay to.
+	WithdrawFilter(ctx context.Context, in *WithdrawFilterRequest, opts ...grpc.CallOption) (*WithdrawFilterResponse, error)
+	// The gateway's own filters, and those that it holds for others.
+	ListFilters(ctx context.Context, in *ListFiltersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListFiltersResponse], error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error)
@@ -496,9 +507,48 @@ func (c *forwarderServiceClient) SurveyGateways(ctx context.Context, in *SurveyG
 	return out, nil
 }
 
+func (c *forwarderServiceClient) RequestFilter(ctx context.Context, in *RequestFilterRequest, opts ...grpc.CallOption) (*RequestFilterResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RequestFilterResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_RequestFilter_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *forwarderServiceClient) WithdrawFilter(ctx context.Context, in *WithdrawFilterRequest, opts ...grpc.CallOption) (*WithdrawFilterResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WithdrawFilterResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_WithdrawFilter_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *forwarderServiceClient) ListFilters(ctx context.Context, in *ListFiltersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListFiltersResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_ListFilters_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListFiltersRequest, ListFiltersResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListFiltersClient = grpc.ServerStreamingClient[ListFiltersResponse]
+
 func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_Trace_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_Trace_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -517,7 +567,7 @@ type ForwarderService_TraceClient = grpc.ServerStreamingClient[TraceResponse]
 
 func (c *forwarderServiceClient) Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[17], ForwarderService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -596,6 +646,14 @@ type ForwarderServiceServer interface {
 	Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error)
 	// Counts the WRAP that comes in for a time, and gives its heaviest gateways. One can run at once.
 	SurveyGateways(context.Context, *SurveyGatewaysRequest) (*SurveyGatewaysResponse, error)
+	// Stops a flow here at once, and asks the first relay of its path to. It returns when the handshake has
+	// ended, within 3 s. Whatever the relay says, the filter is then in force here. A second request for a
+	// flow gives its filter a new end.
+	RequestFilter(context.Context, *RequestFilterRequest) (*RequestFilterResponse, error)
+	// Ends a filter, and for one of the gateway's own, asks its relay to.
+	WithdrawFilter(context.Context, *WithdrawFilterRequest) (*WithdrawFilterResponse, error)
+	// The gateway's own filters, and those that it holds for others.
+	ListFilters(*ListFiltersRequest, grpc.ServerStreamingServer[ListFiltersResponse]) error
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error
@@ -689,6 +747,15 @@ func (UnimplementedForwarderServiceServer) Attribute(context.Context, *Attribute
 }
 func (UnimplementedForwarderServiceServer) SurveyGateways(context.Context, *SurveyGatewaysRequest) (*SurveyGatewaysResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SurveyGateways not implemented")
+}
+func (UnimplementedForwarderServiceServer) RequestFilter(context.Context, *RequestFilterRequest) (*RequestFilterResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RequestFilter not implemented")
+}
+func (UnimplementedForwarderServiceServer) WithdrawFilter(context.Context, *WithdrawFilterRequest) (*WithdrawFilterResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method WithdrawFilter not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListFilters(*ListFiltersRequest, grpc.ServerStreamingServer[ListFiltersResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListFilters not implemented")
 }
 func (UnimplementedForwarderServiceServer) Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error {
 	return status.Error(codes.Unimplemented, "method Trace not implemented")
@@ -1068,6 +1135,53 @@ func _ForwarderService_SurveyGateways_Handler(srv interface{}, ctx context.Conte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ForwarderService_RequestFilter_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RequestFilterRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).RequestFilter(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_RequestFilter_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).RequestFilter(ctx, req.(*RequestFilterRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ForwarderService_WithdrawFilter_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WithdrawFilterRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).WithdrawFilter(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_WithdrawFilter_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).WithdrawFilter(ctx, req.(*WithdrawFilterRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ForwarderService_ListFilters_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListFiltersRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListFilters(m, &grpc.GenericServerStream[ListFiltersRequest, ListFiltersResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListFiltersServer = grpc.ServerStreamingServer[ListFiltersResponse]
+
 func _ForwarderService_Trace_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(TraceRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -1174,6 +1288,14 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ForwarderService_SurveyGateways_Handler,
 		},
 		{
+			MethodName: "RequestFilter",
+			Handler:    _ForwarderService_RequestFilter_Handler,
+		},
+		{
+			MethodName: "WithdrawFilter",
+			Handler:    _ForwarderService_WithdrawFilter_Handler,
+		},
+		{
 			MethodName: "Reload",
 			Handler:    _ForwarderService_Reload_Handler,
 		},
@@ -1256,6 +1378,11 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ListArpEntries",
 			Handler:       _ForwarderService_ListArpEntries_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListFilters",
+			Handler:       _ForwarderService_ListFilters_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/dataplane"
@@ -35,6 +36,7 @@ type Config struct {
 	KernelTable     kernel.Table // zero for none
 	Master, SNAPP   state.KeyPolicy
 	KeepAccountKeys time.Duration
+	Filters         aitf.Config
 
 	// Tables holds the keys and the entries.
 	Tables   *dataplane.Tables

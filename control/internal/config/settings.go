@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/entry"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/state"
@@ -88,6 +89,9 @@ func (c *Config) settings() []setting {
 		{name: "wrap.pool", parse: into(&f.WRAP.Pool, entry.ParsePrefix)},
 		{name: "wrap.aware", list: c.parseAware},
 		{name: "wrap.mapping_timeout", parse: durationIn(&f.WRAP.MappingTimeout, dataplane.MinMappingTimeout, dataplane.MaxMappingTimeout)},
+		{name: "wrap.filter_rate", parse: c.parseFilterRate},
+		{name: "wrap.filter_max", parse: durationIn(&c.Filters.Longest, time.Second, aitf.MaxDuration)},
+		{name: "wrap.filter_grace", parse: durationIn(&c.Filters.Grace, aitf.MinGrace, aitf.MaxGrace)},
 	}
 }
 
@@ -143,6 +147,11 @@ func durationIn(field *time.Duration, least, most time.Duration) parser {
 		}
 		return d, err
 	})
+}
+
+func (c *Config) parseFilterRate(text string) error {
+	c.Filters.Refuse = yamldoc.IsOff(text)
+	return orOff(number(&c.Filters.Rate, 1, aitf.MaxRate))(text)
 }
 
 func (c *Config) parseAware(texts []string) error {

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/waymark-net/waymark/control/internal/access"
+	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/health"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/dataplane"
@@ -29,6 +30,7 @@ const maxScrapes = 8 // at once
 type Source struct {
 	Forwarder *dataplane.Forwarder
 	Pool      port.Pool
+	Filters   *aitf.Service
 	Health    func() health.Report
 	// Certificates is nil without TLS.
 	Certificates *access.Keeper
@@ -71,6 +73,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	s.keys(&counters, &config)
 	s.snapp(counters.Workers, &config)
 	s.wrap(&counters.WRAP, &config.WRAP)
+	s.filters(new(c.Filters.Counters()))
 	s.trust(tables.Trusted())
 	s.tables(tables.Sizes())
 	report := c.Health()

@@ -1,6 +1,9 @@
 package metrics
 
-import "github.com/waymark-net/waymark/dataplane"
+import (
+	"github.com/waymark-net/waymark/control/internal/aitf"
+	"github.com/waymark-net/waymark/dataplane"
+)
 
 func (s scrape) wrap(c *dataplane.WRAPCounters, config *dataplane.WRAPConfig) {
 	var pool uint64
@@ -13,4 +16,22 @@ func (s scrape) wrap(c *dataplane.WRAPCounters, config *dataplane.WRAPConfig) {
 	s.counter("wrap_loans_expired_total", "Loans that have ended for want of use.")(c.LoansExpired)
 	s.counter("wrap_loans_evicted_total", "Loans that have had to make room for others.")(c.LoansEvicted)
 	s.gauge("wrap_barriers", "Flows and relays that filters stop at this forwarder.")(uint64(c.Barriers))
+}
+
+func (s scrape) filters(c *aitf.Counters) {
+	inForce := s.gauge("wrap_filters", "Filters that are in force.", "state")
+	for state := aitf.Pending; state <= aitf.Held; state++ {
+		inForce(uint64(c.Filters[state]), state.String())
+	}
+	asked := s.counter("wrap_filters_asked_total", "This gateway's requests for filters.", "result")
+	asked(c.Events[aitf.AskedGranted], "granted")
+	asked(c.Events[aitf.AskedRefused], "refused")
+	asked(c.Events[aitf.AskedUnanswered], "unanswered")
+	answers := s.counter("wrap_filter_answers_total", "What became of other gateways' requests and confirmations.", "result")
+	answers(c.Events[aitf.HeldChallenged], "challenged")
+	answers(c.Events[aitf.HeldGranted], "granted")
+	answers(c.Events[aitf.HeldRefused], "refused")
+	answers(c.Events[aitf.HeldBadCookie], "bad_cookie")
+	s.counter("wrap_relays_blocked_total", "Times that a relay was blocked, because a flow went on.")(c.Events[aitf.AskedEscalated])
+	s.counter("wrap_filter_messages_ignored_total", "Messages that were malformed, or answered no pending request.")(c.Events[aitf.Ignored])
 }

@@ -16,6 +16,7 @@ import (
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/control/internal/access"
+	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/health"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/dataplane"
@@ -37,6 +38,7 @@ type Backend struct {
 	Forwarder *dataplane.Forwarder
 	State     *state.State
 	Ports     []port.Port
+	Filters   *aitf.Service
 	Health    func() health.Report
 	// Reload reads the config file again, for somebody.
 	Reload func(by string) error
