@@ -14,8 +14,10 @@ import (
 
 // Limits of a [Config].
 const (
-	MinMTU, DefaultMTU, MaxMTU = 576, 1500, 9216
-	MaxAccepted                = 65536
+	MinMTU      = 576
+	DefaultMTU  = 1500
+	MaxMTU      = 9216
+	MaxAccepted = 65536
 )
 
 // Config describes one port of a host.

@@ -61,7 +61,7 @@ func TestReassemblyIsBounded(t *testing.T) {
 		time.Sleep(reassemblyTime - 1)
 		h.get(toS.Path, wire.ProtocolFragment, cut(d, 1, 8, 16))
 		h.counts("one too many", Counters{Received: 1, Incomplete: 1})
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		h.get(toS.Path, wire.ProtocolFragment, cut(d, 2, 8, 16))
 		h.counts("their time", Counters{Received: 1, Incomplete: maxPartials})
 		d = pattern(MaxDatagram)
