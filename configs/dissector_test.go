@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/gopacket"
 
@@ -124,6 +125,26 @@ func TestDissectorReadsWRAPAndHandsItsPayloadOn(t *testing.T) {
 	}
 }
 
+var (
+	filter = wire.FilterMessage{Step: wire.FilterRefused, Refusal: wire.FilterTooFast, Duration: time.Minute, Victim: addr, Nonce: wire.FilterNonce{1}, Cookie: wire.FilterCookie{2}}
+)
+
+func betweenRelays(port uint16) func(message []byte) []byte {
+	return func(message []byte) []byte { return inIPv4(wire.ProtocolWRAP, vectors.WRAPMessage(port, message)) }
+}
+
+func TestDissectorReadsTheRelaysMessagesOnlyWithinWRAP(t *testing.T) {
+	got := dissect(t, [][]byte{
+		betweenRelays(wire.WRAPFilterPort)(filter.Append(nil)), inIPv4(wire.ProtocolUDP, inUDP(wire.WRAPFilterPort, filter.Append(nil))),
+	}, "wrap_filter.version", "wrap_filter.step",
+		"wrap_filter.refusal", "wrap_filter.duration", "wrap_filter.source", "wrap_filter.victim", "wrap_filter.nonce", "wrap_filter.cookie")
+	for i, want := range []string{fmt.Sprintf("1 5 2 60000 0.0.0.0 %s %x %x", addr, filter.Nonce, filter.Cookie), ""} {
+		if got := strings.TrimSpace(got[i]); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
 func parseWRAP(b []byte) error {
 	p, err := wire.ParseWRAP(b)
 	if err == nil && p.NextProtocol() == wire.ProtocolFragment {
@@ -155,7 +176,10 @@ func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
 	for _, whole := range append(vectors.WRAPSamples(), longest, lastPiece) {
 		spoil(whole, func(p []byte) []byte { return inIPv4(wire.ProtocolWRAP, p) }, parseWRAP)
 	}
-	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "wrap.malformed", "_ws.lua.error") {
+	for _, whole := range [][]byte{filter.Append(nil), append(filter.Append(nil), 0)} {
+		spoil(whole, betweenRelays(wire.WRAPFilterPort), func(p []byte) error { _, err := wire.ParseFilterMessage(p); return err })
+	}
+	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "wrap.malformed", "wrap_filter.malformed", "_ws.lua.error") {
 		if !strings.HasSuffix(line, " ") || (strings.TrimSpace(line) != "") != (faults[i] != nil) {
 			t.Errorf("%x: got %q, and the forwarder %v", frames[i], line, faults[i])
 		}

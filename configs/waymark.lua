@@ -7,11 +7,13 @@ local ip_protocols, udp_ports = DissectorTable.get("ip.proto"), DissectorTable.g
 
 -- Declares a protocol. Its function reads a header, and returns what is wrong with it, or else nil, the
 -- length of the header, a summary, the IP protocol and length of the payload, and any dissector that the payload needs instead.
-local function declare(name, title, fields, read)
+-- One that is only in WRAP leaves its UDP port to others elsewhere.
+local function declare(name, title, fields, read, only_in_wrap)
   local proto = Proto(name, title)
   local malformed = ProtoExpert.new(name .. ".malformed", "Malformed", expert.group.MALFORMED, expert.severity.ERROR)
   proto.fields, proto.experts = fields, {malformed}
   function proto.dissector(tvb, pinfo, root)
+    if only_in_wrap and not pinfo.private.in_wrap then return 0 end
     local tree = root:add(proto, tvb())
     pinfo.cols.protocol = name:upper()
     local fault, length, summary, protocol, payload, inner = read(tvb, tree, proto.prefs, pinfo)
@@ -217,6 +219,7 @@ local wrap_proto = declare("wrap", "WRAP", wrap, function(tvb, tree, _, pinfo)
   -- Checksums cover the two ends, and so a conversation is the same one on every link.
   if offset > 0 then pinfo.src = tvb(4, 4):ipv4() end
   if offset < count then pinfo.dst = tvb(length - 4, 4):ipv4() end
+  pinfo.private.in_wrap = "yes"
   local summary, inner = ("%d of %d relays passed"):format(offset, count), nil
   if protocol == PIECE_PROTOCOL then
     local fault, place
@@ -228,7 +231,39 @@ local wrap_proto = declare("wrap", "WRAP", wrap, function(tvb, tree, _, pinfo)
   return nil, length, summary, protocol, tvb:len() - length, inner
 end)
 
+local FILTER_UDP_PORT, FILTER_LENGTH, FILTER_REFUSED = 34999, 56, 5
+local filter_steps = {"request", "challenge", "confirm", "granted", "refused"}
+local filter = {
+  version = ProtoField.uint8("wrap_filter.version", "Version"),
+  step = ProtoField.uint8("wrap_filter.step", "Step", base.DEC, filter_steps),
+  refusal = ProtoField.uint8("wrap_filter.refusal", "Refusal", base.DEC, {[0] = "none", "off", "too fast", "too many", "invalid"}),
+  duration = ProtoField.uint32("wrap_filter.duration", "Duration in ms"),
+  source = ProtoField.ipv4("wrap_filter.source", "Source"),
+  victim = ProtoField.ipv4("wrap_filter.victim", "Victim"),
+  nonce = ProtoField.bytes("wrap_filter.nonce", "Nonce"),
+  cookie = ProtoField.bytes("wrap_filter.cookie", "Cookie"),
+}
+
+local filter_proto = declare("wrap_filter", "WRAP filter", filter, function(tvb, tree)
+  if tvb:len() < FILTER_LENGTH then return CUT end
+  tree:add(filter.version, tvb(0, 1))
+  if tvb(0, 1):uint() ~= 1 then return "the version is unknown" end
+  tree:add(filter.step, tvb(1, 1))
+  tree:add(filter.refusal, tvb(2, 1))
+  tree:add(filter.duration, tvb(4, 4))
+  tree:add(filter.source, tvb(8, 4)):append_text(tvb(8, 4):uint() == 0 and " (any)" or "")
+  tree:add(filter.victim, tvb(12, 4))
+  tree:add(filter.nonce, tvb(16, 16))
+  tree:add(filter.cookie, tvb(32, 24))
+  local step = tvb(1, 1):uint()
+  if not filter_steps[step] or tvb(3, 1):uint() ~= 0 then return "the step is unknown" end
+  if (step == FILTER_REFUSED) ~= (tvb(2, 1):uint() ~= 0) then return "a refusal has a reason, and no other step does" end
+  if tvb:reported_len() > FILTER_LENGTH then return "the message is too long" end
+  return nil, FILTER_LENGTH, "filter " .. filter_steps[step], nil, 0
+end, true)
+
 DissectorTable.get("ethertype"):add(ICING_ETHERTYPE, icing_proto)
 udp_ports:add(ICING_UDP_PORT, icing_proto) -- "Decode As" takes any other
 ip_protocols:add(SNAPP_IP_PROTOCOL, snapp_proto)
 ip_protocols:add(WRAP_IP_PROTOCOL, wrap_proto)
+udp_ports:add(FILTER_UDP_PORT, filter_proto)

@@ -108,10 +108,10 @@ func (d *Decoder) walk(p *Packet, data []byte) (err error) {
 		if err := l.DecodeFromBytes(data, gopacket.NilDecodeFeedback); err != nil {
 			return err
 		}
-		if p.WRAP != nil {
-			p.WRAP.add(l)
-		} else {
+		if p.WRAP == nil {
 			p.add(l)
+		} else if err := p.WRAP.add(l); err != nil {
+			return err
 		}
 		data, l = l.LayerPayload(), d.next(p, l)
 	}

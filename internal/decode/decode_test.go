@@ -38,6 +38,7 @@ func FuzzDecode(f *testing.F) {
 	for _, p := range vectors.WRAPSamples() {
 		f.Add(uint16(wire.EtherTypeIPv4), wrapInIPv4(p))
 	}
+	f.Add(uint16(wire.EtherTypeIPv4), wrapInIPv4(vectors.WRAPMessage(wire.WRAPFilterPort, (&wire.FilterMessage{Step: wire.FilterRequest}).Append(nil))))
 	f.Fuzz(func(t *testing.T, etherType uint16, packet []byte) {
 		p := describe(wire.EtherType(etherType), packet)
 		if _, err := json.Marshal(p); err != nil || p.String() == "" {

@@ -19,9 +19,10 @@ type WRAP struct {
 	Protocol      wire.IPProtocol `json:"protocol"`
 	PayloadLength int             `json:"payload_length"`
 
-	Piece *Piece `json:"piece,omitempty"`
-	UDP   *Ports `json:"udp,omitempty"`
-	TCP   *Ports `json:"tcp,omitempty"`
+	Piece  *Piece  `json:"piece,omitempty"`
+	UDP    *Ports  `json:"udp,omitempty"`
+	TCP    *Ports  `json:"tcp,omitempty"`
+	Filter *Filter `json:"filter,omitempty"`
 }
 
 // Piece is the header of a piece within WRAP.
@@ -45,15 +46,17 @@ func (w *WRAP) next(l gopacket.DecodingLayer) gopacket.DecodingLayer {
 	return nil
 }
 
-func (w *WRAP) add(decoded gopacket.DecodingLayer) {
+func (w *WRAP) add(decoded gopacket.DecodingLayer) error {
 	switch l := decoded.(type) {
 	case *layer.WRAPFragment:
 		w.Piece = &Piece{l.ID, l.Offset, l.More, l.NextProtocol}
 	case *layers.UDP:
 		w.UDP = &Ports{uint16(l.SrcPort), uint16(l.DstPort)}
+		return w.addMessage(l.Payload)
 	case *layers.TCP:
 		w.TCP = &Ports{uint16(l.SrcPort), uint16(l.DstPort)}
 	}
+	return nil
 }
 
 func (w *WRAP) String() string {
@@ -63,5 +66,9 @@ func (w *WRAP) String() string {
 			text += ", more follow"
 		}
 	}
-	return text + describePorts(w.UDP, w.TCP)
+	text += describePorts(w.UDP, w.TCP)
+	if w.Filter != nil {
+		text += "\n    " + w.Filter.String()
+	}
+	return text
 }

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/waymark-net/waymark/internal/testenv"
 	"github.com/waymark-net/waymark/internal/vectors"
@@ -15,6 +16,30 @@ func wrapInIPv4(p []byte) []byte {
 	ip := append(make([]byte, wire.IPv4HeaderLen), p...)
 	(&wire.IPv4Header{Src: netip.MustParseAddr("10.1.0.1"), Dst: netip.MustParseAddr("10.1.0.2"), TTL: 9, Protocol: wire.ProtocolWRAP}).Put(ip)
 	return ip
+}
+
+func TestMessagesBetweenRelays(t *testing.T) {
+	const nonce = "ab000000000000000000000000000000"
+	refused := wire.FilterMessage{Step: wire.FilterRefused, Refusal: wire.FilterOff, Duration: time.Minute, Victim: netip.MustParseAddr("10.9.0.7"), Nonce: wire.FilterNonce{0xab}}
+	request := wire.FilterMessage{Step: wire.FilterRequest, Source: netip.MustParseAddr("10.0.0.7"), Victim: refused.Victim, Nonce: refused.Nonce}
+	for _, c := range []struct {
+		port       uint16
+		message    []byte
+		text, json string
+	}{
+		{
+			wire.WRAPFilterPort, refused.Append(nil), "\n    filter refused, any > 10.9.0.7 for 1m0s, nonce " + nonce + ": it takes no requests",
+			`"filter":{"step":"refused","refusal":"it takes no requests","duration_ms":60000,"victim":"10.9.0.7","nonce":"` + nonce,
+		},
+		{wire.WRAPFilterPort, request.Append(nil), "filter request, 10.0.0.7 > 10.9.0.7 for 0s, nonce " + nonce, `"duration_ms":0,"source":"10.0.0.7"`},
+		{wire.WRAPFilterPort, nil, "[WRAP filter: " + wire.ErrTruncated.Error() + "]", `"error":"WRAP filter: `},
+	} {
+		p := describe(wire.EtherTypeIPv4, wrapInIPv4(vectors.WRAPMessage(c.port, c.message)))
+		got, err := json.Marshal(p)
+		if testenv.Must(t, err); !strings.HasSuffix(p.String(), c.text) || !strings.Contains(string(got), c.json) {
+			t.Errorf("got %s\n%s\nwant %s\n%s", p, got, c.text, c.json)
+		}
+	}
 }
 
 func TestWRAP(t *testing.T) {

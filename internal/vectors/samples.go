@@ -45,3 +45,10 @@ func WRAPSamples() []wire.WRAP {
 	}
 	return []wire.WRAP{sample(wire.ProtocolUDP, nil), sample(wire.ProtocolFragment, whole), sample(wire.ProtocolFragment, middle)}
 }
+
+// WRAPMessage returns a datagram from and to a port, in a WRAP header without addresses.
+func WRAPMessage(port uint16, message []byte) wire.WRAP {
+	p := wire.WRAP(slices.Concat([]byte{byte(wire.ProtocolUDP), 0, 0, 0}, make([]byte, wire.UDPHeaderLen), message))
+	wire.PutUDP(p.Payload(), port, port)
+	return p
+}

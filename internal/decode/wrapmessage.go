@@ -1,0 +1,59 @@
+package decode
+
+import (
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/waymark-net/waymark/wire"
+)
+
+// This file has the messages between WRAP relays.
+
+// A Filter is a step of the handshake by which a gateway asks a relay for a filter.
+type Filter struct {
+	Step       string `json:"step"`
+	Refusal    string `json:"refusal,omitempty"`
+	DurationMS int64  `json:"duration_ms"`
+	// Source is left out if the filter is for all.
+	Source netip.Addr `json:"source,omitzero"`
+	Victim netip.Addr `json:"victim"`
+	Nonce  string     `json:"nonce"`
+	Cookie string     `json:"cookie"`
+}
+
+func describeFilter(m *wire.FilterMessage) *Filter {
+	steps := [...]string{
+		wire.FilterRequest: "request", wire.FilterChallenge: "challenge", wire.FilterConfirm: "confirm", wire.FilterGranted: "granted", wire.FilterRefused: "refused",
+	}
+	f := &Filter{steps[m.Step], "", m.Duration.Milliseconds(), m.Source, m.Victim, hex.EncodeToString(m.Nonce[:]), hex.EncodeToString(m.Cookie[:])}
+	if m.Step == wire.FilterRefused {
+		f.Refusal = m.Refusal.String()
+	}
+	return f
+}
+
+func (f *Filter) String() string {
+	source := "any"
+	if f.Source.IsValid() {
+		source = f.Source.String()
+	}
+	text := fmt.Sprintf("filter %s, %s > %s for %s, nonce %s", f.Step, source, f.Victim, time.Duration(f.DurationMS)*time.Millisecond, f.Nonce)
+	if f.Refusal != "" {
+		text += ": " + f.Refusal
+	}
+	return text
+}
+
+// addMessage reads the payload of a datagram, if it is for a port of the relays.
+func (w *WRAP) addMessage(payload []byte) error {
+	if w.UDP.Dst == wire.WRAPFilterPort {
+		m, err := wire.ParseFilterMessage(payload)
+		if err != nil {
+			return fmt.Errorf("WRAP filter: %w", err)
+		}
+		w.Filter = describeFilter(&m)
+	}
+	return nil
+}
