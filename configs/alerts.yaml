@@ -88,3 +88,37 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A certificate in snapp.trusted ends within two weeks, or has ended. `waymark ctl trust list` says which.
+      - alert: WaymarkWRAPDestinationUnreachable
+        expr: waymark_wrap_fit_paths == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No path to {{ $labels.destination }} is fit. See `waymark ctl wrap paths`.
+      - alert: WaymarkWRAPPathUnfit
+        expr: waymark_wrap_path_fit == 0 and on (instance, destination) waymark_wrap_fit_paths > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The path to {{ $labels.destination }} by {{ $labels.pair }} falls short, so there is none to fail over to.
+      - alert: WaymarkWRAPPathFlapping
+        expr: increase(waymark_wrap_path_switches_total[10m]) > 6
+        labels: {severity: warning}
+        annotations:
+          summary: Traffic to {{ $labels.destination }} keeps changing paths. A longer wrap.hold calms that.
+      - alert: WaymarkWRAPPoolNearlyEmpty
+        expr: waymark_wrap_loans > 0.9 * waymark_wrap_pool_addresses
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Nine tenths of wrap.pool are lent.
+      - alert: WaymarkWRAPPoolEmpty
+        expr: sum by (instance) (rate(waymark_dropped_packets_total{reason="wrap_pool_empty"}[5m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: New senders from other realms are dropped, for wrap.pool has no address for them.
+      - alert: WaymarkWRAPRelayBlocked
+        expr: waymark_wrap_filters{state="escalated"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A relay has not stopped a flood, so its other hosts cannot reach the victim either. See `waymark ctl wrap filter list`.

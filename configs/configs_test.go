@@ -14,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/waymark-net/waymark/bench"
 	"github.com/waymark-net/waymark/control"
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
@@ -48,11 +47,20 @@ func TestExamplesLoadOnceTheirCommentsAreFollowed(t *testing.T) {
 	}
 }
 
+func TestWRAPsExamplesLoad(t *testing.T) {
+	for _, name := range []string{"wrap-edge.yaml", "wrap-relay.yaml"} {
+		summary, err := control.Check(control.Source{File: name})
+		if testenv.Must(t, err); summary.Tables.Sizes().WRAP.Pairs == 0 {
+			t.Errorf("%s has no pairs", name)
+		}
+	}
+}
+
+// scrape returns the metrics of a WRAP edge, which has them all.
 func scrape(t *testing.T) string {
-	dir := t.TempDir()
-	_, err := bench.Generate(t.Context(), bench.Scenario{Protocol: bench.SNAPP, Packets: 1}, bench.Output{Dir: dir})
-	testenv.Must(t, err)
-	daemon, err := control.Start(control.Source{File: filepath.Join(dir, bench.ConfigFile)}, control.Options{})
+	text := strings.ReplaceAll(read(t, "wrap-edge.yaml"), "driver: afpacket", `driver: capture, mac: "02:00:00:00:00:01"`)
+	file := write(t, t.TempDir(), "edge.yaml", text+"control: {socket: w.sock}\nmetrics: {listen: '127.0.0.1:0'}\n")
+	daemon, err := control.Start(control.Source{File: file}, control.Options{})
 	testenv.Must(t, err)
 	defer daemon.Close()
 	api, err := client.Dial(t.Context(), daemon.Socket())
@@ -94,7 +102,7 @@ func TestAlertsAndDashboardUseOnlyMetricsThatExist(t *testing.T) {
 	for _, expr := range regexp.MustCompile(`expr: .*`).FindAllString(rules, -1) {
 		for _, name := range regexp.MustCompile(`(waymark|process)_\w+`).FindAllString(expr, -1) {
 			series := strings.Join(regexp.MustCompile(`(?m)^`+name+`[{ ].*`).FindAllString(scraped, -1), "\n")
-			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|(icing|snapp|slow_path)_(bad_\w+|full|setup_limit))\b`).FindAllString(expr, -1) {
+			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|destination|state|result|side|wrap_(blocked|rate_limited|filtered|pool_empty)|(icing|snapp|slow_path)_(bad_\w+|full|setup_limit))\b`).FindAllString(expr, -1) {
 				if !strings.Contains(series, word) {
 					t.Errorf("%s: %s has no %s", expr, name, word)
 				}

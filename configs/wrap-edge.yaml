@@ -11,6 +11,11 @@ wrap:
   home: lan
   pool: 100.64.0.0/16     # the hosts at home route it to the gateway
   aware: [10.0.0.128/25]  # these speak WRAP themselves
+  prefix: 192.0.2.0/24    # by which other realms' name servers know this one
+
+  # A path that falls short of these loses its traffic to the other.
+  max_loss: 10%
+  max_delay: 500ms
 
   pairs:
     - {name: east, ends: [{port: lan, realm: alice}, {port: wan1, realm: isp1}]}

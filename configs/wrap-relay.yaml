@@ -9,6 +9,10 @@ neighbors:
   - {name: customer, address: 10.1.0.1}
 
 wrap:
+  # Victims' gateways may ask this relay to stop flows. One that refuses is blocked by them.
+  filter_rate: 1000
+  filter_max: 1h
+
   pairs:
     # On the first side, only the customer has transit.
     - {name: transit, ends: [{neighbor: customer}, {port: isp3}]}

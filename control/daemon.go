@@ -22,9 +22,11 @@ import (
 	"github.com/waymark-net/waymark/control/internal/config"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/metrics"
+	"github.com/waymark-net/waymark/control/internal/names"
 	"github.com/waymark-net/waymark/control/internal/server"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/control/internal/store"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/internal/collector"
@@ -59,6 +61,8 @@ type Daemon struct {
 	forwarder *dataplane.Forwarder
 	follower  *kernel.Follower
 	filters   *aitf.Service
+	transmit  *transmit.Policy
+	names     *names.Server  // nil without a home
 	undo      []func() error // last first
 
 	reloading   sync.Mutex
@@ -194,7 +198,16 @@ func (d *Daemon) startWRAP() (err error) {
 		return err
 	}
 	d.onClose(d.filters.Close)
-	return nil
+	if d.transmit, err = transmit.Start(d.forwarder, d.config.Transmit, d.log); err != nil {
+		return err
+	}
+	if d.onClose(d.transmit.Close); d.config.Forwarder.WRAP.Home == "" {
+		return nil
+	}
+	if d.names, err = names.Start(d.forwarder, d.transmit, d.config.Names, d.log); err == nil {
+		d.onClose(d.names.Close)
+	}
+	return err
 }
 
 func (d *Daemon) followKernel() (err error) {
@@ -212,12 +225,12 @@ func (d *Daemon) followKernel() (err error) {
 func (d *Daemon) startServers(l listeners, pool port.Pool, ports []port.Port) {
 	backend := server.Backend{
 		Forwarder: d.forwarder, State: d.state, Ports: ports, Health: d.health, Reload: d.reload, Gate: access.NewGate(l.certificates, d.log), Log: d.log,
-		Socket: d.config.Socket, Filters: d.filters,
+		Socket: d.config.Socket, Filters: d.filters, Transmit: d.transmit,
 	}
 	if l.web != nil {
 		backend.MetricsAddress = l.web.Addr().String()
 		d.serveWeb(l.web, metrics.Handler(metrics.Source{
-			Forwarder: d.forwarder, Pool: pool, Health: d.health, Certificates: l.certificates, Filters: d.filters,
+			Forwarder: d.forwarder, Pool: pool, Health: d.health, Certificates: l.certificates, Filters: d.filters, Transmit: d.transmit, Names: d.names,
 		}))
 	}
 	if l.tls != nil {

@@ -22,6 +22,15 @@ func list[Request, Page any, Entry proto.Message](
 	method func(apiv1.ForwarderServiceClient, context.Context, *Request, ...grpc.CallOption) (grpc.ServerStreamingClient[Page], error),
 	entriesOf func(*Page) []Entry, header []string, rowOf func(Entry) []string,
 ) *cobra.Command {
+	return listRows(c, method, entriesOf, header, func(e Entry) [][]string { return [][]string{rowOf(e)} })
+}
+
+// listRows is like list, for entries that take several rows.
+func listRows[Request, Page any, Entry proto.Message](
+	c *ctl,
+	method func(apiv1.ForwarderServiceClient, context.Context, *Request, ...grpc.CallOption) (grpc.ServerStreamingClient[Page], error),
+	entriesOf func(*Page) []Entry, header []string, rowsOf func(Entry) [][]string,
+) *cobra.Command {
 	return c.command("list", "List them", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {
 		entries, rows := []asJSON{}, [][]string{header}
 		for page, err := range client.Pages(method(api, ctx, new(Request))) {
@@ -32,7 +41,7 @@ func list[Request, Page any, Entry proto.Message](
 				if c.json {
 					entries = append(entries, asJSON{e})
 				} else {
-					rows = append(rows, rowOf(e))
+					rows = append(rows, rowsOf(e)...)
 				}
 			}
 		}

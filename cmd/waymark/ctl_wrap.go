@@ -17,7 +17,7 @@ import (
 
 func (c *ctl) wrap() *cobra.Command {
 	return group("wrap", "WRAP's tables, paths and filters",
-		c.pair(), c.relay(), c.destination(), c.avoid(), c.hostName(), c.mapping(), c.receive(), c.gateways(), c.filter())
+		c.pair(), c.relay(), c.destination(), c.avoid(), c.hostName(), c.mapping(), c.receive(), c.ways(), c.gateways(), c.filter())
 }
 
 // addressList reads addresses with commas or spaces between. A table's dash stands for none.

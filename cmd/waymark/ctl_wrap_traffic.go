@@ -14,6 +14,22 @@ import (
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
+func (c *ctl) ways() *cobra.Command {
+	cmd := listRows(c, apiv1.ForwarderServiceClient.ListWays, (*apiv1.ListWaysResponse).GetDestinations,
+		row("DESTINATION", "PAIR", "RELAYS", "REALMS", "IN USE", "FIT", "LOSS", "ROUND TRIP", "SWITCHES", "PROBLEM"), func(d *apiv1.DestinationWays) (rows [][]string) {
+			for _, w := range d.GetWays() {
+				rows = append(rows, row(d.GetRealm(), w.GetPair(), commas(w.GetRelays()), commas(w.GetRealms()), w.GetInUse(), w.GetFit(),
+					fmt.Sprintf("%.0f%%", 100*w.GetLoss()), w.GetRoundTrip().AsDuration().Round(time.Microsecond), d.GetSwitches(), d.GetProblem()))
+			}
+			if rows == nil {
+				rows = append(rows, row(d.GetRealm(), "", "", "", "", "", "", "", d.GetSwitches(), d.GetProblem()))
+			}
+			return rows
+		})
+	cmd.Use, cmd.Short = "paths", "Show the paths to each destination, and how they are doing"
+	return cmd
+}
+
 func (c *ctl) gateways() *cobra.Command {
 	var length time.Duration
 	cmd := c.lasting("gateways", "Show where the heaviest WRAP traffic comes from", arguments(0, 0), func(ctx context.Context, api *client.Client, _ []string) error {

@@ -3280,6 +3280,86 @@ func (x *AttributeResponse) GetSenders() []*Sender {
 	return nil
 }
 
+type ListWaysRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListWaysRequest) Reset() {
+	*x = ListWaysRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListWaysRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListWaysRequest) ProtoMessage() {}
+
+func (x *ListWaysRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListWaysRequest.ProtoReflect.Descriptor instead.
+func (*ListWaysRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{53}
+}
+
+type ListWaysResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Destinations  []*DestinationWays     `protobuf:"bytes,1,rep,name=destinations,proto3" json:"destinations,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListWaysResponse) Reset() {
+	*x = ListWaysResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListWaysResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListWaysResponse) ProtoMessage() {}
+
+func (x *ListWaysResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListWaysResponse.ProtoReflect.Descriptor instead.
+func (*ListWaysResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *ListWaysResponse) GetDestinations() []*DestinationWays {
+	if x != nil {
+		return x.Destinations
+	}
+	return nil
+}
+
 type SurveyGatewaysRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// From 10 ms to a minute. Unset means a second.
@@ -3290,7 +3370,7 @@ type SurveyGatewaysRequest struct {
 
 func (x *SurveyGatewaysRequest) Reset() {
 	*x = SurveyGatewaysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3302,7 +3382,7 @@ func (x *SurveyGatewaysRequest) String() string {
 func (*SurveyGatewaysRequest) ProtoMessage() {}
 
 func (x *SurveyGatewaysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3315,7 +3395,7 @@ func (x *SurveyGatewaysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyGatewaysRequest.ProtoReflect.Descriptor instead.
 func (*SurveyGatewaysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{53}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *SurveyGatewaysRequest) GetDuration() *durationpb.Duration {
@@ -3339,7 +3419,7 @@ type SurveyGatewaysResponse struct {
 
 func (x *SurveyGatewaysResponse) Reset() {
 	*x = SurveyGatewaysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3351,7 +3431,7 @@ func (x *SurveyGatewaysResponse) String() string {
 func (*SurveyGatewaysResponse) ProtoMessage() {}
 
 func (x *SurveyGatewaysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3364,7 +3444,7 @@ func (x *SurveyGatewaysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyGatewaysResponse.ProtoReflect.Descriptor instead.
 func (*SurveyGatewaysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{54}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *SurveyGatewaysResponse) GetDuration() *durationpb.Duration {
@@ -3411,7 +3491,7 @@ type RequestFilterRequest struct {
 
 func (x *RequestFilterRequest) Reset() {
 	*x = RequestFilterRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3423,7 +3503,7 @@ func (x *RequestFilterRequest) String() string {
 func (*RequestFilterRequest) ProtoMessage() {}
 
 func (x *RequestFilterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3436,7 +3516,7 @@ func (x *RequestFilterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestFilterRequest.ProtoReflect.Descriptor instead.
 func (*RequestFilterRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *RequestFilterRequest) GetPair() string {
@@ -3476,7 +3556,7 @@ type RequestFilterResponse struct {
 
 func (x *RequestFilterResponse) Reset() {
 	*x = RequestFilterResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3488,7 +3568,7 @@ func (x *RequestFilterResponse) String() string {
 func (*RequestFilterResponse) ProtoMessage() {}
 
 func (x *RequestFilterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3501,7 +3581,7 @@ func (x *RequestFilterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestFilterResponse.ProtoReflect.Descriptor instead.
 func (*RequestFilterResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *RequestFilterResponse) GetFilter() *Filter {
@@ -3520,7 +3600,7 @@ type WithdrawFilterRequest struct {
 
 func (x *WithdrawFilterRequest) Reset() {
 	*x = WithdrawFilterRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3532,7 +3612,7 @@ func (x *WithdrawFilterRequest) String() string {
 func (*WithdrawFilterRequest) ProtoMessage() {}
 
 func (x *WithdrawFilterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3545,7 +3625,7 @@ func (x *WithdrawFilterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawFilterRequest.ProtoReflect.Descriptor instead.
 func (*WithdrawFilterRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *WithdrawFilterRequest) GetId() uint32 {
@@ -3565,7 +3645,7 @@ type WithdrawFilterResponse struct {
 
 func (x *WithdrawFilterResponse) Reset() {
 	*x = WithdrawFilterResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3577,7 +3657,7 @@ func (x *WithdrawFilterResponse) String() string {
 func (*WithdrawFilterResponse) ProtoMessage() {}
 
 func (x *WithdrawFilterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3590,7 +3670,7 @@ func (x *WithdrawFilterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawFilterResponse.ProtoReflect.Descriptor instead.
 func (*WithdrawFilterResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *WithdrawFilterResponse) GetLingers() bool {
@@ -3608,7 +3688,7 @@ type ListFiltersRequest struct {
 
 func (x *ListFiltersRequest) Reset() {
 	*x = ListFiltersRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3620,7 +3700,7 @@ func (x *ListFiltersRequest) String() string {
 func (*ListFiltersRequest) ProtoMessage() {}
 
 func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3633,7 +3713,7 @@ func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFiltersRequest.ProtoReflect.Descriptor instead.
 func (*ListFiltersRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
 }
 
 type ListFiltersResponse struct {
@@ -3645,7 +3725,7 @@ type ListFiltersResponse struct {
 
 func (x *ListFiltersResponse) Reset() {
 	*x = ListFiltersResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3657,7 +3737,7 @@ func (x *ListFiltersResponse) String() string {
 func (*ListFiltersResponse) ProtoMessage() {}
 
 func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3670,7 +3750,7 @@ func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFiltersResponse.ProtoReflect.Descriptor instead.
 func (*ListFiltersResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *ListFiltersResponse) GetFilters() []*Filter {
@@ -3693,7 +3773,7 @@ type TraceRequest struct {
 
 func (x *TraceRequest) Reset() {
 	*x = TraceRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3705,7 +3785,7 @@ func (x *TraceRequest) String() string {
 func (*TraceRequest) ProtoMessage() {}
 
 func (x *TraceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3718,7 +3798,7 @@ func (x *TraceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
 func (*TraceRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *TraceRequest) GetFilter() *PacketFilter {
@@ -3753,7 +3833,7 @@ type TraceResponse struct {
 
 func (x *TraceResponse) Reset() {
 	*x = TraceResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3765,7 +3845,7 @@ func (x *TraceResponse) String() string {
 func (*TraceResponse) ProtoMessage() {}
 
 func (x *TraceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3778,7 +3858,7 @@ func (x *TraceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
 func (*TraceResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *TraceResponse) GetPackets() []*Packet {
@@ -3811,7 +3891,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3823,7 +3903,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3836,7 +3916,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{63}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *CaptureRequest) GetFilter() *PacketFilter {
@@ -3885,7 +3965,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3897,7 +3977,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3910,7 +3990,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{64}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *CaptureResponse) GetPackets() []*Packet {
@@ -3935,7 +4015,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3947,7 +4027,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3960,7 +4040,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{65}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{67}
 }
 
 type ReloadResponse struct {
@@ -3972,7 +4052,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3984,7 +4064,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3997,7 +4077,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{66}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *ReloadResponse) GetTables() *TableSizes {
@@ -4015,7 +4095,7 @@ type SnapshotStoreRequest struct {
 
 func (x *SnapshotStoreRequest) Reset() {
 	*x = SnapshotStoreRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4027,7 +4107,7 @@ func (x *SnapshotStoreRequest) String() string {
 func (*SnapshotStoreRequest) ProtoMessage() {}
 
 func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4040,7 +4120,7 @@ func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{67}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{69}
 }
 
 type SnapshotStoreResponse struct {
@@ -4053,7 +4133,7 @@ type SnapshotStoreResponse struct {
 
 func (x *SnapshotStoreResponse) Reset() {
 	*x = SnapshotStoreResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4065,7 +4145,7 @@ func (x *SnapshotStoreResponse) String() string {
 func (*SnapshotStoreResponse) ProtoMessage() {}
 
 func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4078,7 +4158,7 @@ func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{68}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *SnapshotStoreResponse) GetPath() string {
@@ -4301,7 +4381,10 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\fcertificates\x18\x02 \x03(\fR\fcertificates\"~\n" +
 	"\x11AttributeResponse\x12;\n" +
 	"\fattributions\x18\x01 \x03(\v2\x17.waymark.v1.AttributionR\fattributions\x12,\n" +
-	"\asenders\x18\x02 \x03(\v2\x12.waymark.v1.SenderR\asenders\"N\n" +
+	"\asenders\x18\x02 \x03(\v2\x12.waymark.v1.SenderR\asenders\"\x11\n" +
+	"\x0fListWaysRequest\"S\n" +
+	"\x10ListWaysResponse\x12?\n" +
+	"\fdestinations\x18\x01 \x03(\v2\x1b.waymark.v1.DestinationWaysR\fdestinations\"N\n" +
 	"\x15SurveyGatewaysRequest\x125\n" +
 	"\bduration\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\bduration\"\xb5\x01\n" +
 	"\x16SurveyGatewaysResponse\x125\n" +
@@ -4345,7 +4428,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
 	"\x14SnapshotStoreRequest\"+\n" +
 	"\x15SnapshotStoreResponse\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path2\x9e\x14\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\xe7\x14\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
 	"\vGetCounters\x12\x1e.waymark.v1.GetCountersRequest\x1a\x1f.waymark.v1.GetCountersResponse\x12<\n" +
@@ -4373,7 +4456,8 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"IssueProof\x12\x1d.waymark.v1.IssueProofRequest\x1a\x1e.waymark.v1.IssueProofResponse\x12E\n" +
 	"\bDelegate\x12\x1b.waymark.v1.DelegateRequest\x1a\x1c.waymark.v1.DelegateResponse\x12H\n" +
-	"\tAttribute\x12\x1c.waymark.v1.AttributeRequest\x1a\x1d.waymark.v1.AttributeResponse\x12W\n" +
+	"\tAttribute\x12\x1c.waymark.v1.AttributeRequest\x1a\x1d.waymark.v1.AttributeResponse\x12G\n" +
+	"\bListWays\x12\x1b.waymark.v1.ListWaysRequest\x1a\x1c.waymark.v1.ListWaysResponse0\x01\x12W\n" +
 	"\x0eSurveyGateways\x12!.waymark.v1.SurveyGatewaysRequest\x1a\".waymark.v1.SurveyGatewaysResponse\x12T\n" +
 	"\rRequestFilter\x12 .waymark.v1.RequestFilterRequest\x1a!.waymark.v1.RequestFilterResponse\x12W\n" +
 	"\x0eWithdrawFilter\x12!.waymark.v1.WithdrawFilterRequest\x1a\".waymark.v1.WithdrawFilterResponse\x12P\n" +
@@ -4395,7 +4479,7 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 70)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 72)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),         // 0: waymark.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),        // 1: waymark.v1.GetStatusResponse
@@ -4450,203 +4534,209 @@ var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*DelegateResponse)(nil),         // 50: waymark.v1.DelegateResponse
 	(*AttributeRequest)(nil),         // 51: waymark.v1.AttributeRequest
 	(*AttributeResponse)(nil),        // 52: waymark.v1.AttributeResponse
-	(*SurveyGatewaysRequest)(nil),    // 53: waymark.v1.SurveyGatewaysRequest
-	(*SurveyGatewaysResponse)(nil),   // 54: waymark.v1.SurveyGatewaysResponse
-	(*RequestFilterRequest)(nil),     // 55: waymark.v1.RequestFilterRequest
-	(*RequestFilterResponse)(nil),    // 56: waymark.v1.RequestFilterResponse
-	(*WithdrawFilterRequest)(nil),    // 57: waymark.v1.WithdrawFilterRequest
-	(*WithdrawFilterResponse)(nil),   // 58: waymark.v1.WithdrawFilterResponse
-	(*ListFiltersRequest)(nil),       // 59: waymark.v1.ListFiltersRequest
-	(*ListFiltersResponse)(nil),      // 60: waymark.v1.ListFiltersResponse
-	(*TraceRequest)(nil),             // 61: waymark.v1.TraceRequest
-	(*TraceResponse)(nil),            // 62: waymark.v1.TraceResponse
-	(*CaptureRequest)(nil),           // 63: waymark.v1.CaptureRequest
-	(*CaptureResponse)(nil),          // 64: waymark.v1.CaptureResponse
-	(*ReloadRequest)(nil),            // 65: waymark.v1.ReloadRequest
-	(*ReloadResponse)(nil),           // 66: waymark.v1.ReloadResponse
-	(*SnapshotStoreRequest)(nil),     // 67: waymark.v1.SnapshotStoreRequest
-	(*SnapshotStoreResponse)(nil),    // 68: waymark.v1.SnapshotStoreResponse
-	nil,                              // 69: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),    // 70: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),          // 71: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),           // 72: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),         // 73: waymark.v1.KeyCacheCounters
-	(*durationpb.Duration)(nil),      // 74: google.protobuf.Duration
-	(*Neighbor)(nil),                 // 75: waymark.v1.Neighbor
-	(*VnodeRule)(nil),                // 76: waymark.v1.VnodeRule
-	(*Route)(nil),                    // 77: waymark.v1.Route
-	(*Path)(nil),                     // 78: waymark.v1.Path
-	(*Revocation)(nil),               // 79: waymark.v1.Revocation
-	(*Key)(nil),                      // 80: waymark.v1.Key
-	(*RouteSet)(nil),                 // 81: waymark.v1.RouteSet
-	(*Prefixes)(nil),                 // 82: waymark.v1.Prefixes
-	(*NeighborDrain)(nil),            // 83: waymark.v1.NeighborDrain
-	(*TrustedCertificate)(nil),       // 84: waymark.v1.TrustedCertificate
-	(*BlockedSender)(nil),            // 85: waymark.v1.BlockedSender
-	(*Pair)(nil),                     // 86: waymark.v1.Pair
-	(*Relay)(nil),                    // 87: waymark.v1.Relay
-	(*Destination)(nil),              // 88: waymark.v1.Destination
-	(*AvoidedRealm)(nil),             // 89: waymark.v1.AvoidedRealm
-	(*HostName)(nil),                 // 90: waymark.v1.HostName
-	(*Mapping)(nil),                  // 91: waymark.v1.Mapping
-	(*ReceiveRule)(nil),              // 92: waymark.v1.ReceiveRule
-	(*ReceiveMatch)(nil),             // 93: waymark.v1.ReceiveMatch
-	(*ArpEntry)(nil),                 // 94: waymark.v1.ArpEntry
-	(*KeyInfo)(nil),                  // 95: waymark.v1.KeyInfo
-	(KeyKind)(0),                     // 96: waymark.v1.KeyKind
-	(*Signed)(nil),                   // 97: waymark.v1.Signed
-	(*Attribution)(nil),              // 98: waymark.v1.Attribution
-	(*Sender)(nil),                   // 99: waymark.v1.Sender
-	(*HeavyGateway)(nil),             // 100: waymark.v1.HeavyGateway
-	(*Filter)(nil),                   // 101: waymark.v1.Filter
-	(*PacketFilter)(nil),             // 102: waymark.v1.PacketFilter
-	(*Packet)(nil),                   // 103: waymark.v1.Packet
-	(Direction)(0),                   // 104: waymark.v1.Direction
+	(*ListWaysRequest)(nil),          // 53: waymark.v1.ListWaysRequest
+	(*ListWaysResponse)(nil),         // 54: waymark.v1.ListWaysResponse
+	(*SurveyGatewaysRequest)(nil),    // 55: waymark.v1.SurveyGatewaysRequest
+	(*SurveyGatewaysResponse)(nil),   // 56: waymark.v1.SurveyGatewaysResponse
+	(*RequestFilterRequest)(nil),     // 57: waymark.v1.RequestFilterRequest
+	(*RequestFilterResponse)(nil),    // 58: waymark.v1.RequestFilterResponse
+	(*WithdrawFilterRequest)(nil),    // 59: waymark.v1.WithdrawFilterRequest
+	(*WithdrawFilterResponse)(nil),   // 60: waymark.v1.WithdrawFilterResponse
+	(*ListFiltersRequest)(nil),       // 61: waymark.v1.ListFiltersRequest
+	(*ListFiltersResponse)(nil),      // 62: waymark.v1.ListFiltersResponse
+	(*TraceRequest)(nil),             // 63: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),            // 64: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),           // 65: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),          // 66: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),            // 67: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),           // 68: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),     // 69: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),    // 70: waymark.v1.SnapshotStoreResponse
+	nil,                              // 71: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),    // 72: google.protobuf.Timestamp
+	(*TrafficCounters)(nil),          // 73: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),           // 74: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),         // 75: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),      // 76: google.protobuf.Duration
+	(*Neighbor)(nil),                 // 77: waymark.v1.Neighbor
+	(*VnodeRule)(nil),                // 78: waymark.v1.VnodeRule
+	(*Route)(nil),                    // 79: waymark.v1.Route
+	(*Path)(nil),                     // 80: waymark.v1.Path
+	(*Revocation)(nil),               // 81: waymark.v1.Revocation
+	(*Key)(nil),                      // 82: waymark.v1.Key
+	(*RouteSet)(nil),                 // 83: waymark.v1.RouteSet
+	(*Prefixes)(nil),                 // 84: waymark.v1.Prefixes
+	(*NeighborDrain)(nil),            // 85: waymark.v1.NeighborDrain
+	(*TrustedCertificate)(nil),       // 86: waymark.v1.TrustedCertificate
+	(*BlockedSender)(nil),            // 87: waymark.v1.BlockedSender
+	(*Pair)(nil),                     // 88: waymark.v1.Pair
+	(*Relay)(nil),                    // 89: waymark.v1.Relay
+	(*Destination)(nil),              // 90: waymark.v1.Destination
+	(*AvoidedRealm)(nil),             // 91: waymark.v1.AvoidedRealm
+	(*HostName)(nil),                 // 92: waymark.v1.HostName
+	(*Mapping)(nil),                  // 93: waymark.v1.Mapping
+	(*ReceiveRule)(nil),              // 94: waymark.v1.ReceiveRule
+	(*ReceiveMatch)(nil),             // 95: waymark.v1.ReceiveMatch
+	(*ArpEntry)(nil),                 // 96: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                  // 97: waymark.v1.KeyInfo
+	(KeyKind)(0),                     // 98: waymark.v1.KeyKind
+	(*Signed)(nil),                   // 99: waymark.v1.Signed
+	(*Attribution)(nil),              // 100: waymark.v1.Attribution
+	(*Sender)(nil),                   // 101: waymark.v1.Sender
+	(*DestinationWays)(nil),          // 102: waymark.v1.DestinationWays
+	(*HeavyGateway)(nil),             // 103: waymark.v1.HeavyGateway
+	(*Filter)(nil),                   // 104: waymark.v1.Filter
+	(*PacketFilter)(nil),             // 105: waymark.v1.PacketFilter
+	(*Packet)(nil),                   // 106: waymark.v1.Packet
+	(Direction)(0),                   // 107: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	70,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	72,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
 	3,   // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
 	5,   // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
 	2,   // 3: waymark.v1.GetStatusResponse.snapp:type_name -> waymark.v1.SnappStatus
-	70,  // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
+	72,  // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
 	4,   // 5: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
-	69,  // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	71,  // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	72,  // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	73,  // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	74,  // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	71,  // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	73,  // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	74,  // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	75,  // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	76,  // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
 	10,  // 11: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
 	5,   // 12: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	75,  // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	76,  // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	77,  // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	78,  // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	78,  // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	79,  // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	79,  // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	80,  // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	81,  // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
-	82,  // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
-	83,  // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
-	84,  // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
-	85,  // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
-	85,  // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
-	86,  // 27: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
-	87,  // 28: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
-	88,  // 29: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
-	89,  // 30: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
-	90,  // 31: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
-	91,  // 32: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
-	92,  // 33: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
-	93,  // 34: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
-	75,  // 35: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	76,  // 36: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	77,  // 37: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	78,  // 38: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	79,  // 39: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	84,  // 40: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
-	85,  // 41: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
-	86,  // 42: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
-	87,  // 43: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
-	88,  // 44: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
-	89,  // 45: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
-	90,  // 46: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
-	91,  // 47: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
-	92,  // 48: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
-	94,  // 49: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
-	77,  // 50: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
-	95,  // 51: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	96,  // 52: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	74,  // 53: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	95,  // 54: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	78,  // 55: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	74,  // 56: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
-	97,  // 57: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
-	98,  // 58: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
-	99,  // 59: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
-	74,  // 60: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
-	74,  // 61: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
-	100, // 62: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
-	74,  // 63: waymark.v1.RequestFilterRequest.duration:type_name -> google.protobuf.Duration
-	101, // 64: waymark.v1.RequestFilterResponse.filter:type_name -> waymark.v1.Filter
-	101, // 65: waymark.v1.ListFiltersResponse.filters:type_name -> waymark.v1.Filter
-	102, // 66: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
-	74,  // 67: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
-	103, // 68: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
-	102, // 69: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
-	74,  // 70: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
-	104, // 71: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
-	103, // 72: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
-	5,   // 73: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
-	0,   // 74: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	6,   // 75: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	8,   // 76: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	11,  // 77: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	13,  // 78: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	15,  // 79: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	17,  // 80: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	19,  // 81: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	21,  // 82: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
-	23,  // 83: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
-	25,  // 84: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
-	27,  // 85: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
-	29,  // 86: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
-	31,  // 87: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
-	33,  // 88: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
-	35,  // 89: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
-	37,  // 90: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
-	39,  // 91: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
-	41,  // 92: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
-	43,  // 93: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	45,  // 94: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	47,  // 95: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	49,  // 96: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
-	51,  // 97: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
-	53,  // 98: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
-	55,  // 99: waymark.v1.ForwarderService.RequestFilter:input_type -> waymark.v1.RequestFilterRequest
-	57,  // 100: waymark.v1.ForwarderService.WithdrawFilter:input_type -> waymark.v1.WithdrawFilterRequest
-	59,  // 101: waymark.v1.ForwarderService.ListFilters:input_type -> waymark.v1.ListFiltersRequest
-	61,  // 102: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
-	63,  // 103: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
-	65,  // 104: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
-	67,  // 105: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
-	1,   // 106: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	7,   // 107: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	9,   // 108: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	12,  // 109: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	14,  // 110: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	16,  // 111: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	18,  // 112: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	20,  // 113: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	22,  // 114: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
-	24,  // 115: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
-	26,  // 116: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
-	28,  // 117: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
-	30,  // 118: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
-	32,  // 119: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
-	34,  // 120: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
-	36,  // 121: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
-	38,  // 122: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
-	40,  // 123: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
-	42,  // 124: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
-	44,  // 125: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	46,  // 126: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	48,  // 127: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	50,  // 128: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
-	52,  // 129: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
-	54,  // 130: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
-	56,  // 131: waymark.v1.ForwarderService.RequestFilter:output_type -> waymark.v1.RequestFilterResponse
-	58,  // 132: waymark.v1.ForwarderService.WithdrawFilter:output_type -> waymark.v1.WithdrawFilterResponse
-	60,  // 133: waymark.v1.ForwarderService.ListFilters:output_type -> waymark.v1.ListFiltersResponse
-	62,  // 134: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
-	64,  // 135: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
-	66,  // 136: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
-	68,  // 137: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
-	106, // [106:138] is the sub-list for method output_type
-	74,  // [74:106] is the sub-list for method input_type
-	74,  // [74:74] is the sub-list for extension type_name
-	74,  // [74:74] is the sub-list for extension extendee
-	0,   // [0:74] is the sub-list for field type_name
+	77,  // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	78,  // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	79,  // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	80,  // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	80,  // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	81,  // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	81,  // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	82,  // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	83,  // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	84,  // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	85,  // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
+	86,  // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
+	87,  // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
+	87,  // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
+	88,  // 27: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
+	89,  // 28: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
+	90,  // 29: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
+	91,  // 30: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
+	92,  // 31: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
+	93,  // 32: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
+	94,  // 33: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
+	95,  // 34: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
+	77,  // 35: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	78,  // 36: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	79,  // 37: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	80,  // 38: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	81,  // 39: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	86,  // 40: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
+	87,  // 41: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
+	88,  // 42: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
+	89,  // 43: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
+	90,  // 44: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
+	91,  // 45: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
+	92,  // 46: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
+	93,  // 47: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
+	94,  // 48: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
+	96,  // 49: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	79,  // 50: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	97,  // 51: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	98,  // 52: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	76,  // 53: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	97,  // 54: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	80,  // 55: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	76,  // 56: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
+	99,  // 57: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
+	100, // 58: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
+	101, // 59: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
+	102, // 60: waymark.v1.ListWaysResponse.destinations:type_name -> waymark.v1.DestinationWays
+	76,  // 61: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
+	76,  // 62: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
+	103, // 63: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
+	76,  // 64: waymark.v1.RequestFilterRequest.duration:type_name -> google.protobuf.Duration
+	104, // 65: waymark.v1.RequestFilterResponse.filter:type_name -> waymark.v1.Filter
+	104, // 66: waymark.v1.ListFiltersResponse.filters:type_name -> waymark.v1.Filter
+	105, // 67: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	76,  // 68: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	106, // 69: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	105, // 70: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	76,  // 71: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	107, // 72: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	106, // 73: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	5,   // 74: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,   // 75: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	6,   // 76: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	8,   // 77: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	11,  // 78: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	13,  // 79: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	15,  // 80: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	17,  // 81: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	19,  // 82: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	21,  // 83: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
+	23,  // 84: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
+	25,  // 85: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
+	27,  // 86: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
+	29,  // 87: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
+	31,  // 88: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
+	33,  // 89: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
+	35,  // 90: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
+	37,  // 91: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
+	39,  // 92: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	41,  // 93: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	43,  // 94: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	45,  // 95: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	47,  // 96: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	49,  // 97: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
+	51,  // 98: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
+	53,  // 99: waymark.v1.ForwarderService.ListWays:input_type -> waymark.v1.ListWaysRequest
+	55,  // 100: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
+	57,  // 101: waymark.v1.ForwarderService.RequestFilter:input_type -> waymark.v1.RequestFilterRequest
+	59,  // 102: waymark.v1.ForwarderService.WithdrawFilter:input_type -> waymark.v1.WithdrawFilterRequest
+	61,  // 103: waymark.v1.ForwarderService.ListFilters:input_type -> waymark.v1.ListFiltersRequest
+	63,  // 104: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	65,  // 105: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	67,  // 106: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	69,  // 107: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,   // 108: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	7,   // 109: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	9,   // 110: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	12,  // 111: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	14,  // 112: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	16,  // 113: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	18,  // 114: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	20,  // 115: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	22,  // 116: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
+	24,  // 117: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
+	26,  // 118: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
+	28,  // 119: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
+	30,  // 120: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
+	32,  // 121: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
+	34,  // 122: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
+	36,  // 123: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
+	38,  // 124: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
+	40,  // 125: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	42,  // 126: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	44,  // 127: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	46,  // 128: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	48,  // 129: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	50,  // 130: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
+	52,  // 131: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
+	54,  // 132: waymark.v1.ForwarderService.ListWays:output_type -> waymark.v1.ListWaysResponse
+	56,  // 133: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
+	58,  // 134: waymark.v1.ForwarderService.RequestFilter:output_type -> waymark.v1.RequestFilterResponse
+	60,  // 135: waymark.v1.ForwarderService.WithdrawFilter:output_type -> waymark.v1.WithdrawFilterResponse
+	62,  // 136: waymark.v1.ForwarderService.ListFilters:output_type -> waymark.v1.ListFiltersResponse
+	64,  // 137: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	66,  // 138: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	68,  // 139: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	70,  // 140: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	108, // [108:141] is the sub-list for method output_type
+	75,  // [75:108] is the sub-list for method input_type
+	75,  // [75:75] is the sub-list for extension type_name
+	75,  // [75:75] is the sub-list for extension extendee
+	0,   // [0:75] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -4701,7 +4791,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   70,
+			NumMessages:   72,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

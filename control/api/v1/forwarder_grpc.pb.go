@@ -43,6 +43,7 @@ const (
 	ForwarderService_IssueProof_FullMethodName       = "/waymark.v1.ForwarderService/IssueProof"
 	ForwarderService_Delegate_FullMethodName         = "/waymark.v1.ForwarderService/Delegate"
 	ForwarderService_Attribute_FullMethodName        = "/waymark.v1.ForwarderService/Attribute"
+	ForwarderService_ListWays_FullMethodName         = "/waymark.v1.ForwarderService/ListWays"
 	ForwarderService_SurveyGateways_FullMethodName   = "/waymark.v1.ForwarderService/SurveyGateways"
 	ForwarderService_RequestFilter_FullMethodName    = "/waymark.v1.ForwarderService/RequestFilter"
 	ForwarderService_WithdrawFilter_FullMethodName   = "/waymark.v1.ForwarderService/WithdrawFilter"
@@ -93,6 +94,8 @@ type ForwarderServiceClient interface {
 	Delegate(ctx context.Context, in *DelegateRequest, opts ...grpc.CallOption) (*DelegateResponse, error)
 	// Says which accountable sender has made each of some packets. It changes nothing.
 	Attribute(ctx context.Context, in *AttributeRequest, opts ...grpc.CallOption) (*AttributeResponse, error)
+	// The WRAP paths that are kept to each destination, and how they are doing.
+	ListWays(ctx context.Context, in *ListWaysRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListWaysResponse], error)
 	// Counts the WRAP that comes in for a time, and gives its heaviest gateways. One can run at once.
 	SurveyGateways(ctx context.Context, in *SurveyGatewaysRequest, opts ...grpc.CallOption) (*SurveyGatewaysResponse, error)
 	// Stops a flow here at once, and asks the first relay of its path to. It returns when the handshake has
@@ -497,6 +500,25 @@ func (c *forwarderServiceClient) Attribute(ctx context.Context, in *AttributeReq
 	return out, nil
 }
 
+func (c *forwarderServiceClient) ListWays(ctx context.Context, in *ListWaysRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListWaysResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_ListWays_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListWaysRequest, ListWaysResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListWaysClient = grpc.ServerStreamingClient[ListWaysResponse]
+
 func (c *forwarderServiceClient) SurveyGateways(ctx context.Context, in *SurveyGatewaysRequest, opts ...grpc.CallOption) (*SurveyGatewaysResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(SurveyGatewaysResponse)
@@ -529,7 +551,7 @@ func (c *forwarderServiceClient) WithdrawFilter(ctx context.Context, in *Withdra
 
 func (c *forwarderServiceClient) ListFilters(ctx context.Context, in *ListFiltersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListFiltersResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_ListFilters_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_ListFilters_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -548,7 +570,7 @@ type ForwarderService_ListFiltersClient = grpc.ServerStreamingClient[ListFilters
 
 func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_Trace_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[17], ForwarderService_Trace_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -567,7 +589,7 @@ type ForwarderService_TraceClient = grpc.ServerStreamingClient[TraceResponse]
 
 func (c *forwarderServiceClient) Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[17], ForwarderService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[18], ForwarderService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -644,6 +666,8 @@ type ForwarderServiceServer interface {
 	Delegate(context.Context, *DelegateRequest) (*DelegateResponse, error)
 	// Says which accountable sender has made each of some packets. It changes nothing.
 	Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error)
+	// The WRAP paths that are kept to each destination, and how they are doing.
+	ListWays(*ListWaysRequest, grpc.ServerStreamingServer[ListWaysResponse]) error
 	// Counts the WRAP that comes in for a time, and gives its heaviest gateways. One can run at once.
 	SurveyGateways(context.Context, *SurveyGatewaysRequest) (*SurveyGatewaysResponse, error)
 	// Stops a flow here at once, and asks the first relay of its path to. It returns when the handshake has
@@ -744,6 +768,9 @@ func (UnimplementedForwarderServiceServer) Delegate(context.Context, *DelegateRe
 }
 func (UnimplementedForwarderServiceServer) Attribute(context.Context, *AttributeRequest) (*AttributeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Attribute not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListWays(*ListWaysRequest, grpc.ServerStreamingServer[ListWaysResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListWays not implemented")
 }
 func (UnimplementedForwarderServiceServer) SurveyGateways(context.Context, *SurveyGatewaysRequest) (*SurveyGatewaysResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SurveyGateways not implemented")
@@ -1117,6 +1144,17 @@ func _ForwarderService_Attribute_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ForwarderService_ListWays_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListWaysRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListWays(m, &grpc.GenericServerStream[ListWaysRequest, ListWaysResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListWaysServer = grpc.ServerStreamingServer[ListWaysResponse]
+
 func _ForwarderService_SurveyGateways_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(SurveyGatewaysRequest)
 	if err := dec(in); err != nil {
@@ -1378,6 +1416,11 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ListArpEntries",
 			Handler:       _ForwarderService_ListArpEntries_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListWays",
+			Handler:       _ForwarderService_ListWays_Handler,
 			ServerStreams: true,
 		},
 		{

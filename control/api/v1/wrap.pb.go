@@ -956,9 +956,10 @@ type Way struct {
 	Pair string `protobuf:"bytes,1,opt,name=pair,proto3" json:"pair,omitempty"`
 	// Each further relay, by its address on the side that packets come to it.
 	Relays []string `protobuf:"bytes,2,rep,name=relays,proto3" json:"relays,omitempty"`
+	// Those that it enters, the destination last.
 	Realms []string `protobuf:"bytes,3,rep,name=realms,proto3" json:"realms,omitempty"`
 	InUse  bool     `protobuf:"varint,4,opt,name=in_use,json=inUse,proto3" json:"in_use,omitempty"`
-	// It is within wrap.max_loss and wrap.max_delay.
+	// It has answered, is within wrap.max_loss and wrap.max_delay, and has waited out any hold.
 	Fit bool `protobuf:"varint,5,opt,name=fit,proto3" json:"fit,omitempty"`
 	// A share of the recent probes.
 	Loss          float64              `protobuf:"fixed64,6,opt,name=loss,proto3" json:"loss,omitempty"`

@@ -13,7 +13,9 @@ import (
 
 	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/kernel"
+	"github.com/waymark-net/waymark/control/internal/names"
 	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/certs"
 	"github.com/waymark-net/waymark/internal/yamldoc"
@@ -37,6 +39,8 @@ type Config struct {
 	Master, SNAPP   state.KeyPolicy
 	KeepAccountKeys time.Duration
 	Filters         aitf.Config
+	Transmit        transmit.Config
+	Names           names.Config
 
 	// Tables holds the keys and the entries.
 	Tables   *dataplane.Tables

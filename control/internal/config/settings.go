@@ -14,7 +14,9 @@ import (
 	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/entry"
 	"github.com/waymark-net/waymark/control/internal/kernel"
+	"github.com/waymark-net/waymark/control/internal/names"
 	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/yamldoc"
@@ -89,6 +91,12 @@ func (c *Config) settings() []setting {
 		{name: "wrap.pool", parse: into(&f.WRAP.Pool, entry.ParsePrefix)},
 		{name: "wrap.aware", list: c.parseAware},
 		{name: "wrap.mapping_timeout", parse: durationIn(&f.WRAP.MappingTimeout, dataplane.MinMappingTimeout, dataplane.MaxMappingTimeout)},
+		{name: "wrap.probe_interval", parse: durationIn(&c.Transmit.Interval, transmit.MinInterval, transmit.MaxInterval)},
+		{name: "wrap.max_loss", parse: into(&c.Transmit.MaxLoss, parseMaxLoss)},
+		{name: "wrap.max_delay", parse: durationIn(&c.Transmit.MaxDelay, transmit.MinMaxDelay, transmit.MaxMaxDelay)},
+		{name: "wrap.hold", parse: durationIn(&c.Transmit.Hold, transmit.MinHold, transmit.MaxHold)},
+		{name: "wrap.prefix", parse: into(&c.Names.Prefix, parseGlobalPrefix)},
+		{name: "wrap.dns_rate", parse: number(&c.Names.Rate, names.MinRate, names.MaxRate)},
 		{name: "wrap.filter_rate", parse: c.parseFilterRate},
 		{name: "wrap.filter_max", parse: durationIn(&c.Filters.Longest, time.Second, aitf.MaxDuration)},
 		{name: "wrap.filter_grace", parse: durationIn(&c.Filters.Grace, aitf.MinGrace, aitf.MaxGrace)},
@@ -147,22 +155,6 @@ func durationIn(field *time.Duration, least, most time.Duration) parser {
 		}
 		return d, err
 	})
-}
-
-func (c *Config) parseFilterRate(text string) error {
-	c.Filters.Refuse = yamldoc.IsOff(text)
-	return orOff(number(&c.Filters.Rate, 1, aitf.MaxRate))(text)
-}
-
-func (c *Config) parseAware(texts []string) error {
-	for _, text := range strings.Fields(strings.ReplaceAll(strings.Join(texts, " "), ",", " ")) {
-		prefix, err := entry.ParsePrefix(text)
-		if err != nil {
-			return err
-		}
-		c.Forwarder.WRAP.Aware = append(c.Forwarder.WRAP.Aware, prefix)
-	}
-	return nil
 }
 
 func (c *Config) parseKernelTable(text string) error {

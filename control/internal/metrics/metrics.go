@@ -18,6 +18,8 @@ import (
 	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/health"
 	"github.com/waymark-net/waymark/control/internal/kernel"
+	"github.com/waymark-net/waymark/control/internal/names"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -31,7 +33,10 @@ type Source struct {
 	Forwarder *dataplane.Forwarder
 	Pool      port.Pool
 	Filters   *aitf.Service
-	Health    func() health.Report
+	Transmit  *transmit.Policy
+	// Names is nil without a home.
+	Names  *names.Server
+	Health func() health.Report
 	// Certificates is nil without TLS.
 	Certificates *access.Keeper
 }
@@ -74,6 +79,8 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	s.snapp(counters.Workers, &config)
 	s.wrap(&counters.WRAP, &config.WRAP)
 	s.filters(new(c.Filters.Counters()))
+	s.ways(c.Transmit)
+	s.names(c.Names)
 	s.trust(tables.Trusted())
 	s.tables(tables.Sizes())
 	report := c.Health()
@@ -136,7 +143,7 @@ func (s scrape) traffic(rows []dataplane.Traffic) {
 	// Alerts watch these, and rate() cannot see the first step of a series that starts above zero.
 	forgeries := map[dataplane.Protocol][]drop.Reason{
 		dataplane.ICING: {drop.ICINGBadConsent, drop.ICINGBadProvenance, drop.ICINGBadTrailer, drop.SlowPathFull},
-		dataplane.WRAP:  {drop.WRAPBlocked, drop.WRAPRateLimited, drop.WRAPFiltered, drop.WRAPNoPair},
+		dataplane.WRAP:  {drop.WRAPBlocked, drop.WRAPRateLimited, drop.WRAPFiltered, drop.WRAPPoolEmpty},
 		dataplane.IPv4:  {drop.ARPUnanswered},
 		dataplane.SNAPP: {drop.SNAPPBadAuthenticator, drop.SNAPPBadSeal, drop.SNAPPBadMAC, drop.SNAPPBadSignature, drop.SNAPPSetupLimit},
 	}

@@ -1,7 +1,13 @@
 package metrics
 
 import (
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/waymark-net/waymark/control/internal/aitf"
+	"github.com/waymark-net/waymark/control/internal/names"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 )
 
@@ -34,4 +40,42 @@ func (s scrape) filters(c *aitf.Counters) {
 	answers(c.Events[aitf.HeldBadCookie], "bad_cookie")
 	s.counter("wrap_relays_blocked_total", "Times that a relay was blocked, because a flow went on.")(c.Events[aitf.AskedEscalated])
 	s.counter("wrap_filter_messages_ignored_total", "Messages that were malformed, or answered no pending request.")(c.Events[aitf.Ignored])
+}
+
+func (s scrape) ways(policy *transmit.Policy) {
+	switches := s.counter("wrap_path_switches_total", "Times that a destination's traffic has been moved.", "destination")
+	fitPaths := s.gauge("wrap_fit_paths", "How many of a destination's paths are fit.", "destination")
+	labels := []string{"destination", "path", "pair"}
+	inUse := s.gauge("wrap_path_in_use", "Whether the path carries its destination's traffic.", labels...)
+	isFit := s.gauge("wrap_path_fit", "Whether the path is within the limits on loss and delay.", labels...)
+	loss := metric[float64](s, prometheus.GaugeValue, "wrap_path_loss_ratio", "The share of the path's recent probes that were lost.", labels...)
+	trip := metric[float64](s, prometheus.GaugeValue, "wrap_path_round_trip_seconds", "The path's smoothed round trip.", labels...)
+	for _, d := range policy.Status() {
+		var fit uint64
+		for i, p := range d.Paths {
+			values := []string{d.Realm, strconv.Itoa(i + 1), p.Pair}
+			inUse(oneIf(p.InUse), values...)
+			isFit(oneIf(p.Fit), values...)
+			loss(p.Loss, values...)
+			trip(p.RTT.Seconds(), values...)
+			fit += oneIf(p.Fit)
+		}
+		switches(d.Switches, d.Realm)
+		fitPaths(fit, d.Realm)
+	}
+	c, probes := policy.Counters(), s.counter("wrap_probes_total", "Probes of WRAP's paths.", "event")
+	probes(c.Sent, "sent")
+	probes(c.Answered, "answered")
+	probes(c.Echoed, "echoed")
+	probes(c.Refused, "refused")
+}
+
+func (s scrape) names(server *names.Server) {
+	if server == nil {
+		return
+	}
+	messages := s.counter("wrap_dns_messages_total", "What became of the messages to the gateway's name servers.", "side", "result")
+	for outcome, n := range server.Counters() {
+		messages(n, outcome.Side, outcome.Result)
+	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/health"
 	"github.com/waymark-net/waymark/control/internal/state"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
 )
@@ -39,6 +40,7 @@ type Backend struct {
 	State     *state.State
 	Ports     []port.Port
 	Filters   *aitf.Service
+	Transmit  *transmit.Policy
 	Health    func() health.Report
 	// Reload reads the config file again, for somebody.
 	Reload func(by string) error

@@ -13,6 +13,7 @@ import (
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/entry"
+	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 )
 
@@ -68,6 +69,21 @@ func (s *service) ListReceiveRules(_ *apiv1.ListReceiveRulesRequest, stream grpc
 	}
 	return sendPages(rules, func(m *apiv1.ReceiveRule) *apiv1.ReceiveRule { return m }, func(page []*apiv1.ReceiveRule) error {
 		return stream.Send(&apiv1.ListReceiveRulesResponse{Rules: page})
+	})
+}
+
+func (s *service) ListWays(_ *apiv1.ListWaysRequest, stream grpc.ServerStreamingServer[apiv1.ListWaysResponse]) error {
+	describe := func(d transmit.Destination) *apiv1.DestinationWays {
+		m := &apiv1.DestinationWays{Realm: d.Realm, Problem: d.Problem, Switches: d.Switches}
+		for _, p := range d.Paths {
+			m.Ways = append(m.Ways, &apiv1.Way{
+				Pair: p.Pair, Relays: entry.Addresses(p.Relays), Realms: p.Realms, InUse: p.InUse, Fit: p.Fit, Loss: p.Loss, RoundTrip: durationpb.New(p.RTT),
+			})
+		}
+		return m
+	}
+	return sendPages(slices.Values(s.Transmit.Status()), describe, func(page []*apiv1.DestinationWays) error {
+		return stream.Send(&apiv1.ListWaysResponse{Destinations: page})
 	})
 }
 
