@@ -46,11 +46,11 @@ func (r FilterRefusal) String() string {
 	}[r]
 }
 
-// A FilterNonce is the gateway's secret for one handshake, and a FilterCookie the relay's.
-type (
-	FilterNonce  [16]byte
-	FilterCookie [24]byte
-)
+// A FilterNonce is the gateway's secret for one handshake.
+type FilterNonce [16]byte
+
+// A FilterCookie is the relay's secret for one, and means nothing to the gateway.
+type FilterCookie [24]byte
 
 // A FilterMessage is the payload of UDP to [WRAPFilterPort] (§3.2 of the WRAP paper).
 type FilterMessage struct {

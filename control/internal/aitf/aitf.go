@@ -24,13 +24,19 @@ import (
 
 // Defaults and limits.
 const (
-	DefaultRate, MaxRate             = 1000, 100_000
-	MinDuration, MaxDuration         = 10 * time.Millisecond, 30 * 24 * time.Hour
-	DefaultLongest                   = time.Hour
-	MinGrace, DefaultGrace, MaxGrace = 10 * time.Millisecond, time.Second, time.Minute
+	DefaultRate = 1000
+	MaxRate     = 100_000
 
-	// MaxHeld filters are held for other gateways, and MaxAsked of a gateway's own have two barriers each.
-	MaxHeld, MaxAsked = dataplane.MaxBarriers / 2, dataplane.MaxBarriers / 4
+	MinDuration    = 10 * time.Millisecond
+	DefaultLongest = time.Hour
+	MaxDuration    = 30 * 24 * time.Hour
+
+	MinGrace     = 10 * time.Millisecond
+	DefaultGrace = time.Second
+	MaxGrace     = time.Minute
+
+	MaxHeld  = dataplane.MaxBarriers / 2 // for other gateways
+	MaxAsked = dataplane.MaxBarriers / 4 // of a gateway's own, which may have two barriers each
 )
 
 // Config has defaults for what is zero.
