@@ -126,6 +126,7 @@ func TestDissectorReadsWRAPAndHandsItsPayloadOn(t *testing.T) {
 }
 
 var (
+	probe  = wire.WRAPProbe{Answer: true, Label: 1 << 31, Nonce: [16]byte{0xab}}
 	filter = wire.FilterMessage{Step: wire.FilterRefused, Refusal: wire.FilterTooFast, Duration: time.Minute, Victim: addr, Nonce: wire.FilterNonce{1}, Cookie: wire.FilterCookie{2}}
 )
 
@@ -135,10 +136,11 @@ func betweenRelays(port uint16) func(message []byte) []byte {
 
 func TestDissectorReadsTheRelaysMessagesOnlyWithinWRAP(t *testing.T) {
 	got := dissect(t, [][]byte{
+		betweenRelays(wire.WRAPProbePort)(probe.Append(nil)), inIPv4(wire.ProtocolUDP, inUDP(wire.WRAPProbePort, probe.Append(nil))),
 		betweenRelays(wire.WRAPFilterPort)(filter.Append(nil)), inIPv4(wire.ProtocolUDP, inUDP(wire.WRAPFilterPort, filter.Append(nil))),
-	}, "wrap_filter.version", "wrap_filter.step",
+	}, "wrap_probe.version", "wrap_probe.type", "wrap_probe.label", "wrap_probe.nonce", "wrap_filter.version", "wrap_filter.step",
 		"wrap_filter.refusal", "wrap_filter.duration", "wrap_filter.source", "wrap_filter.victim", "wrap_filter.nonce", "wrap_filter.cookie")
-	for i, want := range []string{fmt.Sprintf("1 5 2 60000 0.0.0.0 %s %x %x", addr, filter.Nonce, filter.Cookie), ""} {
+	for i, want := range []string{fmt.Sprintf("1 2 2147483648 %x", probe.Nonce), "", fmt.Sprintf("1 5 2 60000 0.0.0.0 %s %x %x", addr, filter.Nonce, filter.Cookie), ""} {
 		if got := strings.TrimSpace(got[i]); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
@@ -176,10 +178,13 @@ func TestDissectorAndForwarderAgreeOnWhatIsMalformed(t *testing.T) {
 	for _, whole := range append(vectors.WRAPSamples(), longest, lastPiece) {
 		spoil(whole, func(p []byte) []byte { return inIPv4(wire.ProtocolWRAP, p) }, parseWRAP)
 	}
+	for _, whole := range [][]byte{probe.Append(nil), append(probe.Append(nil), 0)} {
+		spoil(whole, betweenRelays(wire.WRAPProbePort), func(p []byte) error { _, err := wire.ParseWRAPProbe(p); return err })
+	}
 	for _, whole := range [][]byte{filter.Append(nil), append(filter.Append(nil), 0)} {
 		spoil(whole, betweenRelays(wire.WRAPFilterPort), func(p []byte) error { _, err := wire.ParseFilterMessage(p); return err })
 	}
-	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "wrap.malformed", "wrap_filter.malformed", "_ws.lua.error") {
+	for i, line := range dissect(t, frames, "icing.malformed", "snapp.malformed", "wrap.malformed", "wrap_probe.malformed", "wrap_filter.malformed", "_ws.lua.error") {
 		if !strings.HasSuffix(line, " ") || (strings.TrimSpace(line) != "") != (faults[i] != nil) {
 			t.Errorf("%x: got %q, and the forwarder %v", frames[i], line, faults[i])
 		}

@@ -262,8 +262,31 @@ local filter_proto = declare("wrap_filter", "WRAP filter", filter, function(tvb,
   return nil, FILTER_LENGTH, "filter " .. filter_steps[step], nil, 0
 end, true)
 
+local PROBE_UDP_PORT, PROBE_LENGTH = 34998, 24
+local probe_types = {"question", "answer"}
+local probe = {
+  version = ProtoField.uint8("wrap_probe.version", "Version"),
+  type = ProtoField.uint8("wrap_probe.type", "Type", base.DEC, probe_types),
+  label = ProtoField.uint32("wrap_probe.label", "Label"),
+  nonce = ProtoField.bytes("wrap_probe.nonce", "Nonce"),
+}
+
+local probe_proto = declare("wrap_probe", "WRAP probe", probe, function(tvb, tree)
+  if tvb:len() < PROBE_LENGTH then return CUT end
+  tree:add(probe.version, tvb(0, 1))
+  if tvb(0, 1):uint() ~= 1 then return "the version is unknown" end
+  tree:add(probe.type, tvb(1, 1))
+  tree:add(probe.label, tvb(4, 4))
+  tree:add(probe.nonce, tvb(8, 16))
+  local kind = probe_types[tvb(1, 1):uint()]
+  if not kind then return "the type is unknown" end
+  if tvb:reported_len() > PROBE_LENGTH then return "the probe is too long" end
+  return nil, PROBE_LENGTH, ("probe %s, label %.0f"):format(kind, tvb(4, 4):uint()), nil, 0
+end, true)
+
 DissectorTable.get("ethertype"):add(ICING_ETHERTYPE, icing_proto)
 udp_ports:add(ICING_UDP_PORT, icing_proto) -- "Decode As" takes any other
 ip_protocols:add(SNAPP_IP_PROTOCOL, snapp_proto)
 ip_protocols:add(WRAP_IP_PROTOCOL, wrap_proto)
+udp_ports:add(PROBE_UDP_PORT, probe_proto)
 udp_ports:add(FILTER_UDP_PORT, filter_proto)

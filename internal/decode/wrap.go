@@ -22,6 +22,7 @@ type WRAP struct {
 	Piece  *Piece  `json:"piece,omitempty"`
 	UDP    *Ports  `json:"udp,omitempty"`
 	TCP    *Ports  `json:"tcp,omitempty"`
+	Probe  *Probe  `json:"probe,omitempty"`
 	Filter *Filter `json:"filter,omitempty"`
 }
 
@@ -69,6 +70,9 @@ func (w *WRAP) String() string {
 	text += describePorts(w.UDP, w.TCP)
 	if w.Filter != nil {
 		text += "\n    " + w.Filter.String()
+	}
+	if w.Probe != nil {
+		text += "\n    " + w.Probe.String()
 	}
 	return text
 }

@@ -28,11 +28,16 @@ func TestMessagesBetweenRelays(t *testing.T) {
 		text, json string
 	}{
 		{
+			wire.WRAPProbePort, wire.WRAPProbe{Answer: true, Label: 7, Nonce: [16]byte{0xab}}.Append(nil),
+			"\n    probe answer, label 7, nonce " + nonce, `"probe":{"answer":true,"label":7,"nonce":"` + nonce + `"}`,
+		},
+		{
 			wire.WRAPFilterPort, refused.Append(nil), "\n    filter refused, any > 10.9.0.7 for 1m0s, nonce " + nonce + ": it takes no requests",
 			`"filter":{"step":"refused","refusal":"it takes no requests","duration_ms":60000,"victim":"10.9.0.7","nonce":"` + nonce,
 		},
 		{wire.WRAPFilterPort, request.Append(nil), "filter request, 10.0.0.7 > 10.9.0.7 for 0s, nonce " + nonce, `"duration_ms":0,"source":"10.0.0.7"`},
 		{wire.WRAPFilterPort, nil, "[WRAP filter: " + wire.ErrTruncated.Error() + "]", `"error":"WRAP filter: `},
+		{wire.WRAPProbePort, []byte{9}, "[WRAP probe: " + wire.ErrVersion.Error() + "]", `"error":"WRAP probe: `},
 	} {
 		p := describe(wire.EtherTypeIPv4, wrapInIPv4(vectors.WRAPMessage(c.port, c.message)))
 		got, err := json.Marshal(p)

@@ -11,6 +11,21 @@ import (
 
 // This file has the messages between WRAP relays.
 
+// A Probe measures a WRAP path.
+type Probe struct {
+	Answer bool   `json:"answer"`
+	Label  uint32 `json:"label"`
+	Nonce  string `json:"nonce"`
+}
+
+func (p *Probe) String() string {
+	kind := "question"
+	if p.Answer {
+		kind = "answer"
+	}
+	return fmt.Sprintf("probe %s, label %d, nonce %s", kind, p.Label, p.Nonce)
+}
+
 // A Filter is a step of the handshake by which a gateway asks a relay for a filter.
 type Filter struct {
 	Step       string `json:"step"`
@@ -48,12 +63,19 @@ func (f *Filter) String() string {
 
 // addMessage reads the payload of a datagram, if it is for a port of the relays.
 func (w *WRAP) addMessage(payload []byte) error {
-	if w.UDP.Dst == wire.WRAPFilterPort {
+	switch w.UDP.Dst {
+	case wire.WRAPFilterPort:
 		m, err := wire.ParseFilterMessage(payload)
 		if err != nil {
 			return fmt.Errorf("WRAP filter: %w", err)
 		}
 		w.Filter = describeFilter(&m)
+	case wire.WRAPProbePort:
+		p, err := wire.ParseWRAPProbe(payload)
+		if err != nil {
+			return fmt.Errorf("WRAP probe: %w", err)
+		}
+		w.Probe = &Probe{p.Answer, p.Label, hex.EncodeToString(p.Nonce[:])}
 	}
 	return nil
 }
