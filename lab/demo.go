@@ -31,10 +31,11 @@ type Report struct {
 	OK bool `json:"ok"`
 	// Notice says why DPDK was not used, if it was not.
 	Notice string `json:"notice,omitempty"`
-	// Driver is that of the forwarders' ports, which are in Processes separate processes, if any.
-	Driver    string `json:"driver"`
-	Processes int    `json:"processes"`
-	Kernel    string `json:"kernel"`
+	// Driver is that of the ports of so many Forwarders, which are in Processes separate processes, if any.
+	Forwarders int    `json:"forwarders"`
+	Driver     string `json:"driver"`
+	Processes  int    `json:"processes"`
+	Kernel     string `json:"kernel"`
 	// Diagram draws the network, in lines of text.
 	Diagram string `json:"diagram"`
 	// Pushed counts the changes that were made over gRPC to set the network up.
@@ -78,7 +79,7 @@ type show struct {
 
 // DemoParts returns the names of the demos.
 func DemoParts() []string {
-	return []string{"icing", "snapp", "consent", "anonymity", "accountability"}
+	return []string{"icing", "snapp", "consent", "anonymity", "accountability", "wrap"}
 }
 
 func chooseShow(part string) (show, error) {
@@ -89,10 +90,13 @@ func chooseShow(part string) (show, error) {
 		return forwarding(part), nil
 	case "anonymity":
 		s := forwarding(part)
-		s.topology.settings = "snapp: {anonymity: true}\n"
+		const on = "snapp: {anonymity: true}\n"
+		s.topology.settings = map[string]string{first: on, middle: on, last: on}
 		return s, nil
 	case "consent":
 		return consenting(), nil
+	case "wrap":
+		return relaying(), nil
 	}
 	return show{}, fmt.Errorf("there is no demo %q; choose from %s", part, strings.Join(DemoParts(), ", "))
 }
@@ -120,14 +124,14 @@ func forwarding(parts ...string) show {
 	}
 }
 
-// Demo runs real traffic through three forwarders. It starts DPDK, so a process can call it only once. An error
+// Demo runs real traffic through a few forwarders. It starts DPDK, so a process can call it only once. An error
 // means that the demo could not be run; an outcome that was wrong is in the report.
 func Demo(ctx context.Context, o DemoOptions) (report Report, err error) {
 	s, err := chooseShow(strings.ToLower(o.Part))
 	if err != nil {
 		return Report{}, err
 	}
-	d := &demo{options: o, report: Report{OK: true, Diagram: s.diagram}}
+	d := &demo{options: o, report: Report{OK: true, Forwarders: len(s.topology.forwarders), Diagram: s.diagram}}
 	if d.cargo, err = readCargo(o.Input, o.Executable); err != nil {
 		return Report{}, err
 	}

@@ -29,7 +29,9 @@ type link struct{ a, b string }
 type topology struct {
 	forwarders []string
 	links      []link
-	settings   string // lines for each forwarder's config
+	settings   map[string]string // lines for a forwarder's config
+	// addresses has those of the ports that have one, by forwarder and peer.
+	addresses map[link]string
 }
 
 // An end is one node's side of a link.
@@ -133,9 +135,9 @@ func (n *network) start(ctx context.Context, f fabric) error {
 
 func (n *network) startForwarder(ctx context.Context, f fabric, name string) error {
 	file, ends := filepath.Join(n.dir, name+".yaml"), n.ends(name)
-	config := n.settings + "slow_path: {packets: 1024}\nports:\n"
+	config := n.settings[name] + "slow_path: {packets: 1024}\nports:\n"
 	for _, e := range ends {
-		config += fmt.Sprintf("  - {name: %q, mac: %q, %s}\n", e.peer, e.mac, f.port(e))
+		config += fmt.Sprintf("  - {name: %q, mac: %q, addresses: [%s], %s}\n", e.peer, e.mac, n.addresses[link{name, e.peer}], f.port(e))
 	}
 	if err := os.WriteFile(file, []byte(config), 0o600); err != nil {
 		return err

@@ -15,10 +15,11 @@ func newDemo(out *output) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo [" + strings.Join(lab.DemoParts(), "|") + "]",
 		Short: "Carry data through three live forwarders, and attack them",
-		Long: `Start three forwarders on this machine, push their keys and paths over gRPC, carry data across them,
+		Long: `Start a few forwarders on this machine, push their keys and paths over gRPC, carry data across them,
 and then attack them. It needs no privileges, and succeeds only if every outcome was the right one.
 Without an argument it shows icing and snapp. In consent, hosts find paths by name, and realms refuse them.
-In anonymity a SNAPP receiver tries to unmask its sender, and in accountability an operator traces and blocks one.`,
+In anonymity a SNAPP receiver tries to unmask its sender, and in accountability an operator traces and blocks one.
+In wrap, ordinary hosts talk through gateways, which get round a failure and stop a flood at its source.`,
 		Args:      arguments(0, 1),
 		ValidArgs: lab.DemoParts(),
 	}
@@ -83,7 +84,7 @@ func (p *demoPrinter) printNetwork(r *lab.Report) {
 	if r.Notice != "" {
 		p.out.printf("Note: %s\n", r.Notice)
 	}
-	p.out.printf("Three forwarders %s, joined by port driver %s\n", where, r.Driver)
+	p.out.printf("%d forwarders %s, joined by port driver %s\n", r.Forwarders, where, r.Driver)
 	p.out.printf("%s\n", r.Diagram)
 	p.out.printf("Pushed %d keys and table entries over gRPC\n", r.Pushed)
 }
