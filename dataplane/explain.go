@@ -21,6 +21,7 @@ type course struct {
 	next      *lookup.Neighbor
 	out       *lookup.Interface
 	fragments int
+	cutFor    int // an MTU
 	answer    string
 	answering bool // its buffer now holds that answer
 }
@@ -203,7 +204,7 @@ func (e *explanation) size() string {
 	if e.fragments == 0 {
 		return ""
 	}
-	return fmt.Sprintf("it was cut into %d fragments, for an MTU of %d", e.fragments, e.out.MTU)
+	return fmt.Sprintf("it was cut into %d fragments, for an MTU of %d", e.fragments, e.cutFor)
 }
 
 func (e *explanation) departure() string {

@@ -115,5 +115,5 @@ func (c *Config) fragmentRoom() int {
 			smallest = min(smallest, v.MTU)
 		}
 	}
-	return ipv4.MostFragments(largest, smallest)
+	return max(ipv4.MostFragments(largest, smallest), wrap.MostFragments(largest, min(smallest, c.WRAP.LeastMTU)))
 }

@@ -26,10 +26,10 @@ type output struct {
 // finish carries out the verdicts of a burst, in its order. Runs of usual packets take short cuts,
 // unless a tap wants to see each. The others go one by one through verdict.go.
 func (w *worker) finish(packets []stage.Packet) {
-	for tapped := w.taps.Load() != nil; len(packets) > 0; {
+	for unusual := w.wrap.TakeOversized() || w.taps.Load() != nil; len(packets) > 0; {
 		p, done := &packets[0], 0
 		switch {
-		case tapped:
+		case unusual:
 		case p.Next != nil:
 			done = w.links[p.Next.Port].WrapUsual(packets, &w.outputs[p.Next.Port].pending)
 		case p.IsDropped() && !mayDrawICMP(p.Protocol, p.Reason):

@@ -47,19 +47,19 @@ func (w *worker) send(p *stage.Packet) {
 		}
 	}
 	taps.note(p.Handle, func(c *course) { c.out = out })
-	switch {
+	switch mtu := wrap.MTU(&w.view.Load().View, p, out.MTU); {
 	case p.Next == nil:
 		w.reject(p, p.In, p.Reason, 0)
-	case int(p.Len) <= out.MTU:
+	case int(p.Len) <= mtu:
 		w.frame(p)
-	case p.Protocol == stage.IPv4 && ipv4.Fragments(p.Bytes(), out.MTU) > 0:
-		w.fragment(p, out, ipv4.Fragments(p.Bytes(), out.MTU), ipv4.Cut)
-	case p.Protocol == stage.WRAP && uint(wrap.Fragments(p.Bytes(), out.MTU)-1) <= uint(len(w.fragments)):
-		w.fragment(p, out, wrap.Fragments(p.Bytes(), out.MTU), wrap.Cut)
+	case p.Protocol == stage.IPv4 && ipv4.Fragments(p.Bytes(), mtu) > 0:
+		w.fragment(p, mtu, ipv4.Fragments(p.Bytes(), mtu), ipv4.Cut)
+	case p.Protocol == stage.WRAP && wrap.Fragments(p.Bytes(), mtu) > 0:
+		w.fragment(p, mtu, wrap.Fragments(p.Bytes(), mtu), wrap.Cut)
 	case p.Protocol == stage.SNAPP:
-		w.reject(p, out.Port, drop.TooBig, out.MTU-snapp.Growth(p)) // its sender must leave room for that
+		w.reject(p, out.Port, drop.TooBig, mtu-snapp.Growth(p)) // its sender must leave room for that
 	default:
-		w.reject(p, out.Port, drop.TooBig, out.MTU)
+		w.reject(p, out.Port, drop.TooBig, mtu)
 	}
 }
 
@@ -72,8 +72,8 @@ func (w *worker) frame(p *stage.Packet) {
 }
 
 // fragment sends all the pieces of a packet, or none. Those after the first count as generated.
-func (w *worker) fragment(p *stage.Packet, out *lookup.Interface, pieces int, cut func(first *port.Packet, rest []port.Packet, mtu int)) {
-	rest := w.fragments[:pieces-1]
+func (w *worker) fragment(p *stage.Packet, mtu, pieces int, cut func(first *port.Packet, rest []port.Packet, mtu int)) {
+	out, rest := p.Next.Interface, w.fragments[:pieces-1]
 	for got := 0; got < len(rest); {
 		n := w.pool.Alloc(rest[got:])
 		if got += n; n == 0 {
@@ -82,8 +82,8 @@ func (w *worker) fragment(p *stage.Packet, out *lookup.Interface, pieces int, cu
 			return
 		}
 	}
-	cut(&p.Packet, rest, out.MTU)
-	w.taps.Load().note(p.Handle, func(c *course) { c.fragments = 1 + len(rest) })
+	cut(&p.Packet, rest, mtu)
+	w.taps.Load().note(p.Handle, func(c *course) { c.fragments, c.cutFor = 1+len(rest), mtu })
 	w.counters.countGenerated(out.Port, p.Protocol, len(rest))
 	piece := *p
 	w.frame(p)

@@ -128,6 +128,22 @@ func TestFragmentsCrossAndAreCutFurther(t *testing.T) {
 	}
 }
 
+// A plain router would have to drop a larger piece, and a sender that allows fragments need not heed its error.
+func TestTheGatewayCutsToTheLeastMTUAndKeepsTheOrder(t *testing.T) {
+	a := startNarrowPath(t)[0]
+	var sent []wire.IPv4
+	for _, size := range []func(*datagram){sized(100, 0), sized(1400, 0), sized(1400, layers.IPv4DontFragment), sized(1260, 0)} {
+		sent = append(sent, plainPacket(t, wire.ProtocolUDP, at("S"), at("X"), size))
+	}
+	var sizes []int
+	for _, packet := range a.cross(t, outward, sent...).beyond {
+		sizes = append(sizes, len(packet))
+	}
+	if want := []int{116, 1276, 192, 1416, 1276}; !slices.Equal(sizes, want) {
+		t.Errorf("packets of %v bytes have left, want %v", sizes, want)
+	}
+}
+
 // checkError checks one that a host has got about its packet, down to the checksums in the quote.
 func checkError(t *testing.T, got []wire.IPv4, sent wire.IPv4, kind, code uint8) (mtu int) {
 	t.Helper()

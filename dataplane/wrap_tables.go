@@ -14,6 +14,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/mapping"
 	"github.com/waymark-net/waymark/dataplane/internal/sieve"
+	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -32,6 +33,8 @@ const (
 
 	MinPoolBits, MaxPoolBits = 12, 30
 
+	MinLeastMTU, DefaultLeastMTU = 576, 1280
+
 	MinMappingTimeout     = time.Second
 	DefaultMappingTimeout = 2*time.Hour + 4*time.Minute // RFC 5382 §5
 	MaxMappingTimeout     = 30 * 24 * time.Hour
@@ -47,11 +50,15 @@ type WRAPConfig struct {
 	Aware []netip.Prefix
 	// MappingTimeout is how long an address stays lent without a packet or a look-up.
 	MappingTimeout time.Duration
+	// LeastMTU is the size to which the gateway cuts packets that allow it. A plain router on the path cannot cut WRAP, and
+	// such a packet's sender need not heed its error (as in RFC 7915 §4).
+	LeastMTU int
 }
 
 // complete fills in the defaults, and returns the home interface, if there is one.
 func (c *WRAPConfig) complete(interfaces *lookup.Interfaces) (home *lookup.Interface, err error) {
 	c.Aware, c.MappingTimeout = slices.Clone(c.Aware), cmp.Or(c.MappingTimeout, DefaultMappingTimeout)
+	c.LeastMTU = cmp.Or(c.LeastMTU, DefaultLeastMTU)
 	if i := slices.IndexFunc(interfaces.All, func(f *lookup.Interface) bool { return f.Name == c.Home }); i >= 0 {
 		home = interfaces.All[i]
 	}
@@ -69,7 +76,8 @@ func (c *WRAPConfig) complete(interfaces *lookup.Interfaces) (home *lookup.Inter
 		err = cmp.Or(err, checkPrefix("wrap.aware", p))
 	}
 	return home, cmp.Or(err, within("wrap.aware: the number of prefixes", len(c.Aware), 0, MaxListLen),
-		within("the timeout of mappings", c.MappingTimeout, MinMappingTimeout, MaxMappingTimeout))
+		within("the timeout of mappings", c.MappingTimeout, MinMappingTimeout, MaxMappingTimeout),
+		within("wrap.least_mtu", c.LeastMTU, MinLeastMTU, port.MaxMTU))
 }
 
 // checkForeign reports whether the hosts at home send their packets for a prefix to the gateway, and for no other reason.
@@ -114,7 +122,7 @@ func (t *Tables) SameTopology(earlier *Tables) bool {
 }
 
 func (t *Tables) clearWRAP() {
-	t.view.WRAP = lookup.WRAP{Home: t.config.home, Aware: new(bart.Lite)}
+	t.view.WRAP = lookup.WRAP{Home: t.config.home, Aware: new(bart.Lite), LeastMTU: t.config.WRAP.LeastMTU}
 	for _, p := range t.config.WRAP.Aware {
 		t.view.WRAP.Aware.Insert(p)
 	}

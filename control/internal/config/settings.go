@@ -19,6 +19,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -91,6 +92,7 @@ func (c *Config) settings() []setting {
 		{name: "wrap.pool", parse: into(&f.WRAP.Pool, entry.ParsePrefix)},
 		{name: "wrap.aware", list: c.parseAware},
 		{name: "wrap.mapping_timeout", parse: durationIn(&f.WRAP.MappingTimeout, dataplane.MinMappingTimeout, dataplane.MaxMappingTimeout)},
+		{name: "wrap.least_mtu", parse: number(&f.WRAP.LeastMTU, dataplane.MinLeastMTU, port.MaxMTU)},
 		{name: "wrap.probe_interval", parse: durationIn(&c.Transmit.Interval, transmit.MinInterval, transmit.MaxInterval)},
 		{name: "wrap.max_loss", parse: into(&c.Transmit.MaxLoss, parseMaxLoss)},
 		{name: "wrap.max_delay", parse: durationIn(&c.Transmit.MaxDelay, transmit.MinMaxDelay, transmit.MaxMaxDelay)},

@@ -19,6 +19,7 @@ type WRAP struct {
 	Aware    *bart.Lite
 	Mappings *mapping.Table // nil without a pool
 	Fixed    Fixed
+	LeastMTU int
 	// Across has the realms on the other side of each address of a relay.
 	Across map[Place][]string
 	Ways   map[string]Way // by realm

@@ -1,9 +1,34 @@
 package wrap
 
 import (
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/port"
 	"github.com/waymark-net/waymark/wire"
 )
+
+// oversized is the note of a piece that the gateway has made, and that is larger than the least MTU. It names no entrance.
+const oversized = 1
+
+// MTU returns the size that a packet must fit to leave by a link.
+func MTU(view *lookup.View, p *stage.Packet, link int) int {
+	if p.Protocol == stage.WRAP && p.Note == oversized {
+		return min(link, view.WRAP.LeastMTU)
+	}
+	return link
+}
+
+// TakeOversized reports whether there has been a packet since the last call for which [MTU] may be less than its link's.
+func (s *Stage) TakeOversized() (some bool) {
+	some, s.oversized = s.oversized, false
+	return some
+}
+
+// MostFragments returns how many pieces a packet within one MTU can become for another, in WRAP.
+func MostFragments(from, to int) int {
+	longestHeaders := wire.IPv4HeaderLen + wire.WRAPHeaderLen(wire.WRAPMaxAddresses) + wire.FragmentHeaderLen
+	return from/max((to-longestHeaders)&^7, 8) + 1
+}
 
 // pieceOf returns what a WRAP packet carries, if it may be cut, and how much of that fits in an MTU.
 func pieceOf(ip wire.IPv4, mtu int) (piece wire.Fragment, share int) {

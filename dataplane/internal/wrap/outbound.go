@@ -85,7 +85,9 @@ func (s *Stage) outbound(view *lookup.View, p *stage.Packet) drop.Reason {
 		p.Protocol = stage.WRAP // for it has lost its header, and can draw no error
 		return drop.TooBig
 	}
-	p.Next = next
+	if p.Next = next; piece && int(p.Len) > view.WRAP.LeastMTU {
+		p.Note, s.oversized = oversized, true
+	}
 	return drop.NoVerdict
 }
 

@@ -28,13 +28,14 @@ type Stage struct {
 	// Sketch is set while there is a survey.
 	Sketch atomic.Pointer[survey.Sketch]
 
-	router   *ipv4.Router
-	clock    func() time.Duration
-	now      time.Duration // zero until the burst needs it
-	known    decisions
-	unmapped lobby.Lobby[loan]
-	remote   [mapping.MaxRemoteLen]byte
-	path     [4 * (wire.WRAPMaxAddresses + 1)]byte
+	router    *ipv4.Router
+	clock     func() time.Duration
+	now       time.Duration // zero until the burst needs it
+	oversized bool
+	known     decisions
+	unmapped  lobby.Lobby[loan]
+	remote    [mapping.MaxRemoteLen]byte
+	path      [4 * (wire.WRAPMaxAddresses + 1)]byte
 }
 
 // New returns a stage that follows a router, has its mappings made by a pool, and limits rates by a clock that all workers share.
