@@ -21,12 +21,12 @@ import (
 // A setup is a forwarder to measure, and its traffic.
 type setup struct {
 	Scenario
-	workers  int
-	kernel   string
-	inMemory bool
-	routes   int      // beside those of the generated config
-	filters  int      // of WRAP
-	settings []string // that override the generated config
+	workers        int
+	kernel         string
+	inMemory       bool
+	routes         int      // beside those of the generated config
+	rules, filters int      // of WRAP
+	settings       []string // that override the generated config
 }
 
 // A bed is a running forwarder behind a valve.
@@ -74,7 +74,7 @@ func (a *arena) start(ctx context.Context, s setup) (*bed, error) {
 		return nil, err
 	}
 	a.undo = append(a.undo, b.client.Close)
-	if err := cmp.Or(b.addRoutes(ctx, s.routes), b.addFilters(ctx, s.filters)); err != nil {
+	if err := cmp.Or(b.addRoutes(ctx, s.routes), b.addRules(ctx, s.rules), b.addFilters(daemon, s.filters)); err != nil {
 		return nil, err
 	}
 	status, err := b.client.GetStatus(ctx, &apiv1.GetStatusRequest{})

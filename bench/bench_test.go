@@ -117,7 +117,7 @@ func TestFiltersAreInstalledAndLetWRAPPassAtAnyIndex(t *testing.T) {
 		s := small(WRAP)
 		s.Index = &index
 		status, err := inArena(new(Rig), func(a *arena) (*apiv1.GetStatusResponse, error) {
-			b, err := a.startWarm(t.Context(), setup{Scenario: s, filters: 100}) // which fails at any drop
+			b, err := a.startWarm(t.Context(), setup{Scenario: s, rules: 100, filters: 100}) // which fails at any drop
 			testenv.Must(t, err)
 			return b.client.GetStatus(t.Context(), &apiv1.GetStatusRequest{})
 		})

@@ -51,6 +51,7 @@ func Targets() []Target {
 		besidePlain(Scenario{Variant: Accountable}, 0),
 		besideTestpmd("wrap", relayed, 0.70),
 		{"filters", "WRAP with 100,000 filters", "none", 0.5, waymark(setup{Scenario: relayed, filters: 100_000}), waymark(setup{Scenario: relayed})},
+		{"rules", "WRAP with 100,000 receive rules", "none", 0.5, waymark(setup{Scenario: relayed, rules: 100_000}), waymark(setup{Scenario: relayed})},
 		besideTestpmd("icing", Scenario{Protocol: ICING, Size: 395}, 0.27),
 		besideTestpmd("icing-1514", Scenario{Protocol: ICING, Size: 1514}, 0.23),
 		{"aes-ni", "ICING on AES-NI, in memory", "the plain reference", 3, onAESNI(usual), plainReference(usual.Scenario)},

@@ -2,9 +2,13 @@ package bench
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
+	"time"
 
+	"github.com/waymark-net/waymark/control"
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -38,21 +42,42 @@ func (w *workload) addWRAPFlows() {
 	}
 }
 
-// addFilters blocks so many sources that the traffic does not have. They are one, two and three relays back along its own paths, and
-// each is blocked toward one receiver.
-func (b *bed) addFilters(ctx context.Context, count int) error {
+// absentSource returns one that the traffic does not have.
+func absentSource(i int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)})
+}
+
+// addRules blocks so many absent sources. They are one, two and three relays back along the traffic's own paths, and each is blocked
+// toward one of its next relays.
+func (b *bed) addRules(ctx context.Context, count int) error {
 	if count == 0 {
 		return nil
 	}
-	request := new(apiv1.ApplyRequest)
+	request, index := new(apiv1.ApplyRequest), *b.Index
 	for i := range count {
-		rule := &apiv1.ReceiveRule{Action: apiv1.ReceiveAction_RECEIVE_ACTION_BLOCK, To: wrapHost(1, i).String()}
-		rule.Path = []string{netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}).String()}
-		for place := max(*b.Index-i%3, 0); place <= *b.Index; place++ {
-			rule.Path = append(rule.Path, wrapRelay(place, *b.Index, i>>place%carriers).String())
+		rule := &apiv1.ReceiveRule{Action: apiv1.ReceiveAction_RECEIVE_ACTION_BLOCK, Path: []string{absentSource(i).String()}, To: wrapRelay(index+1, index, i%carriers).String()}
+		for place := max(index-i%3, 0); place <= index; place++ {
+			rule.Path = append(rule.Path, wrapRelay(place, index, i>>place%carriers).String())
 		}
 		request.Changes = append(request.Changes, &apiv1.Change{Change: &apiv1.Change_PutReceiveRule{PutReceiveRule: rule}})
 	}
 	_, err := b.client.Apply(ctx, request)
 	return err
+}
+
+// addFilters has the forwarder hold so many against absent sources, for victims that are one, two and three relays ahead along the
+// traffic's own paths.
+func (b *bed) addFilters(daemon *control.Daemon, count int) error {
+	until, index := time.Now().Add(24*time.Hour), *b.Index
+	for i := range count {
+		barrier := dataplane.Barrier{Match: dataplane.Match{Path: []netip.Addr{absentSource(i)}}, Exit: dataplane.Door{Pair: fmt.Sprint("to-next", i%carriers), End: 1}}
+		for n := range 1 + i%3 {
+			barrier.Ahead = append(barrier.Ahead, wrapRelay(index+1+n, index, i>>(2*n)%carriers))
+		}
+		barrier.Ahead = append(barrier.Ahead, wrapHost(1, i))
+		if err := daemon.Raise(barrier, until); err != nil {
+			return err
+		}
+	}
+	return nil
 }

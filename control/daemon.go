@@ -13,6 +13,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/net/netutil"
 	"google.golang.org/grpc"
@@ -268,6 +269,11 @@ func (d *Daemon) onClose(undo func()) {
 		undo()
 		return nil
 	})
+}
+
+// Raise puts a barrier in force, as the handshake for a filter would. The API does not list it, and a restart ends it.
+func (d *Daemon) Raise(b dataplane.Barrier, until time.Time) error {
+	return d.forwarder.Raise(b, until)
 }
 
 // Socket returns where the API listens.

@@ -1,11 +1,14 @@
 package dataplane
 
 import (
+	"net/netip"
+
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/internal/wrap"
+	"github.com/waymark-net/waymark/internal/pathrate"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -84,7 +87,7 @@ func (w *worker) post(p *stage.Packet, by *lookup.End, payload []byte) drop.Reas
 		return drop.BadLength
 	case !udp.IsIntact(sender, receiver):
 		return drop.BadChecksum
-	case !w.letters.Allow(sender, w.now()):
+	case !w.mayPost(p, by != nil):
 		return drop.SocketFull
 	}
 	l := &w.letter[0]
@@ -95,6 +98,16 @@ func (w *worker) post(p *stage.Packet, by *lookup.End, payload []byte) drop.Reas
 	w.deliver(p, "")
 	w.spend(p)
 	return drop.NoVerdict
+}
+
+// mayPost keeps to the rate of datagrams.
+func (w *worker) mayPost(p *stage.Packet, inWRAP bool) bool {
+	ip := wire.IPv4(p.Bytes())
+	path := append(make([]netip.Addr, 0, pathrate.Deepest), ip.Src())
+	for header := wire.WRAP(ip.Payload()); inWRAP && len(path) < min(pathrate.Deepest, 1+header.Offset()); {
+		path = append(path, header.Address(header.Offset()-len(path)))
+	}
+	return w.letters.Allow(uint64(p.Sender.Interface()), path, w.now())
 }
 
 // sendParcels sends what has been written to the sockets. A parcel for which there is no buffer is lost.

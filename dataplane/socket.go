@@ -21,10 +21,12 @@ const (
 
 	// So many datagrams can wait to be read from each socket, and so many of all sockets to be sent.
 	inboxSize, outboxSize = 512, 4096
-	// socketRate is how many a worker passes on in a second. One sender gets a tenth of that.
+	// socketRate is how many a worker passes on in a second. Senders share that by their paths.
 	socketRate = 100_000
 	// socketInterval bounds how long one waits unseen, for a busy worker cannot wake its reader.
 	socketInterval = time.Millisecond
+	// unusedInterval takes its place while the tables let none arrive.
+	unusedInterval = 20 * time.Millisecond
 )
 
 // A Datagram is UDP between the forwarder and a peer: in WRAP, or plain from and to a host at home.
@@ -103,9 +105,13 @@ func (all *sockets) nudge() {
 func (s *Socket) Read(ctx context.Context) (Datagram, error) {
 	var one [1]letter
 	for s.inbox.Take(one[:]) == 0 {
+		wait := socketInterval
+		if t := &s.forwarder.view.Load().WRAP; len(t.Ends) == 0 && t.Home == nil {
+			wait = unusedInterval
+		}
 		select {
 		case <-s.wake:
-		case <-time.After(socketInterval):
+		case <-time.After(wait):
 		case <-ctx.Done():
 			return Datagram{}, ctx.Err()
 		case <-s.forwarder.closed:

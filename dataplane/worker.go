@@ -15,6 +15,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/internal/wrap"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/pathrate"
 	"github.com/waymark-net/waymark/ring"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -39,7 +40,7 @@ type worker struct {
 
 	icmp        *ipv4.Limiter
 	icmpTooBig  *ipv4.Limiter
-	letters     *ipv4.Limiter
+	letters     *pathrate.Limiter
 	awaitingARP *arp.Queue
 	asks        bool // it sends the resolver's requests
 	// called is set by the monitor, and cleared by a worker that is not stuck.
@@ -69,7 +70,7 @@ func newWorker(f *Forwarder, id int) *worker {
 		counters:  newWorkerCounters(len(f.links)),
 		icing:     icing.New(*f.config.Kernel, f.slowPath, f.config.SlowPathPackets, f.config.KeyCache),
 		snapp:     snapp.New(f.router, f.slowPath, f.config.forSNAPP()),
-		wrap:      wrap.New(f.router, f.slowPath, f.now), letters: ipv4.NewLimiter(socketRate),
+		wrap:      wrap.New(f.router, f.slowPath, f.now), letters: pathrate.New(socketRate, inboxSize),
 		screens: slices.ContainsFunc(f.interfaces.All, func(f *lookup.Interface) bool { return f.Refuses != 0 }),
 		icmp:    ipv4.NewLimiter(*f.config.ICMPRate), icmpTooBig: ipv4.NewLimiter(*f.config.ICMPRate),
 		awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),

@@ -13,7 +13,7 @@ import (
 // (§3.2 of the paper), and is not in the tables: a restart ends it.
 type Barrier struct {
 	Match
-	// Ahead, if not empty, is the whole of the path that they would take after leaving by Exit. Match then has only a Path.
+	// Ahead, if not empty, is how the path starts that they would take after leaving by Exit. Match then has only a Path.
 	Ahead []netip.Addr
 	Exit  Door
 }
@@ -43,7 +43,7 @@ func (f *Forwarder) patternOf(b Barrier) (sieve.Pattern, error) {
 	case b.To.IsValid() || b.Port != "":
 		return p, errors.New("a barrier with a path ahead has no receiver and no port")
 	}
-	p.Shape, p.Exit = p.Shape|sieve.ByExit, exit.Exit()
+	p.Shape, p.Exit = p.Shape+sieve.Ahead*sieve.Shape(len(b.Ahead)), exit.Exit()
 	p.Forward, err = checkPath("the path ahead", b.Ahead, 1, MaxPathLen)
 	return p, err
 }

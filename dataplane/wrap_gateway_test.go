@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -144,6 +145,29 @@ func TestTheGatewayCutsToTheLeastMTUAndKeepsTheOrder(t *testing.T) {
 	}
 }
 
+func TestTheLeastMTUHoldsForSmallPacketsToo(t *testing.T) {
+	a := startRelay(t, dataplane.Config{WRAP: dataplane.WRAPConfig{Home: "in", LeastMTU: 576}}, "A", "A'")
+	a.edit(t, func(d *dataplane.Draft) {
+		testenv.Must(t, d.PutMapping(dataplane.Mapping{Address: at("X"), Pair: "across", Path: nodes("B D")}))
+	})
+	if pieces := a.cross(t, outward, plainPacket(t, wire.ProtocolUDP, at("S"), at("X"), sized(1000, 0))).beyond; len(pieces) != 2 || len(pieces[0]) > 576 {
+		t.Errorf("%d pieces have left", len(pieces))
+	}
+}
+
+func TestAPieceWithTheLongestHeadersIsCutForTheNarrowestLink(t *testing.T) {
+	r := startRelay(t, dataplane.Config{Ports: []dataplane.PortConfig{portOf("in", 1500, at("A")), portOf("out", 296, at("A'"))}}, "", "")
+	payload := make([]byte, 1300+wire.FragmentHeaderLen)
+	wire.PutFragment(payload, wire.ProtocolUDP, 1, 0, false)
+	bare := wrapped("| S > A | B"+strings.Repeat(" D", wire.WRAPMaxAddresses-1), wire.ProtocolFragment, payload)
+	ip := wire.IPv4(slices.Concat(bare[:wire.IPv4HeaderLen], bytes.Repeat([]byte{1}, 40), bare.Payload()))
+	ip[0] = 0x4f
+	ip.Seal()
+	if c := r.cross(t, outward, ip); len(c.beyond) != 14 {
+		t.Errorf("%d pieces have left, and the drops were %v", len(c.beyond), c.dropped)
+	}
+}
+
 // checkError checks one that a host has got about its packet, down to the checksums in the quote.
 func checkError(t *testing.T, got []wire.IPv4, sent wire.IPv4, kind, code uint8) (mtu int) {
 	t.Helper()
@@ -170,6 +194,18 @@ func TestASenderDiscoversTheMTUOfEachLink(t *testing.T) {
 	}
 	if arrived, _ := travel(t, path, plainPacket(t, wire.ProtocolUDP, at("S"), at("X"), sized(size, layers.IPv4DontFragment))); len(arrived) != 1 || len(arrived[0]) != size {
 		t.Errorf("then %d packets arrived", len(arrived))
+	}
+}
+
+func TestAGatewayWhoseHomeEndIsANeighborReportsItsMTU(t *testing.T) {
+	path := startNarrowPath(t)
+	path[2].edit(t, func(d *dataplane.Draft) {
+		testenv.Must(t, d.PutNeighbor(dataplane.Neighbor{Name: "router", Port: "out", MAC: downMAC(0)}))
+		testenv.Must(t, d.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.End{{Port: "in"}, {Neighbor: "router"}}}))
+	})
+	sent := plainPacket(t, wire.ProtocolUDP, at("S"), at("X"), sized(1350, layers.IPv4DontFragment))
+	if _, errors := travel(t, path, sent); checkError(t, errors, sent, 3, 4) != 1300 {
+		t.Error("the MTU is wrong")
 	}
 }
 

@@ -58,7 +58,7 @@ func TestReceiveRulesEqualAPlainList(t *testing.T) {
 			}
 		}
 		behind := fmt.Sprint(recorded[:len(recorded)-1])
-		ip := empty(fmt.Sprintf("%s | %s > A | B %s", behind[1:len(behind)-1], recorded[len(recorded)-1], to))
+		ip := empty(fmt.Sprintf("%s | %s > A | %s D", behind[1:len(behind)-1], recorded[len(recorded)-1], to))
 		if c := r.cross(t, outward, ip); (c.dropped[drop.WRAPBlocked] == 1) != (best == dataplane.Block) {
 			t.Fatalf("%s should meet %v, but the drops were %v", routeOf(ip), best, c.dropped)
 		} else if best == dataplane.Block {
@@ -95,17 +95,26 @@ func TestTheReceivePolicyLeavesOwnHostsAlone(t *testing.T) {
 	a.refuses(t, outward, empty("| S > A | B D"), drop.WRAPBlocked)
 }
 
+func TestAnAddressAfterTheReceiverGetsRoundNoRule(t *testing.T) {
+	_, b := startGateways(t)
+	b.setRules(t, rule(dataplane.Block, "A'", "D"))
+	for _, padded := range []string{"S | A' > B | D", "S | A' > B | D 10.3.0.8", "S | A' > B | D D"} {
+		b.refuses(t, outward, empty(padded), drop.WRAPBlocked)
+	}
+}
+
 func TestABarrierStopsOneFlowForATime(t *testing.T) {
 	a, _ := startGateways(t)
 	a.setRules(t, dataplane.ReceiveRule{Match: dataplane.Match{Path: nodes("S"), Port: "in"}, Action: dataplane.Accept})
 	b := dataplane.Barrier{Match: dataplane.Match{Path: nodes("S")}, Ahead: nodes("B D"), Exit: dataplane.Door{Pair: "across", End: 1}}
 	testenv.Must(t, a.Raise(b, time.Now().Add(time.Hour)))
 	a.refuses(t, outward, empty("| S > A | B D"), drop.WRAPFiltered)
+	a.refuses(t, outward, empty("| S > A | B D 10.3.0.8"), drop.WRAPFiltered)
 	a.refuses(t, outward, plainPacket(t, wire.ProtocolUDP, at("S"), at("X")), drop.WRAPFiltered)
-	for _, other := range []string{"| R' > A | B D", "| S > A | B 10.3.0.8", "| S > A | 10.2.0.3 D", "| S > A | 10.2.0.3 B D"} {
+	for _, other := range []string{"| R' > A | B D", "| S > A | B 10.3.0.8", "| S > A | B 10.3.0.8 D", "| S > A | B", "| S > A | 10.2.0.3 D", "| S > A | 10.2.0.3 B D"} {
 		a.passes(t, outward, empty(other), "")
 	}
-	if stopped, inForce := a.Stopped(b); stopped != 2 || !inForce || a.Counters().WRAP.Barriers != 1 {
+	if stopped, inForce := a.Stopped(b); stopped != 3 || !inForce || a.Counters().WRAP.Barriers != 1 {
 		t.Errorf("it has stopped %d", stopped)
 	}
 	testenv.Must(t, a.Raise(b, time.Now()))
@@ -140,6 +149,23 @@ func TestASurveyFindsTheGatewayOfSpoofedTraffic(t *testing.T) {
 	if len(s.Gateways) != 2 || !slices.Equal(s.Gateways[0].Path, nodes("A'")) || s.Gateways[0].To != at("D") || share(0) < 0.55 || share(0) > 0.65 ||
 		!slices.Equal(s.Gateways[1].Path, nodes("V 10.5.0.1 10.2.0.3")) || share(1) < 0.15 || share(1) > 0.25 {
 		t.Errorf("got %+v", s)
+	}
+}
+
+func TestAFloodInAnothersNameLeavesItsDatagramsAlone(t *testing.T) {
+	_, b := startGateways(t)
+	socket, err := b.Listen(2, false)
+	testenv.Must(t, err)
+	from := func(route string) wire.IPv4 {
+		return wrapped(route, wire.ProtocolUDP, transport(t, wire.ProtocolUDP, at("S"), at("B")))
+	}
+	flood := slices.Repeat([]wire.IPv4{from("S 10.5.0.2 10.5.0.1 | A' > B |")}, 300)
+	b.cross(t, outward, append(flood, from("S | A' > B |"))...)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	for d := (dataplane.Datagram{}); len(d.Path) != 2; {
+		d, err = socket.Read(ctx)
+		testenv.Must(t, err)
 	}
 }
 

@@ -45,7 +45,8 @@ func ParseAction(text string) (Action, error) {
 type Match struct {
 	// Path is how their recorded path ends, in the order that they took it: the last address is their IP source. It may be empty.
 	Path []netip.Addr
-	// To, if valid, is their receiver, and Port, if set, where they come in. Those from home need Port to match at all.
+	// To, if valid, is the next address of their path: at an edge, their receiver. Port, if set, is where they come in. Those from
+	// home need Port to match at all.
 	To   netip.Addr
 	Port string
 }
@@ -71,7 +72,7 @@ func (t *Tables) patternOf(m Match) (p sieve.Pattern, err error) {
 	}
 	if m.To.IsValid() && err == nil {
 		if _, err = checkPath("to", []netip.Addr{m.To}, 1, 1); err == nil {
-			p.Shape, p.Last = p.Shape|sieve.ByLast, lookup.Word(m.To)
+			p.Shape, p.To = p.Shape|sieve.ByTo, lookup.Word(m.To)
 		}
 	}
 	if m.Port != "" && err == nil {

@@ -201,7 +201,7 @@ func (c *ctl) receive() *cobra.Command {
 		return &apiv1.Change{Change: &apiv1.Change_DeleteReceiveRule{DeleteReceiveRule: match}}, nil
 	})
 	for _, cmd := range []*cobra.Command{put, remove} {
-		cmd.Flags().StringVar(&rule.To, "to", "", "the receiver's `address` (default any)")
+		cmd.Flags().StringVar(&rule.To, "to", "", "the next `address` of the path: at an edge, the receiver's (default any)")
 		cmd.Flags().StringVar(&rule.Port, "port", "", "the `port` or VLAN that the packets come in by (default any but home)")
 	}
 	return group("receive", "The rules that accept, block or limit WRAP by the way that it came", put, remove,

@@ -645,7 +645,7 @@ type ReceiveRule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How the recorded path ends. It may be empty.
 	Path []string `protobuf:"bytes,1,rep,name=path,proto3" json:"path,omitempty"`
-	// The receiver, and the port or VLAN that packets come in by. Unset means any.
+	// The next address of the path, which at an edge is the receiver, and the port or VLAN that packets come in by. Unset means any.
 	To     string        `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
 	Port   string        `protobuf:"bytes,3,opt,name=port,proto3" json:"port,omitempty"`
 	Action ReceiveAction `protobuf:"varint,4,opt,name=action,proto3,enum=waymark.v1.ReceiveAction" json:"action,omitempty"`
@@ -798,7 +798,7 @@ type HeavyGateway struct {
 	// That of the pair's end that is not at home. It is empty if neither is.
 	Port string   `protobuf:"bytes,2,opt,name=port,proto3" json:"port,omitempty"`
 	Path []string `protobuf:"bytes,3,rep,name=path,proto3" json:"path,omitempty"`
-	// The receiver of most of its packets, if one has most.
+	// The next address of most of its packets, if one has most.
 	To string `protobuf:"bytes,4,opt,name=to,proto3" json:"to,omitempty"`
 	// Without those of longer paths that are listed. Bytes are those of IPv4 packets.
 	Packets       uint64 `protobuf:"varint,5,opt,name=packets,proto3" json:"packets,omitempty"`

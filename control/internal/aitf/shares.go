@@ -7,20 +7,16 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/waymark-net/waymark/internal/pathrate"
 	"github.com/waymark-net/waymark/wire"
 )
 
-// shares divides a relay's rate and room among requesters. One can make up any number of others behind itself, but not the way
-// between it and the relay (A.3). So all who come by the same first n addresses share 1/(n+1) of the whole, and each
-// leaves some of that to the rest.
+// shares divides a relay's rate and room among requesters, as package pathrate does a rate. Its accounts are exact, for room is held long.
 type shares struct {
 	rate, room int
 	accounts   map[accountKey]*account
 	swept      time.Time
 }
-
-// deepest is how many addresses tell requesters apart.
-const deepest = 8
 
 // The zero accountKey is that of all requesters together.
 type accountKey struct {
@@ -39,7 +35,7 @@ func newShares(rate, room int) shares {
 
 func keysOf(by side, requester []netip.Addr) []accountKey {
 	keys := []accountKey{{}}
-	for n := range min(len(requester), deepest) {
+	for n := range min(len(requester), pathrate.Deepest) {
 		keys = append(keys, accountKey{by, pack(requester[:n+1])})
 	}
 	return keys

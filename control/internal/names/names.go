@@ -27,7 +27,7 @@ const MinRate, DefaultRate, MaxRate = 1, 1000, 100_000
 type Config struct {
 	// Prefix, if valid, is the realm's global one, which external answers give.
 	Prefix netip.Prefix
-	// Rate is how many queries each side takes in a second. One source gets a quarter of that. Zero means the default.
+	// Rate is how many queries each side takes in a second. Senders share that by their paths. Zero means the default.
 	Rate int
 }
 

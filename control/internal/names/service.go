@@ -1,6 +1,7 @@
 package names
 
 import (
+	"hash/maphash"
 	"log/slog"
 	"net/netip"
 	"time"
@@ -8,10 +9,14 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/waymark-net/waymark/dataplane"
+	"github.com/waymark-net/waymark/internal/pathrate"
 )
 
 // longestTTL is well within the time for which a look-up keeps a mapping.
 const longestTTL = dataplane.MappingSafeFor / 3
+
+// leastBurst lets a resolver ask for two types of two names at once, however low the rate.
+const leastBurst = 8
 
 // A gateway is the part of a forwarder that the service needs.
 type gateway interface {
@@ -29,7 +34,9 @@ type service struct {
 	// mappedTTL is the longest for a mapped address.
 	mappedTTL time.Duration
 
-	limits   map[string]*limit // by side
+	limits   map[string]*pathrate.Limiter // by side
+	seed     maphash.Seed
+	first    time.Time // when the first query came
 	counters map[Outcome]uint64
 	zones    zones
 	parents  parents
@@ -41,10 +48,11 @@ type service struct {
 func newService(g gateway, way func(string) (dataplane.Way, bool), send func(dataplane.Datagram) error, c Config, log *slog.Logger) *service {
 	s := &service{
 		gateway: g, way: way, send: send, log: log, prefix: c.Prefix, mappedTTL: min(longestTTL, g.Tables().Config().WRAP.MappingTimeout/3),
-		limits: map[string]*limit{}, counters: map[Outcome]uint64{}, cache: cache{}, lookups: map[string]*lookup{}, asking: map[string]int{},
+		limits: map[string]*pathrate.Limiter{}, seed: maphash.MakeSeed(),
+		counters: map[Outcome]uint64{}, cache: cache{}, lookups: map[string]*lookup{}, asking: map[string]int{},
 	}
 	for _, side := range []string{Internal, External} {
-		s.limits[side] = newLimit(c.Rate)
+		s.limits[side] = pathrate.New(c.Rate, max(c.Rate, leastBurst))
 		for _, result := range []string{Answered, Empty, NXDomain, Refused, Failed, Malformed, Limited, Ignored} {
 			s.counters[Outcome{side, result}] = 0
 		}
@@ -69,7 +77,7 @@ func (s *service) receive(d dataplane.Datagram, now time.Time) {
 		if side == Internal || !s.takeReply(d, now) {
 			s.counters[Outcome{side, Ignored}]++
 		}
-	case !s.limits[side].allow(d, now):
+	case !s.allow(d, now):
 		s.counters[Outcome{side, Limited}]++
 	default:
 		switch q, rcode := parseQuery(d); {
@@ -81,6 +89,13 @@ func (s *service) receive(d dataplane.Datagram, now time.Time) {
 			s.respond(q, s.answerExternal(q))
 		}
 	}
+}
+
+func (s *service) allow(d dataplane.Datagram, now time.Time) bool {
+	if s.first.IsZero() {
+		s.first = now
+	}
+	return s.limits[sideOf(d)].Allow(maphash.Comparable(s.seed, d.Door), d.Path, now.Sub(s.first))
 }
 
 // tables returns those in force, and forgets what was learned with other destinations.

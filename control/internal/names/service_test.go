@@ -350,10 +350,10 @@ func TestTheRateIsLimitedBySourceAndBySide(t *testing.T) {
 		}
 		return n
 	}
-	if one, rest, atHome := answered(fromAbroad, 1), answered(fromAbroad, 200), answered(fromHome, 1); one != 25 || rest != 75 || atHome != 25 {
+	if one, rest, atHome := answered(fromAbroad, 1), answered(fromAbroad, 200), answered(fromHome, 1); one != 50 || rest != 50 || atHome != 50 {
 		t.Errorf("one source gets %d answers, the others %d, and one at home %d", one, rest, atHome)
 	}
-	if b.wait(time.Second); answered(fromAbroad, 1) != 25 || b.counters[Outcome{External, Limited}] != 775 {
+	if b.wait(time.Second); answered(fromAbroad, 1) != 50 || b.counters[Outcome{External, Limited}] != 750 {
 		t.Error(b.counters)
 	}
 }

@@ -20,8 +20,9 @@ import (
 
 // A Hop is a packet at this relay.
 type Hop struct {
-	// Src and Reverse are the path behind it, and Forward that ahead, which ends in Last.
-	Src, Last        uint32
+	// Src and Reverse are the path behind it, and Forward that ahead. To is the next address, or the relay's own at the end of the path.
+	// A sender can add any others after that, so they say nothing of where the packet goes.
+	Src, To          uint32
 	Reverse, Forward []byte
 	// In stands for the interface that it came in on, and Exit for its way out.
 	In   uint16
@@ -30,17 +31,17 @@ type Hop struct {
 	Own bool
 }
 
-// A Shape says which parts of a hop a pattern looks at: so many addresses behind it, and then these flags. Of two that
-// match, the greater wins.
+// A Shape says which parts of a hop a pattern looks at. Of two that match, the greater wins.
 type Shape uint16
 
-// The flags of a Shape.
+// A Shape is a sum of these.
 const (
-	ByIn Shape = 1 << iota
-	ByLast
-	ByExit // and by all the path ahead
+	ByIn Shape = 1
+	ByTo Shape = 2
+	// Ahead is one address of the path ahead. With any, the exit counts too.
+	Ahead Shape = 4
 	// Behind is one address of the path behind.
-	Behind
+	Behind Shape = 64 * Ahead
 )
 
 // A Pattern is a hop of which only some parts count. The others are zero.
@@ -55,7 +56,7 @@ type Key string
 // Key returns that of p.
 func (p *Pattern) Key() Key {
 	b := binary.BigEndian.AppendUint16(nil, uint16(p.Shape))
-	b = binary.BigEndian.AppendUint64(b, uint64(p.Src)<<32|uint64(p.Last))
+	b = binary.BigEndian.AppendUint64(b, uint64(p.Src)<<32|uint64(p.To))
 	b = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint16(b, p.In), p.Exit)
 	return Key(slices.Concat(b, p.Reverse, p.Forward))
 }
@@ -96,13 +97,16 @@ type node struct {
 type Table struct {
 	hash   keyed.Hash
 	chains []atomic.Pointer[node]
-	shapes atomic.Pointer[[]Shape] // those in use, the greatest first
+	// marks has those of all the nodes in each chain. Most hops match nothing, and so touch no chain.
+	marks  []atomic.Uint32
+	shapes atomic.Pointer[[]Shape] // those in use, the least first
 	counts map[Shape]int
 }
 
 // New returns an empty table that is quick with up to so many rules.
 func New(size int) *Table {
-	t := &Table{hash: keyed.New(), chains: make([]atomic.Pointer[node], 2<<bits.Len(uint(size))), counts: map[Shape]int{}}
+	chains := 1 << bits.Len(uint(size))
+	t := &Table{hash: keyed.New(), chains: make([]atomic.Pointer[node], chains), marks: make([]atomic.Uint32, chains), counts: map[Shape]int{}}
 	t.shapes.Store(new([]Shape))
 	return t
 }
@@ -112,20 +116,25 @@ func (t *Table) IsEmpty() bool { return t == nil || len(*t.shapes.Load()) == 0 }
 
 // Add enters a rule, whose pattern no other may have.
 func (t *Table) Add(r *Rule) {
-	n := &node{hash: t.sum(r.Shape, &r.Hop), rule: r}
-	chain := t.chain(n.hash)
-	n.next.Store(chain.Load())
-	chain.Store(n)
+	n := &node{hash: t.sumOf(&r.Pattern), rule: r}
+	at := t.place(n.hash)
+	n.next.Store(t.chains[at].Load())
+	t.chains[at].Store(n)
+	t.marks[at].Or(mark(n.hash))
 	t.count(r.Shape, +1)
 }
 
 // Remove takes out a rule that has been added.
 func (t *Table) Remove(r *Rule) {
-	link := t.chain(t.sum(r.Shape, &r.Hop))
-	for link.Load().rule != r {
-		link = &link.Load().next
+	at, marks := t.place(t.sumOf(&r.Pattern)), uint32(0)
+	for link := &t.chains[at]; link.Load() != nil; {
+		if n := link.Load(); n.rule == r {
+			link.Store(n.next.Load())
+		} else {
+			link, marks = &n.next, marks|mark(n.hash)
+		}
 	}
-	link.Store(link.Load().next.Load())
+	t.marks[at].Store(marks)
 	t.count(r.Shape, -1)
 }
 
@@ -135,25 +144,45 @@ func (t *Table) count(s Shape, change int) {
 		delete(t.counts, s)
 	}
 	if len(t.counts) != before {
-		t.shapes.Store(new(slices.SortedFunc(maps.Keys(t.counts), func(a, b Shape) int { return cmp.Compare(b, a) })))
+		t.shapes.Store(new(slices.Sorted(maps.Keys(t.counts))))
 	}
 }
 
-func (t *Table) chain(hash uint64) *atomic.Pointer[node] {
-	return &t.chains[hash&uint64(len(t.chains)-1)]
-}
+func (t *Table) place(hash uint64) uint64 { return hash & uint64(len(t.marks)-1) }
 
-// Find returns the best rule that matches a hop, or nil.
-func (t *Table) Find(h *Hop) *Rule {
+// mark returns two bits that do not depend on the place.
+func mark(hash uint64) uint32 { return 1<<(hash>>59) | 1<<(hash>>54&31) }
+
+// Find returns the best rule that matches a hop, or nil. It carries the hashes of both paths on from one shape to the next.
+func (t *Table) Find(h *Hop) (best *Rule) {
+	var behind, ahead uint64
+	var behindCount, aheadLen int
 	for _, shape := range *t.shapes.Load() {
-		if shape.reverseLen() > len(h.Reverse) || h.Own && shape&(ByIn|ByExit) == 0 {
+		if shape.reverseLen() > len(h.Reverse) {
+			break
+		}
+		if shape.forwardLen() > len(h.Forward) || h.Own && shape&ByIn == 0 && shape.forwardLen() == 0 {
 			continue
 		}
-		hash := t.sum(shape, h)
-		for n := t.chain(hash).Load(); n != nil; n = n.next.Load() {
-			if n.hash == hash && n.rule.Shape == shape && n.rule.matches(h) {
-				return n.rule
-			}
+		for ; behindCount < int(shape/Behind); behindCount++ {
+			behind, ahead, aheadLen = t.hash.Pair(behind, uint64(h.behind(behindCount))), 0, 0
+		}
+		hash := t.hash.Pair(behind, h.scope(shape))
+		if n := shape.forwardLen(); n > 0 {
+			ahead, aheadLen = t.hash.Words(ahead, h.Forward[aheadLen:n]), n
+			hash = t.hash.Pair(hash^ahead, h.Exit)
+		}
+		if m := mark(hash); t.marks[t.place(hash)].Load()&m == m {
+			best = cmp.Or(t.match(hash, shape, h), best)
+		}
+	}
+	return best
+}
+
+func (t *Table) match(hash uint64, shape Shape, h *Hop) *Rule {
+	for n := t.chains[t.place(hash)].Load(); n != nil; n = n.next.Load() {
+		if n.hash == hash && n.rule.Shape == shape && n.rule.matches(h) {
+			return n.rule
 		}
 	}
 	return nil
@@ -162,26 +191,41 @@ func (t *Table) Find(h *Hop) *Rule {
 // reverseLen returns how many bytes of the reverse path count. The nearest address is not in that.
 func (s Shape) reverseLen() int { return 4 * max(int(s/Behind)-1, 0) }
 
-func (t *Table) sum(s Shape, h *Hop) uint64 {
-	addresses, scope := uint64(0), uint64(s)
-	if s >= Behind {
-		addresses = uint64(h.Src)
+func (s Shape) forwardLen() int { return 4 * int(s%Behind/Ahead) }
+
+// behind returns an address of the path behind, of which the nearest is number 0.
+func (h *Hop) behind(i int) uint32 {
+	if i == 0 {
+		return h.Src
 	}
-	if s&ByLast != 0 {
-		addresses |= uint64(h.Last) << 32
+	return binary.BigEndian.Uint32(h.Reverse[len(h.Reverse)-4*i:])
+}
+
+// scope packs a shape with the fields that it looks at, but for the paths.
+func (h *Hop) scope(s Shape) uint64 {
+	scope := uint64(s)
+	if s&ByTo != 0 {
+		scope |= uint64(h.To) << 32
 	}
 	if s&ByIn != 0 {
 		scope |= uint64(h.In) << 16
 	}
-	sum := t.hash.Words(t.hash.Pair(addresses, scope), h.Reverse[len(h.Reverse)-s.reverseLen():])
-	if s&ByExit != 0 {
-		sum = t.hash.Words(t.hash.Pair(sum, h.Exit), h.Forward)
+	return scope
+}
+
+// sumOf returns the hash that Find works out for the hops that match a pattern.
+func (t *Table) sumOf(p *Pattern) (hash uint64) {
+	for i := range int(p.Shape / Behind) {
+		hash = t.hash.Pair(hash, uint64(p.behind(i)))
 	}
-	return t.hash.Pair(sum, 0)
+	if hash = t.hash.Pair(hash, p.scope(p.Shape)); len(p.Forward) > 0 {
+		return t.hash.Pair(hash^t.hash.Words(0, p.Forward), p.Exit)
+	}
+	return hash
 }
 
 func (p *Pattern) matches(h *Hop) bool {
 	return (p.Shape < Behind || p.Src == h.Src) && bytes.HasSuffix(h.Reverse, p.Reverse) &&
-		(p.Shape&ByLast == 0 || p.Last == h.Last) && (p.Shape&ByIn == 0 || p.In == h.In) &&
-		(p.Shape&ByExit == 0 || p.Exit == h.Exit && bytes.Equal(p.Forward, h.Forward))
+		(p.Shape&ByTo == 0 || p.To == h.To) && (p.Shape&ByIn == 0 || p.In == h.In) &&
+		(len(p.Forward) == 0 || p.Exit == h.Exit && bytes.HasPrefix(h.Forward, p.Forward))
 }

@@ -26,7 +26,8 @@ func (s *Stage) TakeOversized() (some bool) {
 
 // MostFragments returns how many pieces a packet within one MTU can become for another, in WRAP.
 func MostFragments(from, to int) int {
-	longestHeaders := wire.IPv4HeaderLen + wire.WRAPHeaderLen(wire.WRAPMaxAddresses) + wire.FragmentHeaderLen
+	const longestIPv4Header = 60
+	longestHeaders := longestIPv4Header + wire.WRAPHeaderLen(wire.WRAPMaxAddresses) + wire.FragmentHeaderLen
 	return from/max((to-longestHeaders)&^7, 8) + 1
 }
 

@@ -2,6 +2,7 @@ package wrap
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
@@ -11,44 +12,57 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-// A relay has few neighbors, so nearly all its packets are between the same three addresses as one before them. The loop here
-// repeats what relay decided for that one. It decides nothing itself, and stops at any packet that is not plainly alike.
+// A relay has few neighbors, so nearly all its packets are between the same three addresses as one before them. The loops here
+// repeat what relay decided for that one. They decide nothing themselves, and stop at any packet that is not plainly alike.
+
+const decisionCount = 1024
 
 // decisions are those of one state of the tables and of ARP.
 type decisions struct {
-	entries          [1024]decision
 	hash             keyed.Hash
 	serial, stations uint64
-	epoch            uint32
+	some             bool
+	// doubtful marks each first byte that a martian address may have.
+	doubtful [256]bool
+	found    [stage.BurstSize]uint16 // for the packets that have been recognized
+	entries  [decisionCount]decision
 }
 
+// A decision has the bytes of a packet as little-endian numbers, which spares swapping them. The zero value is for a next address
+// of 0.0.0.0, which is doubtful.
 type decision struct {
-	sender    lookup.Sender
-	addresses uint64 // the IP source and destination
-	next      uint32
-	epoch     uint32
+	sender lookup.Sender
+	// addresses are the IP source and destination, and rewritten is what they become.
+	addresses, rewritten uint64
+	next                 uint32
+	loop                 [2]uint32
+	// change is what the IP checksum gains, in ones' complement.
+	change, note uint16
 
 	neighbor *lookup.Neighbor
 	exit     uint64
-	loop     [2]uint32
-	// change is what the IP checksum gains, in ones' complement.
-	change, note uint16
-	own          bool
+	own      bool
 }
 
-func (d *decisions) init() { d.hash, d.epoch = keyed.New(), 1 }
+func (d *decisions) init() {
+	d.hash = keyed.New()
+	for b := range d.doubtful {
+		d.doubtful[b] = b == 0 || b == 127 || b == 169 || b >= 224
+	}
+}
 
 // check forgets all, if anything has changed.
 func (d *decisions) check(view *lookup.View) {
 	if stations := view.Stations.Version(); view.Serial != d.serial || stations != d.stations {
-		if d.serial, d.stations, d.epoch = view.Serial, stations, d.epoch+1; d.epoch == 0 {
-			d.entries, d.epoch = [len(d.entries)]decision{}, 1
+		if d.some {
+			clear(d.entries[:])
 		}
+		d.serial, d.stations, d.some = view.Serial, stations, false
 	}
 }
 
-func (d *decisions) entry(sender lookup.Sender, addresses uint64, next uint32) *decision {
-	return &d.entries[d.hash.Pair(addresses, uint64(sender)^uint64(next)<<16)>>20%uint64(len(d.entries))]
+func (d *decisions) place(sender lookup.Sender, addresses uint64, next uint32) uint64 {
+	return d.hash.Pair(addresses, uint64(sender)^uint64(next)<<16) >> 20 % decisionCount
 }
 
 // learn notes the decision for a packet that is about to be rewritten, unless others between its addresses may get another.
@@ -63,61 +77,96 @@ func (d *decisions) learn(view *lookup.View, p *stage.Packet, ends []*lookup.End
 	if !next.IsResolved() || mayTranslate(&view.WRAP, out, to) {
 		return
 	}
-	addresses, word := binary.BigEndian.Uint64(ip[12:20]), lookup.Word(to)
-	*d.entry(p.Sender, addresses, word) = decision{
-		sender: p.Sender, addresses: addresses, next: word, epoch: d.epoch,
-		neighbor: next, exit: out.Exit(), loop: [2]uint32{unique(in), unique(out)},
-		change: add(^sumOf(uint32(addresses>>32), uint32(addresses)), sumOf(out.Address, word), ^uint16(1<<8)), // and a TTL less
-		note:   noteOf(in, true), own: in.Interface == view.WRAP.Home,
+	swap := bits.ReverseBytes32
+	addresses, own, word := binary.LittleEndian.Uint64(ip[12:20]), swap(out.Address), swap(lookup.Word(to))
+	d.some, d.entries[d.place(p.Sender, addresses, word)] = true, decision{
+		sender: p.Sender, addresses: addresses, rewritten: uint64(word)<<32 | uint64(own), next: word,
+		loop:     [2]uint32{swap(unique(in)), swap(unique(out))},
+		change:   add(^sumOf(uint32(addresses>>32), uint32(addresses)), sumOf(own, word), ^uint16(1)), // and a TTL less
+		neighbor: next, exit: out.Exit(), note: noteOf(in, true), own: in.Interface == view.WRAP.Home,
 	}
 }
 
-// doubtful has a bit for each first byte that a martian address may have.
-var doubtful = [4]uint64{0: 1, 1: 1 << (127 - 64), 2: 1 << (169 - 128), 3: 0xffffffff << (224 - 192)}
+const fixedLen = wire.IPv4HeaderLen + wire.WRAPFixedLen
+
+// A head is the start of a packet without IP options, and may reach beyond its end. No offset that fits a byte needs its bounds checked.
+type head [256 + 4]byte
+
+func headOf(p *stage.Packet) *head {
+	at := int(p.Offset)
+	return (*head)(p.Buffer[at : at+len(head{}) : at+len(head{})])
+}
+
+func (h *head) ip() wire.IPv4        { return h[:wire.IPv4HeaderLen] }
+func (h *head) header() wire.WRAP    { return h[wire.IPv4HeaderLen:] }
+func (h *head) word(at uint8) []byte { return h[at:][:4] }
+
+// placeOf returns where a head has an address of the list.
+func placeOf(address int) uint8 { return uint8(fixedLen + 4*address) }
 
 // relayKnown gives verdicts to the leading packets for which there is a decision, and returns how many they were.
 func (s *Stage) relayKnown(view *lookup.View, packets []*stage.Packet) int {
-	const fixedLen = wire.IPv4HeaderLen + wire.WRAPFixedLen
-	be, d, t := binary.BigEndian, &s.known, &view.WRAP
-	filtering := !t.Rules.IsEmpty() || !t.Barriers.IsEmpty()
+	packets = packets[:s.known.recognize(packets)]
+	if t := &view.WRAP; !t.Rules.IsEmpty() || !t.Barriers.IsEmpty() {
+		s.screenKnown(t, packets)
+	}
+	s.known.repeat(packets)
+	return len(packets)
+}
+
+func (d *decisions) recognize(packets []*stage.Packet) int {
+	le := binary.LittleEndian
 	for i, p := range packets {
-		at, length := int(p.Offset), int(p.Len)
-		if length < fixedLen {
+		if len(p.Buffer) < int(p.Offset)+len(head{}) {
 			return i
 		}
-		fixed := (*[fixedLen]byte)(p.Buffer[at : at+fixedLen : at+fixedLen])
-		ip, header := wire.IPv4(fixed[:wire.IPv4HeaderLen]), wire.WRAP(fixed[wire.IPv4HeaderLen:])
-		count, offset := header.Len(), header.Offset()
-		if ip.HeaderLen() != wire.IPv4HeaderLen || ip.IsFragment() || ip.TTL() <= 1 || offset >= count || count > wire.WRAPMaxAddresses || length < fixedLen+4*count {
+		h := headOf(p)
+		ip, count, offset := h.ip(), h.header().Len(), h.header().Offset()
+		if ip[0] != 0x45 || ip.IsFragment() || ip.TTL() <= 1 || offset >= count || count > wire.WRAPMaxAddresses || int(p.Len) < fixedLen+4*count {
 			return i
 		}
-		list := p.Buffer[at+fixedLen : at+fixedLen+4*count]
-		slot := (*[4]byte)(list[4*offset:])
-		addresses, next := be.Uint64(ip[12:]), be.Uint32(slot[:])
-		known := d.entry(p.Sender, addresses, next)
-		if known.addresses != addresses || known.next != next || known.sender != p.Sender || known.epoch != d.epoch {
+		addresses, next := le.Uint64(ip[12:]), le.Uint32(h.word(placeOf(offset)))
+		place := d.place(p.Sender, addresses, next)
+		known := &d.entries[place]
+		if known.addresses != addresses || known.next != next || known.sender != p.Sender {
 			return i
 		}
-		for rest := list; len(rest) >= 4; rest = rest[4:] {
-			if addr := be.Uint32(rest); doubtful[addr>>30]>>(addr>>24&63)&1 != 0 || addr == known.loop[0] || addr == known.loop[1] {
+		d.found[uint(i)%stage.BurstSize] = uint16(place)
+		for at, in, out := placeOf(count-1), known.loop[0], known.loop[1]; at >= fixedLen; at -= 4 {
+			if addr := le.Uint32(h.word(at)); d.doubtful[byte(addr)] || addr == in || addr == out {
 				return i
 			}
 		}
-		if filtering {
-			var h sieve.Hop
-			h.Src, h.Last, h.Reverse, h.Forward = uint32(addresses>>32), be.Uint32(list[len(list)-4:]), list[:4*offset], list[4*offset:]
-			h.In, h.Exit, h.Own = uint16(p.Sender.Interface()), known.exit, known.own
-			if p.Reason = s.sift(t, &h, p.Len); p.Reason != drop.NoVerdict {
-				continue
-			}
-		}
-		be.PutUint32(slot[:], uint32(addresses>>32))
-		header.SetOffset(offset + 1)
-		word := be.Uint32(ip[8:]) // TTL, protocol and checksum
-		sum := ^word&0xffff + uint32(known.change)
-		be.PutUint32(ip[8:], (word-1<<24)&^0xffff|^(sum+sum>>16)&0xffff)
-		be.PutUint64(ip[12:], known.exit<<32|uint64(next))
-		p.Next, p.Note = known.neighbor, known.note
 	}
 	return len(packets)
+}
+
+func (s *Stage) screenKnown(t *lookup.WRAP, packets []*stage.Packet) {
+	var hop sieve.Hop
+	for i, p := range packets {
+		h, known := headOf(p), &s.known.entries[s.known.found[i]%decisionCount]
+		list, behind := h.header().List(), 4*h.header().Offset()
+		hop.Src, hop.To, hop.Reverse, hop.Forward = binary.BigEndian.Uint32(h.ip()[12:]), binary.BigEndian.Uint32(list[behind:]), list[:behind], list[behind:]
+		hop.In, hop.Exit, hop.Own = uint16(p.Sender.Interface()), known.exit, known.own
+		p.Reason = s.sift(t, &hop, p.Len)
+	}
+}
+
+// repeat is rewrite, for the recognized packets that have not been dropped.
+func (d *decisions) repeat(packets []*stage.Packet) {
+	le := binary.LittleEndian
+	for i, p := range packets {
+		if p.Reason != drop.NoVerdict {
+			continue
+		}
+		h, known := headOf(p), &d.entries[d.found[uint(i)%stage.BurstSize]%decisionCount]
+		ip, offset := h.ip(), h.header().Offset()
+		le.PutUint32(h.word(placeOf(offset)), uint32(known.addresses))
+		h.header().SetOffset(offset + 1)
+		ip[8]-- // the TTL
+		sum := uint32(^le.Uint16(ip[10:])) + uint32(known.change)
+		le.PutUint16(ip[10:], ^uint16(sum+sum>>16))
+		le.PutUint64(ip[12:], known.rewritten)
+		p.Next, p.Note = known.neighbor, known.note
+	}
 }

@@ -26,7 +26,7 @@ func (s *Stage) Claim(view *lookup.View, packets []*stage.Packet) (rest []*stage
 			p.Reason = drop.NotAccepted
 		default:
 			if _, p.Reason = ipv4.CheckAddresses(home.Space, ip); p.Reason == drop.NoVerdict {
-				s.Export(view, p)
+				p.Reason = s.outbound(view, p, false)
 			}
 		}
 	}
@@ -38,12 +38,13 @@ func IsMapped(view *lookup.View, p *stage.Packet, addr netip.Addr) bool {
 	return view.WRAP.Home != nil && p.Sender.Interface() == view.WRAP.Home.ID && view.WRAP.Maps(addr)
 }
 
-// Export gives a verdict to a plain packet for a mapped address. If that is too big, its note is the size that would fit.
-func (s *Stage) Export(view *lookup.View, p *stage.Packet) { p.Reason = s.outbound(view, p) }
+// Export gives a verdict to a plain packet of the forwarder's own, for a mapped address.
+func (s *Stage) Export(view *lookup.View, p *stage.Packet) { p.Reason = s.outbound(view, p, true) }
 
-func (s *Stage) outbound(view *lookup.View, p *stage.Packet) drop.Reason {
+// outbound puts a packet in WRAP. If that is too big, its note is the size that would fit.
+func (s *Stage) outbound(view *lookup.View, p *stage.Packet, own bool) drop.Reason {
 	ip := wire.IPv4(p.Bytes())
-	out, path, fault := s.findPath(view, p)
+	out, path, fault := s.findPath(view, p, own)
 	if fault != drop.NoVerdict {
 		return fault
 	}
@@ -57,14 +58,14 @@ func (s *Stage) outbound(view *lookup.View, p *stage.Packet) drop.Reason {
 	case quoted != nil: // the far gateway knows only the host that its packet was for, and not the router that objects
 		sender = lookup.Word(quoted.Dst())
 	}
-	hop := sieve.Hop{Src: sender, Last: receiver, Forward: path, In: uint16(view.WRAP.Home.ID), Exit: out.Exit(), Own: true}
+	first, protocol := binary.BigEndian.Uint32(path), ip.Protocol()
+	hop := sieve.Hop{Src: sender, To: first, Forward: path, In: uint16(view.WRAP.Home.ID), Exit: out.Exit(), Own: true}
 	if fault = s.sift(&view.WRAP, &hop, p.Len); fault != drop.NoVerdict {
 		return fault
 	}
 	if ip.TTL() <= 1 {
 		return drop.TTLExpired
 	}
-	first, protocol := binary.BigEndian.Uint32(path), ip.Protocol()
 	if ip.IsFragment() {
 		protocol = wire.ProtocolFragment
 	}
@@ -72,8 +73,9 @@ func (s *Stage) outbound(view *lookup.View, p *stage.Packet) drop.Reason {
 	if fault != drop.NoVerdict {
 		return fault
 	}
-	room, size := out.Interface.MTU-wire.WRAPFixedLen-len(path), wire.IPv4HeaderLen+len(ip.Payload())
-	piece := ip.IsFragment() || ip.MayFragment() && size > min(room, smallLen)
+	overhead, size := wire.WRAPFixedLen+len(path), wire.IPv4HeaderLen+len(ip.Payload())
+	room := out.Interface.MTU - overhead
+	piece := ip.IsFragment() || ip.MayFragment() && size > min(room, smallLen, view.WRAP.LeastMTU-overhead)
 	if size > room && !piece {
 		p.Note = uint16(max(room, 0))
 		return drop.TooBig
@@ -92,7 +94,7 @@ func (s *Stage) outbound(view *lookup.View, p *stage.Packet) drop.Reason {
 }
 
 // findPath returns the end that a packet for a mapped address leaves by, and the addresses beyond that.
-func (s *Stage) findPath(view *lookup.View, p *stage.Packet) (out *lookup.End, path []byte, fault drop.Reason) {
+func (s *Stage) findPath(view *lookup.View, p *stage.Packet, own bool) (out *lookup.End, path []byte, fault drop.Reason) {
 	t, dst := &view.WRAP, wire.IPv4(p.Bytes()).Dst()
 	var target lookup.Target
 	if !t.Mappings.Holds(lookup.Word(dst)) {
@@ -110,7 +112,7 @@ func (s *Stage) findPath(view *lookup.View, p *stage.Packet) (out *lookup.End, p
 	switch {
 	case in == nil || len(path) > 4*wire.WRAPMaxAddresses:
 		return nil, nil, drop.WRAPNoPath
-	case in.Interface != t.Home || !in.Open || in.Neighbor != nil && in.Neighbor != view.From(p.Sender):
+	case in.Interface != t.Home || !in.Open || !own && in.Neighbor != nil && in.Neighbor != view.From(p.Sender):
 		return nil, nil, drop.WRAPNoTransit
 	}
 	return in.Other, path, drop.NoVerdict

@@ -174,11 +174,11 @@ func hopOf(view *lookup.View, p *stage.Packet, exit *lookup.End) sieve.Hop {
 	ip, header := headers(p)
 	list, behind, in := header.List(), 4*header.Offset(), p.Sender.Interface()
 	h := sieve.Hop{
-		Src: lookup.Word(ip.Src()), Last: lookup.Word(ip.Dst()), Reverse: list[:behind], Forward: list[behind:],
+		Src: lookup.Word(ip.Src()), To: lookup.Word(ip.Dst()), Reverse: list[:behind], Forward: list[behind:],
 		In: uint16(in), Own: view.WRAP.Home != nil && view.WRAP.Home.ID == in,
 	}
 	if exit != nil {
-		h.Last, h.Exit = binary.BigEndian.Uint32(list[len(list)-4:]), exit.Exit()
+		h.To, h.Exit = binary.BigEndian.Uint32(h.Forward), exit.Exit()
 	}
 	return h
 }
@@ -228,7 +228,10 @@ func sample(view *lookup.View, packets []*stage.Packet, sketch *survey.Sketch) {
 		if ends, _ := admit(view, p); ends != nil && ends[0].Interface != view.WRAP.Home {
 			in := ends[max(slices.IndexFunc(ends, func(e *lookup.End) bool { return e.Other.Interface == view.WRAP.Home }), 0)]
 			ip, header := headers(p)
-			_, to := wire.WRAPEnds(ip)
+			to := ip.Dst()
+			if header.Offset() < header.Len() {
+				to = header.Address(header.Offset())
+			}
 			sketch.Add(in.Pair, in.Index, lookup.Word(ip.Src()), header.List()[:4*header.Offset()], lookup.Word(to), uint64(stride), uint64(stride)*uint64(p.Len))
 		}
 	}
