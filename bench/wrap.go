@@ -70,7 +70,7 @@ func (b *bed) addRules(ctx context.Context, count int) error {
 func (b *bed) addFilters(daemon *control.Daemon, count int) error {
 	until, index := time.Now().Add(24*time.Hour), *b.Index
 	for i := range count {
-		barrier := dataplane.Barrier{Match: dataplane.Match{Path: []netip.Addr{absentSource(i)}}, Exit: dataplane.Door{Pair: fmt.Sprint("to-next", i%carriers), End: 1}}
+		barrier := dataplane.Barrier{PathMatch: dataplane.PathMatch{Path: []netip.Addr{absentSource(i)}}, Exit: dataplane.Door{Pair: fmt.Sprint("to-next", i%carriers), End: 1}}
 		for n := range 1 + i%3 {
 			barrier.Ahead = append(barrier.Ahead, wrapRelay(index+1+n, index, i>>(2*n)%carriers))
 		}

@@ -141,7 +141,7 @@ func (s *Socket) Write(d Datagram) error {
 func (s *Socket) pack(d Datagram) (p parcel, err error) {
 	const ttl = 64
 	view, header := &s.forwarder.view.Load().View, wire.IPv4Header{Src: d.Local, TTL: ttl, Protocol: wire.ProtocolUDP}
-	switch _, err = checkPath("path", d.Path, 1, MaxPathLen+1); {
+	switch _, err = checkPath("path", d.Path, 1, MaxWRAPPathLen+1); {
 	case err != nil:
 	case len(d.Payload) > MaxDatagram:
 		err = fmt.Errorf("a datagram of %d bytes is over the limit of %d", len(d.Payload), MaxDatagram)

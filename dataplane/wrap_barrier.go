@@ -12,8 +12,8 @@ import (
 // A Barrier stops some WRAP packets for a time, whatever the receive policy says. It is the data plane's part of a filter
 // (§3.2 of the paper), and is not in the tables: a restart ends it.
 type Barrier struct {
-	Match
-	// Ahead, if not empty, is how the path starts that they would take after leaving by Exit. Match then has only a Path.
+	PathMatch
+	// Ahead, if not empty, is how the path starts that they would take after leaving by Exit. The match then has only a Path.
 	Ahead []netip.Addr
 	Exit  Door
 }
@@ -32,7 +32,7 @@ type barrier struct {
 
 func (f *Forwarder) patternOf(b Barrier) (sieve.Pattern, error) {
 	view := f.view.Load()
-	p, err := view.tables.patternOf(b.Match)
+	p, err := view.tables.patternOf(b.PathMatch)
 	if err != nil || len(b.Ahead) == 0 {
 		return p, err
 	}
@@ -44,7 +44,7 @@ func (f *Forwarder) patternOf(b Barrier) (sieve.Pattern, error) {
 		return p, errors.New("a barrier with a path ahead has no receiver and no port")
 	}
 	p.Shape, p.Exit = p.Shape+sieve.Ahead*sieve.Shape(len(b.Ahead)), exit.Exit()
-	p.Forward, err = checkPath("the path ahead", b.Ahead, 1, MaxPathLen)
+	p.Forward, err = checkPath("the path ahead", b.Ahead, 1, MaxWRAPPathLen)
 	return p, err
 }
 

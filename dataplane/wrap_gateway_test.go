@@ -201,7 +201,7 @@ func TestAGatewayWhoseHomeEndIsANeighborReportsItsMTU(t *testing.T) {
 	path := startNarrowPath(t)
 	path[2].edit(t, func(d *dataplane.Draft) {
 		testenv.Must(t, d.PutNeighbor(dataplane.Neighbor{Name: "router", Port: "out", MAC: downMAC(0)}))
-		testenv.Must(t, d.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.End{{Port: "in"}, {Neighbor: "router"}}}))
+		testenv.Must(t, d.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.PairEnd{{Port: "in"}, {Neighbor: "router"}}}))
 	})
 	sent := plainPacket(t, wire.ProtocolUDP, at("S"), at("X"), sized(1350, layers.IPv4DontFragment))
 	if _, errors := travel(t, path, sent); checkError(t, errors, sent, 3, 4) != 1300 {
@@ -274,7 +274,7 @@ func TestTheGatewayRefusesWhatItCannotTranslate(t *testing.T) {
 func TestAHostKeepsItsAddressWhenItsPathChanges(t *testing.T) {
 	_, b := startGateways(t)
 	relayAt := func(name, addr string) dataplane.Relay {
-		return dataplane.Relay{Name: name, Ends: [2]dataplane.Place{{Realm: "B", Address: at(addr)}, {Realm: "alice", Address: at("A")}}}
+		return dataplane.Relay{Name: name, Ends: [2]dataplane.RelayEnd{{Realm: "B", Address: at(addr)}, {Realm: "alice", Address: at("A")}}}
 	}
 	steer := func(relay string) {
 		testenv.Must(t, b.Steer(map[string]dataplane.Way{"alice": {Pair: "across", Relays: nodes(relay)}}))

@@ -82,7 +82,7 @@ func startRelay(t *testing.T, c dataplane.Config, in, out string) relay {
 	}
 	c.Offline, c.ICMPRate = true, new(dataplane.MaxICMPRate)
 	r := relay{startBare(t, c, 1)}
-	r.put(t, dataplane.Pair{Name: "across", Ends: [2]dataplane.End{{Port: "in", Realm: in}, {Port: "out", Realm: out}}})
+	r.put(t, dataplane.Pair{Name: "across", Ends: [2]dataplane.PairEnd{{Port: "in", Realm: in}, {Port: "out", Realm: out}}})
 	return r
 }
 

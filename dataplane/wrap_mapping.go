@@ -32,7 +32,7 @@ func (m Mapping) remote() (mapping.Remote, error) {
 		return "", errors.New("it needs either a realm or a pair")
 	}
 	if m.Pair != "" {
-		list, err := checkPath("path", m.Path, 1, MaxPathLen)
+		list, err := checkPath("path", m.Path, 1, MaxWRAPPathLen)
 		return mapping.Remote(mapping.AppendByPath(nil, m.Pair, list)), cmp.Or(err, CheckName(m.Pair))
 	}
 	if len(m.Path) > 1 {

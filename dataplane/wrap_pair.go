@@ -17,13 +17,13 @@ import (
 // routes choose among them.
 type Pair struct {
 	Name string
-	Ends [2]End
+	Ends [2]PairEnd
 	// OneWay allows transit only from the first end to the second.
 	OneWay bool
 }
 
-// An End is one side of a [Pair]: a neighbor, or all who are reached by a port.
-type End struct {
+// A PairEnd is one side of a [Pair]: a neighbor, or all who are reached by a port.
+type PairEnd struct {
 	Neighbor, Port string
 	// Address is the forwarder's own on that side. By default it is the port's.
 	Address netip.Addr
@@ -84,7 +84,7 @@ func (d *Draft) countPair(p Pair, change int32) {
 }
 
 // placeEnd returns the interface and the address of an end.
-func (t *Tables) placeEnd(e End) (f *lookup.Interface, addr netip.Addr, err error) {
+func (t *Tables) placeEnd(e PairEnd) (f *lookup.Interface, addr netip.Addr, err error) {
 	var peer netip.Addr
 	switch slot, named := t.slots.m[e.Neighbor]; {
 	case (e.Neighbor == "") == (e.Port == ""):

@@ -18,8 +18,8 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
-func rule(action dataplane.Action, path, to string) dataplane.ReceiveRule {
-	return dataplane.ReceiveRule{Match: dataplane.Match{Path: nodes(path), To: append(nodes(to), netip.Addr{})[0]}, Action: action}
+func rule(action dataplane.ReceiveAction, path, to string) dataplane.ReceiveRule {
+	return dataplane.ReceiveRule{PathMatch: dataplane.PathMatch{Path: nodes(path), To: append(nodes(to), netip.Addr{})[0]}, Action: action}
 }
 
 func (r relay) setRules(t *testing.T, rules ...dataplane.ReceiveRule) {
@@ -40,8 +40,8 @@ func TestReceiveRulesEqualAPlainList(t *testing.T) {
 	}
 	r, rules := startTransit(t), map[string]dataplane.ReceiveRule{}
 	for range 60 {
-		m := dataplane.Match{Path: some(random.IntN(5)), To: append(some(random.IntN(2)), netip.Addr{})[0], Port: []string{"", "", "in", "out"}[random.IntN(4)]}
-		rules[fmt.Sprint(m)] = dataplane.ReceiveRule{Match: m, Action: dataplane.Accept + dataplane.Action(random.IntN(2))}
+		m := dataplane.PathMatch{Path: some(random.IntN(5)), To: append(some(random.IntN(2)), netip.Addr{})[0], Port: []string{"", "", "in", "out"}[random.IntN(4)]}
+		rules[fmt.Sprint(m)] = dataplane.ReceiveRule{PathMatch: m, Action: dataplane.ReceiveAccept + dataplane.ReceiveAction(random.IntN(2))}
 	}
 	for _, rule := range rules {
 		r.setRules(t, rule)
@@ -49,7 +49,7 @@ func TestReceiveRulesEqualAPlainList(t *testing.T) {
 	blocked := 0
 	for range 300 {
 		recorded, to := some(1+random.IntN(5)), some(1)[0]
-		best, rank := dataplane.Accept, -1
+		best, rank := dataplane.ReceiveAccept, -1
 		for _, rule := range rules {
 			own := 4*len(rule.Path) + 2*min(rule.To.BitLen(), 1) + min(len(rule.Port), 1)
 			if len(rule.Path) <= len(recorded) && slices.Equal(rule.Path, recorded[len(recorded)-len(rule.Path):]) &&
@@ -59,9 +59,9 @@ func TestReceiveRulesEqualAPlainList(t *testing.T) {
 		}
 		behind := fmt.Sprint(recorded[:len(recorded)-1])
 		ip := empty(fmt.Sprintf("%s | %s > A | %s D", behind[1:len(behind)-1], recorded[len(recorded)-1], to))
-		if c := r.cross(t, outward, ip); (c.dropped[drop.WRAPBlocked] == 1) != (best == dataplane.Block) {
+		if c := r.cross(t, outward, ip); (c.dropped[drop.WRAPBlocked] == 1) != (best == dataplane.ReceiveBlock) {
 			t.Fatalf("%s should meet %v, but the drops were %v", routeOf(ip), best, c.dropped)
-		} else if best == dataplane.Block {
+		} else if best == dataplane.ReceiveBlock {
 			blocked++
 		}
 	}
@@ -75,7 +75,7 @@ func TestReceiveRulesEqualAPlainList(t *testing.T) {
 }
 
 func TestALimitHoldsOnePathToItsRate(t *testing.T) {
-	r, limit := startTransit(t), rule(dataplane.Limit, "S", "")
+	r, limit := startTransit(t), rule(dataplane.ReceiveLimit, "S", "")
 	limit.Kbps = 800 // a hundred of these packets in a second, and ten at once
 	r.setRules(t, limit)
 	started, limited, other := time.Now(), wrapped("| S > A | B D", wire.ProtocolNone, make([]byte, 968)), empty("| R' > A | B D")
@@ -88,16 +88,16 @@ func TestALimitHoldsOnePathToItsRate(t *testing.T) {
 
 func TestTheReceivePolicyLeavesOwnHostsAlone(t *testing.T) {
 	a := startRelay(t, dataplane.Config{WRAP: dataplane.WRAPConfig{Home: "in"}}, "A", "A'")
-	a.setRules(t, rule(dataplane.Block, "", ""))
+	a.setRules(t, rule(dataplane.ReceiveBlock, "", ""))
 	a.refuses(t, inward, empty("D | B > A' | S"), drop.WRAPBlocked)
 	a.passes(t, outward, empty("| S > A | B D"), "")
-	a.setRules(t, dataplane.ReceiveRule{Match: dataplane.Match{Path: nodes("S"), Port: "in"}, Action: dataplane.Block})
+	a.setRules(t, dataplane.ReceiveRule{PathMatch: dataplane.PathMatch{Path: nodes("S"), Port: "in"}, Action: dataplane.ReceiveBlock})
 	a.refuses(t, outward, empty("| S > A | B D"), drop.WRAPBlocked)
 }
 
 func TestAnAddressAfterTheReceiverGetsRoundNoRule(t *testing.T) {
 	_, b := startGateways(t)
-	b.setRules(t, rule(dataplane.Block, "A'", "D"))
+	b.setRules(t, rule(dataplane.ReceiveBlock, "A'", "D"))
 	for _, padded := range []string{"S | A' > B | D", "S | A' > B | D 10.3.0.8", "S | A' > B | D D"} {
 		b.refuses(t, outward, empty(padded), drop.WRAPBlocked)
 	}
@@ -105,8 +105,8 @@ func TestAnAddressAfterTheReceiverGetsRoundNoRule(t *testing.T) {
 
 func TestABarrierStopsOneFlowForATime(t *testing.T) {
 	a, _ := startGateways(t)
-	a.setRules(t, dataplane.ReceiveRule{Match: dataplane.Match{Path: nodes("S"), Port: "in"}, Action: dataplane.Accept})
-	b := dataplane.Barrier{Match: dataplane.Match{Path: nodes("S")}, Ahead: nodes("B D"), Exit: dataplane.Door{Pair: "across", End: 1}}
+	a.setRules(t, dataplane.ReceiveRule{PathMatch: dataplane.PathMatch{Path: nodes("S"), Port: "in"}, Action: dataplane.ReceiveAccept})
+	b := dataplane.Barrier{PathMatch: dataplane.PathMatch{Path: nodes("S")}, Ahead: nodes("B D"), Exit: dataplane.Door{Pair: "across", End: 1}}
 	testenv.Must(t, a.Raise(b, time.Now().Add(time.Hour)))
 	a.refuses(t, outward, empty("| S > A | B D"), drop.WRAPFiltered)
 	a.refuses(t, outward, empty("| S > A | B D 10.3.0.8"), drop.WRAPFiltered)

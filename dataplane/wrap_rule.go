@@ -14,26 +14,26 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/sieve"
 )
 
-// An Action is what a [ReceiveRule] does.
-type Action uint8
+// A ReceiveAction is what a [ReceiveRule] does.
+type ReceiveAction uint8
 
 // The actions.
 const (
-	Accept Action = iota + 1
-	Block
-	Limit
+	ReceiveAccept ReceiveAction = iota + 1
+	ReceiveBlock
+	ReceiveLimit
 )
 
-func (a Action) String() string {
-	if a < Accept || a > Limit {
+func (a ReceiveAction) String() string {
+	if a < ReceiveAccept || a > ReceiveLimit {
 		return fmt.Sprintf("action %d", uint8(a))
 	}
-	return [...]string{Accept: "accept", Block: "block", Limit: "limit"}[a]
+	return [...]string{ReceiveAccept: "accept", ReceiveBlock: "block", ReceiveLimit: "limit"}[a]
 }
 
-// ParseAction is the reverse of [Action.String]. It ignores letter case.
-func ParseAction(text string) (Action, error) {
-	for a := Accept; a <= Limit; a++ {
+// ParseReceiveAction is the reverse of [ReceiveAction.String]. It ignores letter case.
+func ParseReceiveAction(text string) (ReceiveAction, error) {
+	for a := ReceiveAccept; a <= ReceiveLimit; a++ {
 		if strings.EqualFold(text, a.String()) {
 			return a, nil
 		}
@@ -41,8 +41,8 @@ func ParseAction(text string) (Action, error) {
 	return 0, fmt.Errorf("%.40q is not accept, block or limit", text)
 }
 
-// A Match is the WRAP packets that have come a certain way.
-type Match struct {
+// A PathMatch is the WRAP packets that have come a certain way.
+type PathMatch struct {
 	// Path is how their recorded path ends, in the order that they took it: the last address is their IP source. It may be empty.
 	Path []netip.Addr
 	// To, if valid, is the next address of their path: at an edge, their receiver. Port, if set, is where they come in. Those from
@@ -51,12 +51,12 @@ type Match struct {
 	Port string
 }
 
-// A ReceiveRule is a part of the receive policy (§3.2 of the WRAP paper). The longest path wins, then a rule with a receiver, and then
+// A ReceiveRule is a part of the receive policy (§3.2 of the WRAP paper). The longest path wins, then a rule with To, and then
 // one with a port. A packet that no rule matches is accepted.
 type ReceiveRule struct {
-	Match
-	Action Action
-	// Kbps is what Limit lets through, of all its packets together.
+	PathMatch
+	Action ReceiveAction
+	// Kbps is what ReceiveLimit lets through, of all its packets together.
 	Kbps uint32
 }
 
@@ -65,8 +65,8 @@ type receiveRule struct {
 	compiled sieve.Rule
 }
 
-func (t *Tables) patternOf(m Match) (p sieve.Pattern, err error) {
-	list, err := checkPath("path", m.Path, 0, MaxPathLen)
+func (t *Tables) patternOf(m PathMatch) (p sieve.Pattern, err error) {
+	list, err := checkPath("path", m.Path, 0, MaxWRAPPathLen)
 	if p.Shape = sieve.Behind * sieve.Shape(len(m.Path)); len(list) > 0 {
 		p.Reverse, p.Src = list[:len(list)-4], binary.BigEndian.Uint32(list[len(list)-4:])
 	}
@@ -97,21 +97,21 @@ func (t *Tables) ReceiveRules() iter.Seq2[ReceiveRule, uint64] {
 
 // PutReceiveRule adds a rule, or replaces the one of the same match.
 func (d *Draft) PutReceiveRule(r ReceiveRule) error {
-	pattern, err := d.t.patternOf(r.Match)
+	pattern, err := d.t.patternOf(r.PathMatch)
 	switch {
 	case err != nil:
 		return err
-	case r.Action < Accept || r.Action > Limit:
+	case r.Action < ReceiveAccept || r.Action > ReceiveLimit:
 		return errors.New("action: it must be accept, block or limit")
-	case (r.Action == Limit) != (r.Kbps > 0):
+	case (r.Action == ReceiveLimit) != (r.Kbps > 0):
 		return errors.New("kbps: a rule needs it if its action is limit, and only then")
 	}
 	r.Path = slices.Clone(r.Path)
-	return d.t.wrap.rules.put(d, pattern.Key(), &receiveRule{r, sieve.Rule{Pattern: pattern, Blocks: r.Action == Block, Kbps: r.Kbps}}, "receive rules", MaxReceiveRules)
+	return d.t.wrap.rules.put(d, pattern.Key(), &receiveRule{r, sieve.Rule{Pattern: pattern, Blocks: r.Action == ReceiveBlock, Kbps: r.Kbps}}, "receive rules", MaxReceiveRules)
 }
 
 // DeleteReceiveRule removes the rule of a match.
-func (d *Draft) DeleteReceiveRule(m Match) error {
+func (d *Draft) DeleteReceiveRule(m PathMatch) error {
 	pattern, err := d.t.patternOf(m)
 	if err != nil {
 		return err

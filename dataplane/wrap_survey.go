@@ -20,11 +20,11 @@ type Survey struct {
 	Length time.Duration
 	Total  Volume
 	// Gateways each have a hundredth of the bytes or more, the heaviest first.
-	Gateways []Gateway
+	Gateways []HeavyGateway
 }
 
-// A Gateway is as far back as heavy traffic can be followed: to its sender, or to the relay behind which its addresses vary.
-type Gateway struct {
+// A HeavyGateway is as far back as heavy traffic can be followed: to its sender, or to the relay behind which its addresses vary.
+type HeavyGateway struct {
 	Pair string
 	// Path is as in a [Match].
 	Path []netip.Addr
@@ -61,7 +61,7 @@ func (f *Forwarder) Survey(ctx context.Context, length time.Duration) (Survey, e
 	total, heavy := survey.Heaviest(sketches, share)
 	s.Total = Volume{total.Packets, total.Bytes}
 	for _, c := range heavy {
-		g := Gateway{Pair: c.Pair, To: lookup.Addr(c.To), Volume: Volume{c.Packets, c.Bytes}}
+		g := HeavyGateway{Pair: c.Pair, To: lookup.Addr(c.To), Volume: Volume{c.Packets, c.Bytes}}
 		for _, addr := range slices.Backward(c.Addresses[:c.Len]) {
 			g.Path = append(g.Path, lookup.Addr(addr))
 		}

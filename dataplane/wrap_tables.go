@@ -28,8 +28,8 @@ const (
 	MaxMappings     = 65536 // that are fixed
 	MaxReceiveRules = 262_144
 	MaxBarriers     = 262_144
-	// MaxPathLen is how many addresses a WRAP path can have: those of its relays, and that of its far end.
-	MaxPathLen = wire.WRAPMaxAddresses
+	// MaxWRAPPathLen is how many addresses a WRAP path can have: those of its relays, and that of its far end.
+	MaxWRAPPathLen = wire.WRAPMaxAddresses
 
 	MinPoolBits, MaxPoolBits = 12, 30
 

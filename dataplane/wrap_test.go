@@ -34,7 +34,7 @@ func TestFigure3(t *testing.T) {
 	a, b := startFigure(t)
 	forged := empty("V | R' > A | B D")
 	b.passes(t, outward, a.passes(t, outward, forged, "V R' | A' > B | D"), "V R' A' | B' > D |")
-	b.setRules(t, rule(dataplane.Block, "A'", "D")) // which is as far back as S can make nothing up
+	b.setRules(t, rule(dataplane.ReceiveBlock, "A'", "D")) // which is as far back as S can make nothing up
 	b.refuses(t, outward, a.passes(t, outward, forged, ""), drop.WRAPBlocked)
 }
 
@@ -44,7 +44,7 @@ func TestTheHijackOfSection2Fails(t *testing.T) {
 	b := startRelay(t, dataplane.Config{WRAP: dataplane.WRAPConfig{Home: "out"}}, "B", "B'")
 	hijack := empty(trusted + " | " + m + " > B | D")
 	b.passes(t, outward, hijack, trusted+" "+m+" | B' > D |") // even with no policy, M is there for D to see
-	b.setRules(t, rule(dataplane.Block, "", ""), rule(dataplane.Accept, trusted, "D"))
+	b.setRules(t, rule(dataplane.ReceiveBlock, "", ""), rule(dataplane.ReceiveAccept, trusted, "D"))
 	b.refuses(t, outward, hijack, drop.WRAPBlocked)
 	// If M puts T's address in the IP source, D's reply goes to T, and M learns nothing.
 	reply := b.passes(t, outward, empty("| "+trusted+" > B | D"), trusted+" | B' > D |")
@@ -64,10 +64,10 @@ func TestTransitIsOnlyBetweenPairedNeighbors(t *testing.T) {
 	if a.refuses(t, outward, toEast, drop.WRAPNoPair) != nil {
 		t.Error("a stranger drew an error")
 	}
-	a.put(t, dataplane.Pair{Name: "theirs", Ends: [2]dataplane.End{{Neighbor: "other"}, {Neighbor: "west"}}})
+	a.put(t, dataplane.Pair{Name: "theirs", Ends: [2]dataplane.PairEnd{{Neighbor: "other"}, {Neighbor: "west"}}})
 	a.refuses(t, outward, toWest, drop.WRAPNoPair)
 
-	a.put(t, dataplane.Pair{Name: "one", Ends: [2]dataplane.End{{Neighbor: "up"}, {Neighbor: "east"}}, OneWay: true})
+	a.put(t, dataplane.Pair{Name: "one", Ends: [2]dataplane.PairEnd{{Neighbor: "up"}, {Neighbor: "east"}}, OneWay: true})
 	for _, ip := range []wire.IPv4{toEast, toWest} { // with one pair, its neighbor is the way to everywhere
 		if to := *a.forwards(t, snappFrame(upMAC, ip)).Dst(); to != east.MAC {
 			t.Errorf("it went to %v", to)
@@ -79,7 +79,7 @@ func TestTransitIsOnlyBetweenPairedNeighbors(t *testing.T) {
 	}
 	a.pass(t, nil)
 
-	a.put(t, dataplane.Pair{Name: "two", Ends: [2]dataplane.End{{Port: "in"}, {Neighbor: "west"}}})
+	a.put(t, dataplane.Pair{Name: "two", Ends: [2]dataplane.PairEnd{{Port: "in"}, {Neighbor: "west"}}})
 	for mac, ip := range map[wire.MAC]wire.IPv4{east.MAC: toEast, west.MAC: toWest} { // with two, the routes choose
 		if to := *a.forwards(t, snappFrame(upMAC, ip)).Dst(); to != mac {
 			t.Errorf("%s went to %v", routeOf(ip), to)
@@ -175,8 +175,8 @@ func startTransit(t *testing.T) relay {
 	r.edit(t, func(d *dataplane.Draft) {
 		testenv.Must(t, d.PutNeighbor(dataplane.Neighbor{Name: "b", Port: "out", MAC: downMAC(0)}))
 	})
-	r.put(t, dataplane.Pair{Name: "across", Ends: [2]dataplane.End{{Port: "in"}, {Neighbor: "b"}}})
-	r.setRules(t, rule(dataplane.Block, "10.0.0.4 R'", ""), rule(dataplane.Block, "V R'", "10.3.0.8"))
+	r.put(t, dataplane.Pair{Name: "across", Ends: [2]dataplane.PairEnd{{Port: "in"}, {Neighbor: "b"}}})
+	r.setRules(t, rule(dataplane.ReceiveBlock, "10.0.0.4 R'", ""), rule(dataplane.ReceiveBlock, "V R'", "10.3.0.8"))
 	return r
 }
 
@@ -216,33 +216,33 @@ func TestMistakesInWRAPsTablesAreNamed(t *testing.T) {
 	tables, err := dataplane.NewTables(dataplane.Config{Ports: ports, WRAP: dataplane.WRAPConfig{Home: "in", Pool: pool}})
 	testenv.Must(t, err)
 	d := tables.Edit()
-	pair := func(name string, a, b dataplane.End) error {
-		return d.PutPair(dataplane.Pair{Name: name, Ends: [2]dataplane.End{a, b}})
+	pair := func(name string, a, b dataplane.PairEnd) error {
+		return d.PutPair(dataplane.Pair{Name: name, Ends: [2]dataplane.PairEnd{a, b}})
 	}
-	in, out, third, prefix := dataplane.End{Port: "in"}, dataplane.End{Port: "out"}, dataplane.End{Neighbor: "n"}, netip.MustParsePrefix("10.3.0.0/16")
+	in, out, third, prefix := dataplane.PairEnd{Port: "in"}, dataplane.PairEnd{Port: "out"}, dataplane.PairEnd{Neighbor: "n"}, netip.MustParsePrefix("10.3.0.0/16")
 	testenv.Must(t, d.PutNeighbor(dataplane.Neighbor{Name: "n", Address: at("B")}), pair("first", in, third),
 		d.PutDestination(dataplane.Destination{Realm: "bob", Prefix: prefix, Zones: []string{"Bob.Example."}}),
 		d.PutMapping(dataplane.Mapping{Address: at("X"), Pair: "first", Path: nodes("B D")}))
 	before := d.Sizes()
 	for words, err := range map[string]error{
-		"either a neighbor or a port":      pair("p", in, dataplane.End{}),
+		"either a neighbor or a port":      pair("p", in, dataplane.PairEnd{}),
 		"two ends are the same":            pair("p", in, in),
-		"not one that the forwarder has":   pair("p", dataplane.End{Port: "out", Address: at("A'")}, in),
+		"not one that the forwarder has":   pair("p", dataplane.PairEnd{Port: "out", Address: at("A'")}, in),
 		"give each an address of its own":  pair("p", in, out),
 		"pairs (1) still name it":          d.DeleteNeighbor("n"),
 		"stay on the link of its port":     d.PutNeighbor(dataplane.Neighbor{Name: "n", Port: "in", MAC: upMAC}),
 		"is isolated":                      d.PutRoute(dataplane.Route{Prefix: prefix, NextHops: []dataplane.NextHop{{Port: "out"}}}),
 		"mapping of 100.65.0.1 still":      d.DeletePair("first"),
-		"in the same realm":                d.PutRelay(dataplane.Relay{Name: "r", Ends: [2]dataplane.Place{{Realm: "a", Address: src}, {Realm: "a", Address: dst}}}),
+		"in the same realm":                d.PutRelay(dataplane.Relay{Name: "r", Ends: [2]dataplane.RelayEnd{{Realm: "a", Address: src}, {Realm: "a", Address: dst}}}),
 		`belongs to realm "bob"`:           d.PutDestination(dataplane.Destination{Realm: "eve", Zones: []string{"bob.example"}}),
 		"overlaps 10.3.0.0/16":             d.PutDestination(dataplane.Destination{Realm: "eve", Prefix: netip.MustParsePrefix("10.0.0.0/8")}),
 		"the subnet of port":               d.PutDestination(dataplane.Destination{Realm: "eve", Prefix: netip.MustParsePrefix("10.2.0.0/16"), Transparent: true}),
 		"xn-- form":                        d.PutHostName(dataplane.HostName{Name: "bücher.example", Addresses: nodes("S")}),
 		"is in wrap.pool":                  d.PutMapping(dataplane.Mapping{Address: pool.Addr().Next(), Realm: "bob", Path: nodes("D")}),
 		"stands for that host already":     d.PutMapping(dataplane.Mapping{Address: at("X").Next(), Pair: "first", Path: nodes("B D")}),
-		"if its action is limit":           d.PutReceiveRule(rule(dataplane.Limit, "A'", "")),
-		"not the IPv4 address of a host":   d.PutReceiveRule(rule(dataplane.Block, "224.0.0.1", "")),
-		"no receive rule with that path":   d.DeleteReceiveRule(dataplane.Match{}),
+		"if its action is limit":           d.PutReceiveRule(rule(dataplane.ReceiveLimit, "A'", "")),
+		"not the IPv4 address of a host":   d.PutReceiveRule(rule(dataplane.ReceiveBlock, "224.0.0.1", "")),
+		"no receive rule with that path":   d.DeleteReceiveRule(dataplane.PathMatch{}),
 		"only an isolated port may share":  dataplane.CheckPorts([]dataplane.PortConfig{ports[0], portOf("out", 1500, at("S"))}),
 		"a gateway needs the port of its":  errorOf(dataplane.NewTables(dataplane.Config{Ports: ports, WRAP: dataplane.WRAPConfig{Pool: pool}})),
 		"wrap.pool: 10.1.0.0/16 overlaps ": errorOf(dataplane.NewTables(dataplane.Config{Ports: ports, WRAP: dataplane.WRAPConfig{Home: "in", Pool: srcNet}})),
@@ -331,7 +331,7 @@ func TestDamagedWRAPIsCountedAndExplained(t *testing.T) {
 
 func TestWRAPAllocatesNothing(t *testing.T) {
 	r := startFuzzedGateway(t)
-	r.setRules(t, dataplane.ReceiveRule{Action: dataplane.Limit, Kbps: 1 << 31})
+	r.setRules(t, dataplane.ReceiveRule{Action: dataplane.ReceiveLimit, Kbps: 1 << 31})
 	packets, directions := wrapSamples()
 	frames := [2][][]byte{}
 	for i, ip := range packets {

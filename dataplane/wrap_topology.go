@@ -16,11 +16,11 @@ import (
 // A Relay is another forwarder's [Pair]. One that has several is listed once for each.
 type Relay struct {
 	Name string
-	Ends [2]Place
+	Ends [2]RelayEnd
 }
 
-// A Place is an address in a realm.
-type Place struct {
+// A RelayEnd is an address in a realm.
+type RelayEnd struct {
 	Realm   string
 	Address netip.Addr
 }
@@ -170,7 +170,7 @@ type Way struct {
 func (f *Forwarder) Steer(ways map[string]Way) error {
 	compiled := make(map[string]lookup.Way, len(ways))
 	for realm, w := range ways {
-		list, err := checkPath("relays", w.Relays, 0, MaxPathLen-1)
+		list, err := checkPath("relays", w.Relays, 0, MaxWRAPPathLen-1)
 		if err != nil {
 			return fmt.Errorf("the way to %.80q: %w", realm, err)
 		}

@@ -47,7 +47,7 @@ func relay(t *testing.T, wrap dataplane.WRAPConfig) (links [2]*link) {
 		})
 	}
 	t.Cleanup(cables.Wait)
-	testenv.Must(t, draft.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.End{{Port: "s"}, {Port: "d"}}}))
+	testenv.Must(t, draft.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.PairEnd{{Port: "s"}, {Port: "d"}}}))
 	f, err := dataplane.Start(draft.Tables(), pool, ports)
 	testenv.Must(t, err)
 	t.Cleanup(f.Close)

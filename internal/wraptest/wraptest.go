@@ -87,7 +87,7 @@ func Start(t testing.TB) *Network {
 	n.Alice, n.Bob = Gateway{start(alice), pools[hostNode], ports[hostNode][0].Queue(0)}, Gateway{start(bob), pools[hostNode], ports[hostNode][1].Queue(0)}
 	n.Relay = start(relay)
 	Edit(t, n.Relay, func(d *dataplane.Draft) error {
-		return d.PutPair(dataplane.Pair{Name: "transit", Ends: [2]dataplane.End{{Port: "isp2"}, {Port: "isp3"}}})
+		return d.PutPair(dataplane.Pair{Name: "transit", Ends: [2]dataplane.PairEnd{{Port: "isp2"}, {Port: "isp3"}}})
 	})
 	n.Alice.configure(t, "alice", "isp2", dataplane.Destination{Realm: "bob", Zones: []string{"bob.example"}, Prefix: netip.MustParsePrefix("198.51.100.0/24")})
 	n.Bob.configure(t, "bob", "isp3", dataplane.Destination{Realm: "alice", Zones: []string{"alice.example"}})
@@ -99,14 +99,14 @@ func portOf(link byte) string { return [...]string{"lan", "isp1", "isp2", "isp3"
 func (g Gateway) configure(t testing.TB, home, west string, to dataplane.Destination) {
 	Edit(t, g.Forwarder, func(d *dataplane.Draft) error {
 		for name, isp := range map[string]string{"east": "isp1", "west": west} {
-			testenv.Must(t, d.PutPair(dataplane.Pair{Name: name, Ends: [2]dataplane.End{{Port: "lan", Realm: home}, {Port: isp, Realm: isp}}}))
+			testenv.Must(t, d.PutPair(dataplane.Pair{Name: name, Ends: [2]dataplane.PairEnd{{Port: "lan", Realm: home}, {Port: isp, Realm: isp}}}))
 		}
 		for _, r := range [][4]string{
 			{"alice", "10.0.0.1", "isp1", "10.1.0.1"}, {"alice", "10.0.0.1", "isp2", "10.2.0.1"},
 			{"bob", "10.0.0.2", "isp1", "10.1.0.2"}, {"bob", "10.0.0.2", "isp3", "10.3.0.2"}, {"isp2", "10.2.0.3", "isp3", "10.3.0.3"},
 		} {
 			at := Addresses(r[1], r[3])
-			testenv.Must(t, d.PutRelay(dataplane.Relay{Name: r[0] + "-" + r[2], Ends: [2]dataplane.Place{{Realm: r[0], Address: at[0]}, {Realm: r[2], Address: at[1]}}}))
+			testenv.Must(t, d.PutRelay(dataplane.Relay{Name: r[0] + "-" + r[2], Ends: [2]dataplane.RelayEnd{{Realm: r[0], Address: at[0]}, {Realm: r[2], Address: at[1]}}}))
 		}
 		testenv.Must(t, d.PutNeighbor(dataplane.Neighbor{Name: "host", Port: "lan", MAC: macOf(hostNode, 0), Address: hostAddress()}))
 		return d.PutDestination(to)

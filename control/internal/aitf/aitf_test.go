@@ -249,7 +249,7 @@ func TestDoorsKnowWhoIsBeyondThem(t *testing.T) {
 	draft := tables.Edit()
 	for name, address := range map[string]string{"east": "10.3.0.2", "west": "10.3.0.3"} {
 		testenv.Must(t, draft.PutNeighbor(dataplane.Neighbor{Name: name, Address: path(address)[0]}),
-			draft.PutPair(dataplane.Pair{Name: name, Ends: [2]dataplane.End{{Neighbor: name}, {Port: "lan"}}}))
+			draft.PutPair(dataplane.Pair{Name: name, Ends: [2]dataplane.PairEnd{{Neighbor: name}, {Port: "lan"}}}))
 	}
 	testenv.Must(t, draft.PutPair(pair("third", "other", "lan")),
 		draft.PutRoute(dataplane.Route{Prefix: netip.MustParsePrefix("10.7.0.0/16"), NextHops: []dataplane.NextHop{{Neighbor: "west"}}}))

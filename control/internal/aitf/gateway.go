@@ -72,8 +72,8 @@ func (s *Service) check(r *Request) (by end, err error) {
 		return by, errors.New("path: it has the source, or any, and then at least one relay")
 	case !r.Victim.IsValid():
 		return by, errors.New("to: it is missing")
-	case len(r.Relays) >= dataplane.MaxPathLen:
-		return by, fmt.Errorf("path: it has up to %d addresses", dataplane.MaxPathLen)
+	case len(r.Relays) >= dataplane.MaxWRAPPathLen:
+		return by, fmt.Errorf("path: it has up to %d addresses", dataplane.MaxWRAPPathLen)
 	}
 	if err := within("duration", r.Duration, MinDuration, MaxDuration); err != nil {
 		return by, err
@@ -116,7 +116,7 @@ func (s *Service) stopHere(r Request) (*filter, error) {
 
 // barrier returns that of all which comes from a sender, if any, by a filter's relays, for its victim.
 func (f *filter) barrier(sender []netip.Addr) dataplane.Barrier {
-	return dataplane.Barrier{Match: dataplane.Match{Path: slices.Concat(sender, f.Relays), To: f.Victim, Port: f.key.side.port}}
+	return dataplane.Barrier{PathMatch: dataplane.PathMatch{Path: slices.Concat(sender, f.Relays), To: f.Victim, Port: f.key.side.port}}
 }
 
 func (s *Service) stopWatching(f *filter) {

@@ -74,7 +74,7 @@ func (s *site) start(t *testing.T, pairs ...dataplane.Pair) *dataplane.Forwarder
 }
 
 func pair(name, first, second string) dataplane.Pair {
-	return dataplane.Pair{Name: name, Ends: [2]dataplane.End{{Port: first}, {Port: second}}}
+	return dataplane.Pair{Name: name, Ends: [2]dataplane.PairEnd{{Port: first}, {Port: second}}}
 }
 
 // newNetwork starts no service for a nil config.
@@ -105,7 +105,7 @@ func newNetwork(t *testing.T, atRelay, atGateway *Config) *network {
 	}
 	gateway.config.WRAP.Home = "lan"
 	from := func(address string) dataplane.Pair {
-		return dataplane.Pair{Name: address, Ends: [2]dataplane.End{{Port: "up", Address: path(address)[0]}, {Port: "none"}}}
+		return dataplane.Pair{Name: address, Ends: [2]dataplane.PairEnd{{Port: "up", Address: path(address)[0]}, {Port: "none"}}}
 	}
 	n := &network{
 		t: t, hosts: hosts.start(t, from(flooder), from(good)), outsider: outsider.start(t, from("10.5.0.2"), from("10.5.0.3")),

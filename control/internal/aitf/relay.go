@@ -80,7 +80,7 @@ func (s *Service) hold(by end, back []netip.Addr, m wire.FilterMessage, made, no
 		s.enter(f, Held)
 	}
 	// The path ahead starts with the way back, so a requester can stop only what runs through itself.
-	barrier := dataplane.Barrier{Match: dataplane.Match{Path: f.sender()}, Exit: by.door, Ahead: append(slices.Clip(back), m.Victim)}
+	barrier := dataplane.Barrier{PathMatch: dataplane.PathMatch{Path: f.sender()}, Exit: by.door, Ahead: append(slices.Clip(back), m.Victim)}
 	if err := s.raise(f, barrier, made.Add(length)); err != nil {
 		if s.end(f); errors.Is(err, dataplane.ErrFull) {
 			return 0, wire.FilterTooMany

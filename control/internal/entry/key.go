@@ -61,7 +61,7 @@ func avoidedKey(realm string) Key     { return Avoided + Key(realm) }
 func hostNameKey(name string) Key     { return HostNames + Key(dataplane.FoldHostName(name)) }
 func mappingKey(addr netip.Addr) Key  { return Mappings + Key(addr.String()) }
 
-func matchKey(m dataplane.Match) Key {
+func matchKey(m dataplane.PathMatch) Key {
 	return ReceiveRules + Key(strings.Join(Addresses(m.Path), ",")+"/"+Address(m.To)+"/"+m.Port)
 }
 
@@ -149,7 +149,7 @@ func allOfWRAP(t *dataplane.Tables, yield func(Key, *apiv1.Change) bool) {
 		more = more && yield(mappingKey(m.Address), &apiv1.Change{Change: &apiv1.Change_PutMapping{PutMapping: Mapping(m)}})
 	}
 	for r := range t.ReceiveRules() {
-		more = more && yield(matchKey(r.Match), &apiv1.Change{Change: &apiv1.Change_PutReceiveRule{PutReceiveRule: ReceiveRule(r)}})
+		more = more && yield(matchKey(r.PathMatch), &apiv1.Change{Change: &apiv1.Change_PutReceiveRule{PutReceiveRule: ReceiveRule(r)}})
 	}
 }
 

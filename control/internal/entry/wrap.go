@@ -41,7 +41,7 @@ func (e Editor) applyWRAP(change *apiv1.Change) (subject string, err error) {
 	case *apiv1.Change_DeleteMapping:
 		return about("mapping", c.DeleteMapping), with(e, e.DeleteMapping, mappingKey, nil)(ParseAddress(c.DeleteMapping))
 	case *apiv1.Change_PutReceiveRule:
-		key := func(r dataplane.ReceiveRule) Key { return matchKey(r.Match) }
+		key := func(r dataplane.ReceiveRule) Key { return matchKey(r.PathMatch) }
 		return "receive rule", with(e, e.PutReceiveRule, key, change)(parseReceiveRule(c.PutReceiveRule))
 	case *apiv1.Change_DeleteReceiveRule:
 		m := c.DeleteReceiveRule
@@ -72,7 +72,7 @@ func parsePair(m *apiv1.Pair) (dataplane.Pair, error) {
 	}
 	for i, e := range m.GetEnds() {
 		addr := optional(r, fmt.Sprintf("end %d: address", i+1), e.GetAddress(), ParseAddress)
-		p.Ends[i] = dataplane.End{Neighbor: e.GetNeighbor(), Port: e.GetPort(), Address: addr, Realm: e.GetRealm()}
+		p.Ends[i] = dataplane.PairEnd{Neighbor: e.GetNeighbor(), Port: e.GetPort(), Address: addr, Realm: e.GetRealm()}
 	}
 	return p, r.err
 }
@@ -92,7 +92,7 @@ func parseRelay(m *apiv1.Relay) (dataplane.Relay, error) {
 		return relay, fmt.Errorf("ends: a relay has two, not %d; list one that has more once for each pair of them", len(m.GetEnds()))
 	}
 	for i, e := range m.GetEnds() {
-		relay.Ends[i] = dataplane.Place{Realm: e.GetRealm(), Address: field(r, fmt.Sprintf("end %d: address", i+1), e.GetAddress(), ParseAddress)}
+		relay.Ends[i] = dataplane.RelayEnd{Realm: e.GetRealm(), Address: field(r, fmt.Sprintf("end %d: address", i+1), e.GetAddress(), ParseAddress)}
 	}
 	return relay, r.err
 }
@@ -151,17 +151,17 @@ func Mapping(m dataplane.Mapping) *apiv1.Mapping {
 	return &apiv1.Mapping{Address: m.Address.String(), Realm: m.Realm, Pair: m.Pair, Path: Addresses(m.Path)}
 }
 
-func parseMatch(path []string, to, port string) (dataplane.Match, error) {
+func parseMatch(path []string, to, port string) (dataplane.PathMatch, error) {
 	r := &fieldReader{}
-	m := dataplane.Match{Path: addresses(r, "path", path), To: optional(r, "to", to, ParseAddress), Port: port}
+	m := dataplane.PathMatch{Path: addresses(r, "path", path), To: optional(r, "to", to, ParseAddress), Port: port}
 	return m, r.err
 }
 
 func parseReceiveRule(m *apiv1.ReceiveRule) (dataplane.ReceiveRule, error) {
 	match, err := parseMatch(m.GetPath(), m.GetTo(), m.GetPort())
-	rule := dataplane.ReceiveRule{Match: match, Kbps: m.GetKbps()}
+	rule := dataplane.ReceiveRule{PathMatch: match, Kbps: m.GetKbps()}
 	if action := m.GetAction(); action > 0 && action <= apiv1.ReceiveAction_RECEIVE_ACTION_LIMIT {
-		rule.Action = dataplane.Action(action)
+		rule.Action = dataplane.ReceiveAction(action)
 	}
 	return rule, err
 }

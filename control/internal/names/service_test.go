@@ -54,7 +54,7 @@ func newTables(t testing.TB, timeout time.Duration) *dataplane.Tables {
 		many = append(many, netip.AddrFrom4([4]byte{10, 0, 0, 100 + i}))
 	}
 	testenv.Must(t,
-		d.PutPair(dataplane.Pair{Name: "east", Ends: [2]dataplane.End{{Port: "lan"}, {Port: "wan"}}}),
+		d.PutPair(dataplane.Pair{Name: "east", Ends: [2]dataplane.PairEnd{{Port: "lan"}, {Port: "wan"}}}),
 		d.PutHostName(dataplane.HostName{Name: "www.alice.example", Addresses: wraptest.Addresses("10.0.0.7")}),
 		d.PutHostName(dataplane.HostName{Name: longName, Addresses: many}),
 		d.PutDestination(dataplane.Destination{Realm: "bob", Zones: []string{"bob.example"}, Prefix: netip.MustParsePrefix("198.51.100.0/24")}),

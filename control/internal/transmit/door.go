@@ -5,7 +5,7 @@ import (
 )
 
 // Exit returns the door by which a pair leads away from home, and its end at home. It reports whether the pair does so.
-func Exit(t *dataplane.Tables, pair string) (out dataplane.Door, inner dataplane.End, ok bool) {
+func Exit(t *dataplane.Tables, pair string) (out dataplane.Door, inner dataplane.PairEnd, ok bool) {
 	p, found := t.Pair(pair)
 	switch home := t.Config().WRAP.Home; {
 	case found && p.Ends[0].Port == home:

@@ -11,7 +11,7 @@ const (
 	// origin is the node of the forwarder itself. The others are realms.
 	origin = 0
 	// maxArcs is the length of the longest path: an own pair, and as many relays as leave room for the host's address.
-	maxArcs = dataplane.MaxPathLen
+	maxArcs = dataplane.MaxWRAPPathLen
 	// none is the index of no arc, and the distance of a node that is out of reach.
 	none = -1
 )

@@ -24,7 +24,7 @@ func (top *topology) join(realms ...string) {
 			top.exits = append(top.exits, exit{dataplane.Door{Pair: fmt.Sprint("pair", len(top.exits)), End: 1}, b})
 		} else {
 			addr := netip.AddrFrom4([4]byte{10, 1, byte(n >> 8), byte(n)})
-			top.relays = append(top.relays, dataplane.Relay{Ends: [2]dataplane.Place{{Realm: a, Address: addr}, {Realm: b, Address: addr}}})
+			top.relays = append(top.relays, dataplane.Relay{Ends: [2]dataplane.RelayEnd{{Realm: a, Address: addr}, {Realm: b, Address: addr}}})
 		}
 	}
 }

@@ -26,12 +26,12 @@ type exit struct {
 
 func readTopology(t *dataplane.Tables) topology {
 	top := topology{destinations: slices.Collect(t.Destinations()), avoided: slices.Collect(t.Avoided())}
-	home, own := t.Config().WRAP.Home, map[dataplane.Place]bool{}
+	home, own := t.Config().WRAP.Home, map[dataplane.RelayEnd]bool{}
 	for p := range t.Pairs() {
 		p, _ = t.Pair(p.Name)
 		out, _, leadsOut := Exit(t, p.Name)
 		for i, e := range p.Ends {
-			switch own[dataplane.Place{Realm: e.Realm, Address: e.Address}] = true; {
+			switch own[dataplane.RelayEnd{Realm: e.Realm, Address: e.Address}] = true; {
 			case e.Realm == "":
 			case leadsOut && i == out.End:
 				top.exits = append(top.exits, exit{out, e.Realm})

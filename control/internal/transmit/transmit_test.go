@@ -27,7 +27,7 @@ func start(t *testing.T, f *dataplane.Forwarder) *transmit.Policy {
 func TestTrafficFollowsOutagesAndTheTopology(t *testing.T) {
 	n := wraptest.Start(t)
 	wraptest.Edit(t, n.Alice.Forwarder, func(d *dataplane.Draft) error { // answers by isp1 are put down to this pair
-		return d.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.End{{Port: "isp1"}, {Port: "isp2"}}})
+		return d.PutPair(dataplane.Pair{Name: "across", Ends: [2]dataplane.PairEnd{{Port: "isp1"}, {Port: "isp2"}}})
 	})
 	alice := start(t, n.Alice.Forwarder)
 	mapped, err := n.Alice.Map("bob", wraptest.Addresses("10.0.0.7")[0])
@@ -60,7 +60,9 @@ func TestTrafficFollowsOutagesAndTheTopology(t *testing.T) {
 func TestAPairThatIsClosedOutwardHasNoPath(t *testing.T) {
 	n := wraptest.Start(t)
 	wraptest.Edit(t, n.Alice.Forwarder, func(d *dataplane.Draft) error {
-		ends := func(isp string) [2]dataplane.End { return [2]dataplane.End{{Port: isp, Realm: isp}, {Port: "lan"}} }
+		ends := func(isp string) [2]dataplane.PairEnd {
+			return [2]dataplane.PairEnd{{Port: isp, Realm: isp}, {Port: "lan"}}
+		}
 		testenv.Must(t, d.PutPair(dataplane.Pair{Name: "west", Ends: ends("isp2")}))
 		return d.PutPair(dataplane.Pair{Name: "east", Ends: ends("isp1"), OneWay: true})
 	})
