@@ -65,7 +65,7 @@ func Check(s Source) (Summary, error) {
 			return Summary{}, err
 		}
 	}
-	return Summary{c.Tables, c.Warnings}, nil
+	return Summary{c.Tables, append(c.Warnings, doubtWRAP(c.Tables)...)}, nil
 }
 
 func checkCapture(path string) error {

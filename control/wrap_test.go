@@ -94,6 +94,22 @@ func TestChangesToWRAPsTablesOutlastARestart(t *testing.T) {
 	}
 }
 
+func TestCheckWarnsOfSlipsInWRAPsTables(t *testing.T) {
+	for text, want := range map[string]string{
+		edge + toBob:                    "",
+		edge + toBob + "  avoid: [ips]": `realm "ips" is avoided, but no relay or pair has an end in it`,
+		edge + toBob + "  avoid: [isp]": `destination "bob" has no path: every path crosses an avoided realm`,
+		edge + toBob + "  mappings: [{address: 100.65.0.1, realm: bbo, path: 10.9.0.7}]": `100.65.0.1 is mapped to realm "bbo", which is not a destination`,
+		edge + `  receive: [{path: "10.3.0.1, 10.1.0.2", action: block}]`:                `port "wan" accepts ipv4, which gets round wrap.receive`,
+		strings.Replace(edge, "10.1.0.1/24", "10.1.0.1/24, accept: [ipv4]", 1):           `port "wan" is in a pair, but does not accept wrap`,
+	} {
+		summary, err := control.Check(configFile(t, text))
+		if testenv.Must(t, err); len(summary.Warnings) != min(len(want), 1) || !strings.HasPrefix(strings.Join(summary.Warnings, ""), want) {
+			t.Errorf("got %q, want %q", summary.Warnings, want)
+		}
+	}
+}
+
 func TestMistakesInWRAPsConfigArePlaced(t *testing.T) {
 	for text, words := range map[string]string{
 		strings.Replace(edge, "home: lan", "home: lane", 1):                      `:8: wrap.home: there is no port "lane"`,

@@ -18,7 +18,7 @@ type Filter struct {
 
 	Port     string
 	Protocol Protocol
-	// These are held against the addresses in IPv4 and ARP. Host is either of the two.
+	// These are held against the addresses in IPv4 and ARP, and the ends of a WRAP path. Host is either of the two.
 	Source, Destination, Host netip.Prefix
 	// Realm is any on an ICING packet's path.
 	Realm *realm.Name
@@ -55,8 +55,14 @@ func (f *Filter) admits(port string, protocol Protocol, frame []byte, leaving bo
 		return true
 	}
 	h := dissect(frame, protocol)
-	holds := func(p netip.Prefix, addr netip.Addr) bool { return !p.IsValid() || p.Contains(addr) }
-	return holds(f.Source, h.src) && holds(f.Destination, h.dst) && (holds(f.Host, h.src) || holds(f.Host, h.dst)) &&
+	sender, receiver := h.src, h.dst
+	if h.wrap != nil {
+		sender, receiver = wire.WRAPEnds(h.ip)
+	}
+	holds := func(p netip.Prefix, addresses ...netip.Addr) bool {
+		return !p.IsValid() || slices.ContainsFunc(addresses, p.Contains)
+	}
+	return holds(f.Source, h.src, sender) && holds(f.Destination, h.dst, receiver) && holds(f.Host, h.src, h.dst, sender, receiver) &&
 		(f.Realm == nil || h.crosses(f.Realm))
 }
 

@@ -160,7 +160,7 @@ func TestAPieceWithTheLongestHeadersIsCutForTheNarrowestLink(t *testing.T) {
 	payload := make([]byte, 1300+wire.FragmentHeaderLen)
 	wire.PutFragment(payload, wire.ProtocolUDP, 1, 0, false)
 	bare := wrapped("| S > A | B"+strings.Repeat(" D", wire.WRAPMaxAddresses-1), wire.ProtocolFragment, payload)
-	ip := wire.IPv4(slices.Concat(bare[:wire.IPv4HeaderLen], bytes.Repeat([]byte{1}, 40), bare.Payload()))
+	ip := slices.Concat(bare[:wire.IPv4HeaderLen], bytes.Repeat([]byte{1}, 40), bare.Payload())
 	ip[0] = 0x4f
 	ip.Seal()
 	if c := r.cross(t, outward, ip); len(c.beyond) != 14 {

@@ -103,8 +103,10 @@ func (d *Draft) PutReceiveRule(r ReceiveRule) error {
 		return err
 	case r.Action < ReceiveAccept || r.Action > ReceiveLimit:
 		return errors.New("action: it must be accept, block or limit")
-	case (r.Action == ReceiveLimit) != (r.Kbps > 0):
-		return errors.New("kbps: a rule needs it if its action is limit, and only then")
+	case r.Action == ReceiveLimit && r.Kbps == 0:
+		return errors.New("kbps: a limit needs a rate")
+	case r.Action != ReceiveLimit && r.Kbps > 0:
+		return errors.New("kbps: it is only for the action limit")
 	}
 	r.Path = slices.Clone(r.Path)
 	return d.t.wrap.rules.put(d, pattern.Key(), &receiveRule{r, sieve.Rule{Pattern: pattern, Blocks: r.Action == ReceiveBlock, Kbps: r.Kbps}}, "receive rules", MaxReceiveRules)

@@ -31,9 +31,11 @@ const (
 	// MaxWRAPPathLen is how many addresses a WRAP path can have: those of its relays, and that of its far end.
 	MaxWRAPPathLen = wire.WRAPMaxAddresses
 
-	MinPoolBits, MaxPoolBits = 12, 30
+	MinPoolBits = 12
+	MaxPoolBits = 30
 
-	MinLeastMTU, DefaultLeastMTU = 576, 1280
+	MinLeastMTU     = 576
+	DefaultLeastMTU = 1280
 
 	MinMappingTimeout     = time.Second
 	DefaultMappingTimeout = 2*time.Hour + 4*time.Minute // RFC 5382 §5

@@ -203,6 +203,16 @@ func TestWRAPFaresTheSameAloneAndBehindAValidPacket(t *testing.T) {
 	}
 }
 
+func TestATapChoosesWRAPByTheEndsOfItsPath(t *testing.T) {
+	_, b := startFigure(t)
+	tap := b.tap(t, dataplane.Filter{Source: netip.PrefixFrom(at("S"), 32), Destination: netip.PrefixFrom(at("D"), 32)})
+	wanted := empty("S | A' > B | D")
+	b.cross(t, outward, empty("V | A' > B | D"), empty("S | A' > B | 10.3.0.8"), wanted)
+	if s := sighting(t, tap); !bytes.Contains(s.Frame, wanted) {
+		t.Errorf("it has seen %x", s.Frame)
+	}
+}
+
 func TestADecisionEndsWithItsPair(t *testing.T) {
 	r, p := startTransit(t), empty("| S > A | B D")
 	r.passes(t, outward, p, "")
@@ -240,7 +250,7 @@ func TestMistakesInWRAPsTablesAreNamed(t *testing.T) {
 		"xn-- form":                        d.PutHostName(dataplane.HostName{Name: "bücher.example", Addresses: nodes("S")}),
 		"is in wrap.pool":                  d.PutMapping(dataplane.Mapping{Address: pool.Addr().Next(), Realm: "bob", Path: nodes("D")}),
 		"stands for that host already":     d.PutMapping(dataplane.Mapping{Address: at("X").Next(), Pair: "first", Path: nodes("B D")}),
-		"if its action is limit":           d.PutReceiveRule(rule(dataplane.ReceiveLimit, "A'", "")),
+		"a limit needs a rate":             d.PutReceiveRule(rule(dataplane.ReceiveLimit, "A'", "")),
 		"not the IPv4 address of a host":   d.PutReceiveRule(rule(dataplane.ReceiveBlock, "224.0.0.1", "")),
 		"no receive rule with that path":   d.DeleteReceiveRule(dataplane.PathMatch{}),
 		"only an isolated port may share":  dataplane.CheckPorts([]dataplane.PortConfig{ports[0], portOf("out", 1500, at("S"))}),

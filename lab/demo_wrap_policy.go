@@ -48,7 +48,7 @@ func (d *demo) relayInUse(ctx context.Context) (string, error) {
 	if i := slices.IndexFunc(ways, (*apiv1.Way).GetInUse); i >= 0 {
 		return ways[i].GetPair(), nil
 	}
-	return "", errors.Join(err, errors.New("A uses no path"))
+	return "", errors.Join(err, errors.New("gateway A uses no path"))
 }
 
 // showFailover has a relay refuse all transit, with its links up, while the sender sends a packet at every turn. The gap is the time

@@ -13,7 +13,8 @@ const (
 	// WRAPMaxAddresses is Waymark's limit on the two paths together. It also bounds how often a packet can be relayed.
 	WRAPMaxAddresses = 32
 	// Relays take probes and filter requests on these UDP ports, within WRAP.
-	WRAPProbePort, WRAPFilterPort = 34998, 34999
+	WRAPProbePort  = 34998
+	WRAPFilterPort = 34999
 )
 
 // WRAP is a view of a WRAP header and its payload (Appendix A.1 of the paper), which are the payload of an IPv4 packet. The
@@ -45,7 +46,8 @@ func AppendWRAP(b []byte, protocol IPProtocol, reverse, forward []netip.Addr, pa
 	if n > WRAPMaxAddresses {
 		return b, fmt.Errorf("%d addresses are over WRAP's limit of %d", n, WRAPMaxAddresses)
 	}
-	out := append(b, byte(protocol), byte(n), byte(len(reverse)), 0)
+	out := b
+	out = append(out, byte(protocol), byte(n), byte(len(reverse)), 0)
 	for _, path := range [...][]netip.Addr{reverse, forward} {
 		for _, addr := range path {
 			if !addr.Is4() {

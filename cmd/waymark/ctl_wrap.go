@@ -139,7 +139,7 @@ func (c *ctl) destination() *cobra.Command {
 
 func (c *ctl) avoid() *cobra.Command {
 	return group("avoid", "The realms that no path may cross",
-		c.change("put REALM", "Keep all paths out of a realm", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
+		c.change("put REALM", "Keep paths from crossing a realm", arguments(1, 1), func(args []string) (*apiv1.Change, error) {
 			return &apiv1.Change{Change: &apiv1.Change_PutAvoided{PutAvoided: &apiv1.AvoidedRealm{Realm: args[0]}}}, nil
 		}),
 		c.change("delete REALM", "Let paths cross it again", arguments(1, 1), func(args []string) (*apiv1.Change, error) {

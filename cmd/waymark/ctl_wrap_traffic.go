@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -19,7 +20,7 @@ func (c *ctl) ways() *cobra.Command {
 		row("DESTINATION", "PAIR", "RELAYS", "REALMS", "IN USE", "FIT", "LOSS", "ROUND TRIP", "SWITCHES", "PROBLEM"), func(d *apiv1.DestinationWays) (rows [][]string) {
 			for _, w := range d.GetWays() {
 				rows = append(rows, row(d.GetRealm(), w.GetPair(), commas(w.GetRelays()), commas(w.GetRealms()), w.GetInUse(), w.GetFit(),
-					fmt.Sprintf("%.0f%%", 100*w.GetLoss()), w.GetRoundTrip().AsDuration().Round(time.Microsecond), d.GetSwitches(), d.GetProblem()))
+					fmt.Sprintf("%.0f%%", 100*w.GetLoss()), w.GetRoundTrip().AsDuration().Round(time.Microsecond), d.GetSwitches(), cmp.Or(w.GetProblem(), d.GetProblem())))
 			}
 			if rows == nil {
 				rows = append(rows, row(d.GetRealm(), "", "", "", "", "", "", "", d.GetSwitches(), d.GetProblem()))

@@ -962,8 +962,10 @@ type Way struct {
 	// It has answered, is within wrap.max_loss and wrap.max_delay, and has waited out any hold.
 	Fit bool `protobuf:"varint,5,opt,name=fit,proto3" json:"fit,omitempty"`
 	// A share of the recent probes.
-	Loss          float64              `protobuf:"fixed64,6,opt,name=loss,proto3" json:"loss,omitempty"`
-	RoundTrip     *durationpb.Duration `protobuf:"bytes,7,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
+	Loss      float64              `protobuf:"fixed64,6,opt,name=loss,proto3" json:"loss,omitempty"`
+	RoundTrip *durationpb.Duration `protobuf:"bytes,7,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
+	// Why it is not fit.
+	Problem       string `protobuf:"bytes,8,opt,name=problem,proto3" json:"problem,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1045,6 +1047,13 @@ func (x *Way) GetRoundTrip() *durationpb.Duration {
 		return x.RoundTrip
 	}
 	return nil
+}
+
+func (x *Way) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
 }
 
 // Stops a flow for a time. It is not stored, so a restart ends it.
@@ -1222,7 +1231,7 @@ const file_waymark_v1_wrap_proto_rawDesc = "" +
 	"\x05realm\x18\x01 \x01(\tR\x05realm\x12#\n" +
 	"\x04ways\x18\x02 \x03(\v2\x0f.waymark.v1.WayR\x04ways\x12\x18\n" +
 	"\aproblem\x18\x03 \x01(\tR\aproblem\x12\x1a\n" +
-	"\bswitches\x18\x04 \x01(\x04R\bswitches\"\xc0\x01\n" +
+	"\bswitches\x18\x04 \x01(\x04R\bswitches\"\xda\x01\n" +
 	"\x03Way\x12\x12\n" +
 	"\x04pair\x18\x01 \x01(\tR\x04pair\x12\x16\n" +
 	"\x06relays\x18\x02 \x03(\tR\x06relays\x12\x16\n" +
@@ -1231,7 +1240,8 @@ const file_waymark_v1_wrap_proto_rawDesc = "" +
 	"\x03fit\x18\x05 \x01(\bR\x03fit\x12\x12\n" +
 	"\x04loss\x18\x06 \x01(\x01R\x04loss\x128\n" +
 	"\n" +
-	"round_trip\x18\a \x01(\v2\x19.google.protobuf.DurationR\troundTrip\"\x8c\x02\n" +
+	"round_trip\x18\a \x01(\v2\x19.google.protobuf.DurationR\troundTrip\x12\x18\n" +
+	"\aproblem\x18\b \x01(\tR\aproblem\"\x8c\x02\n" +
 	"\x06Filter\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12-\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x17.waymark.v1.FilterStateR\x05state\x12\x12\n" +

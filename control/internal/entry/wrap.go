@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"strings"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/dataplane"
@@ -52,7 +53,9 @@ func (e Editor) applyWRAP(change *apiv1.Change) (subject string, err error) {
 
 func addresses(r *fieldReader, name string, texts []string) (list []netip.Addr) {
 	for _, text := range texts {
-		list = append(list, field(r, name, text, ParseAddress))
+		for part := range strings.SplitSeq(text, ",") { // as ctl prints a path
+			list = append(list, field(r, name, strings.TrimSpace(part), ParseAddress))
+		}
 	}
 	return list
 }

@@ -21,7 +21,11 @@ import (
 const Port = 53
 
 // Defaults and limits of a [Config].
-const MinRate, DefaultRate, MaxRate = 1, 1000, 100_000
+const (
+	MinRate     = 1
+	DefaultRate = 1000
+	MaxRate     = 100_000
+)
 
 // Config sets up a [Server].
 type Config struct {

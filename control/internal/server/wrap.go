@@ -78,6 +78,7 @@ func (s *service) ListWays(_ *apiv1.ListWaysRequest, stream grpc.ServerStreaming
 		for _, p := range d.Paths {
 			m.Ways = append(m.Ways, &apiv1.Way{
 				Pair: p.Pair, Relays: entry.Addresses(p.Relays), Realms: p.Realms, InUse: p.InUse, Fit: p.Fit, Loss: p.Loss, RoundTrip: durationpb.New(p.RTT),
+				Problem: p.Problem,
 			})
 		}
 		return m

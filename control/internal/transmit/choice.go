@@ -1,6 +1,9 @@
 package transmit
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 const (
 	// A path's hold grows to at most so many times the configured one.
@@ -63,6 +66,19 @@ func (p *path) judge(c Config, now time.Duration) {
 		p.goodSince = now
 	}
 	p.fit = p.direct() || p.heard && p.fault == "" && now-p.goodSince >= p.hold
+}
+
+// problem says why the path was not fit when it was last judged.
+func (p *path) problem() string {
+	switch {
+	case p.fit:
+		return ""
+	case p.fault != "":
+		return string(p.fault)
+	case !p.heard:
+		return "it has not answered yet"
+	}
+	return fmt.Sprintf("it is good again, and must stay so for %v in all (wrap.hold)", p.hold)
 }
 
 // badness is by what factor the path misses the standard. One that is only waiting out its hold counts as just missing it.

@@ -8,10 +8,21 @@ import (
 
 // Defaults and limits of a [Config].
 const (
-	MinInterval, DefaultInterval, MaxInterval = 10 * time.Millisecond, 100 * time.Millisecond, time.Minute
-	MinMaxLoss, DefaultMaxLoss, MaxMaxLoss    = 0.01, 0.1, 1.0
-	MinMaxDelay, DefaultMaxDelay, MaxMaxDelay = time.Millisecond, 500 * time.Millisecond, 10 * time.Second
-	MinHold, DefaultHold, MaxHold             = 10 * time.Millisecond, 10 * time.Second, time.Hour
+	MinInterval     = 10 * time.Millisecond
+	DefaultInterval = 100 * time.Millisecond
+	MaxInterval     = time.Minute
+
+	MinMaxLoss     = 0.01
+	DefaultMaxLoss = 0.1
+	MaxMaxLoss     = 1.0
+
+	MinMaxDelay     = time.Millisecond
+	DefaultMaxDelay = 500 * time.Millisecond
+	MaxMaxDelay     = 10 * time.Second
+
+	MinHold     = 10 * time.Millisecond
+	DefaultHold = 10 * time.Second
+	MaxHold     = time.Hour
 
 	// MaxProbeRate is how many probes are sent in a second. With many destinations, the interval grows to keep within it.
 	MaxProbeRate = 25_000

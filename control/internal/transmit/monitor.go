@@ -189,7 +189,9 @@ func (m *monitor) status() (all []Destination) {
 	for _, d := range m.choices {
 		to := Destination{Realm: d.realm, Problem: d.problem, Switches: d.switches}
 		for _, p := range d.paths {
-			to.Paths = append(to.Paths, Path{Way: p.way(), Realms: slices.Clone(p.realms), InUse: p == d.inUse, Fit: p.fit, Loss: p.loss(), RTT: p.rtt})
+			to.Paths = append(to.Paths, Path{
+				Way: p.way(), Realms: slices.Clone(p.realms), InUse: p == d.inUse, Fit: p.fit, Loss: p.loss(), RTT: p.rtt, Problem: p.problem(),
+			})
 		}
 		all = append(all, to)
 	}

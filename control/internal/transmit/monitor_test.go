@@ -134,6 +134,21 @@ func TestTrafficStaysWhenTheFirstPathRecovers(t *testing.T) {
 	w.uses(1, 1)
 }
 
+func TestAnUnfitPathSaysWhy(t *testing.T) {
+	w := settledWorld(t)
+	for _, step := range []struct {
+		loss float64
+		run  time.Duration
+		want string
+	}{{1, 600 * ms, "does not answer"}, {0, second, "must stay so for 10s"}, {0, DefaultHold, ""}} {
+		w.lines[0].loss = step.loss
+		w.run(step.run)
+		if got := w.status()[0].Paths[0].Problem; !strings.Contains(got, step.want) || (got == "") != (step.want == "") {
+			t.Errorf("got %q, want %q", got, step.want)
+		}
+	}
+}
+
 func TestHoldDoublesToABoundAndIsForgiven(t *testing.T) {
 	w := settledWorld(t)
 	fail := func(factor time.Duration) {

@@ -114,8 +114,9 @@ func checkPlan(t *rapid.T, p plan, all []route) {
 	}
 }
 
-// chain returns realms with so many others in their middle.
-func chain(from string, between int, to string) string {
+// chain returns the realms from home to another, with so many between.
+func chain(between int, to string) string {
+	from := "home"
 	for i := range between {
 		from += fmt.Sprintf(" %s%d", to, i)
 	}
@@ -130,10 +131,10 @@ func TestPathsAndProblemsOfKnownTopologies(t *testing.T) {
 	}{
 		"the shortest path blocks both others": {[]string{"home a b bob", "home c d b", "a e f bob"}, []int{3, 3}, ""},
 		"just beyond a pair":                   {[]string{"home bob", "home a bob"}, []int{0, 1}, ""},
-		"the longest":                          {[]string{chain("home", 31, "bob")}, []int{31}, "only one path"},
-		"too long":                             {[]string{chain("home", 32, "bob")}, nil, "more than 31 relays"},
-		"the disjoint one is too long":         {[]string{"home a bob", "a b bob", chain("home", 32, "bob")}, []int{1, 2}, ""},
-		"the only other is too long":           {[]string{"home a bob", chain("home", 32, "bob")}, []int{1}, "only one path"},
+		"the longest":                          {[]string{chain(31, "bob")}, []int{31}, "only one path"},
+		"too long":                             {[]string{chain(32, "bob")}, nil, "more than 31 relays"},
+		"the disjoint one is too long":         {[]string{"home a bob", "a b bob", chain(32, "bob")}, []int{1, 2}, ""},
+		"the only other is too long":           {[]string{"home a bob", chain(32, "bob")}, []int{1}, "only one path"},
 		"avoided":                              {[]string{"home bad bob"}, nil, "crosses an avoided realm"},
 		"apart":                                {[]string{"home a", "b bob"}, nil, "no chain of relays"},
 		"unknown":                              {[]string{"home a"}, nil, "no relay or pair has an end"},

@@ -3,6 +3,7 @@ package transmit
 import (
 	"context"
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 
@@ -79,6 +80,19 @@ func (top topology) plans(ctx context.Context) ([]plan, error) {
 		plans[i] = top.plan(g, to)
 	}
 	return plans, nil
+}
+
+// Unreachable returns the destinations that have no path, and why.
+func Unreachable(t *dataplane.Tables) iter.Seq2[string, string] {
+	return func(yield func(realm, why string) bool) {
+		top := readTopology(t)
+		g := newGraph(top)
+		for _, to := range top.destinations {
+			if p := top.plan(g, to); len(p.routes) == 0 && !yield(p.realm, p.problem) {
+				return
+			}
+		}
+	}
 }
 
 func (top topology) plan(g *graph, to dataplane.Destination) plan {

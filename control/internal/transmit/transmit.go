@@ -35,6 +35,8 @@ type Path struct {
 	InUse, Fit bool
 	Loss       float64
 	RTT        time.Duration
+	// Problem says why it is not fit.
+	Problem string
 }
 
 // Counters count probes.
