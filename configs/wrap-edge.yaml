@@ -27,7 +27,7 @@ wrap:
     - {name: bob2, ends: ["isp2:10.2.0.2", "bob:10.9.0.2"]}
   destinations:
     - {realm: bob, prefix: 198.51.100.0/24, zones: [bob.example]}
-  avoid: [isp9]
+  # avoid: [isp2]         # realms that no path may cross
 
   names:
     - {name: www.alice.example, addresses: [10.0.0.7]}

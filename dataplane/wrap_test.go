@@ -176,7 +176,7 @@ func startTransit(t *testing.T) relay {
 		testenv.Must(t, d.PutNeighbor(dataplane.Neighbor{Name: "b", Port: "out", MAC: downMAC(0)}))
 	})
 	r.put(t, dataplane.Pair{Name: "across", Ends: [2]dataplane.PairEnd{{Port: "in"}, {Neighbor: "b"}}})
-	r.setRules(t, rule(dataplane.ReceiveBlock, "10.0.0.4 R'", ""), rule(dataplane.ReceiveBlock, "V R'", "10.3.0.8"))
+	r.setRules(t, rule(dataplane.ReceiveBlock, "10.0.0.4 R'", ""), rule(dataplane.ReceiveBlock, "10.0.0.7 R'", "B"))
 	return r
 }
 

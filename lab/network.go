@@ -137,7 +137,11 @@ func (n *network) startForwarder(ctx context.Context, f fabric, name string) err
 	file, ends := filepath.Join(n.dir, name+".yaml"), n.ends(name)
 	config := n.settings[name] + "slow_path: {packets: 1024}\nports:\n"
 	for _, e := range ends {
-		config += fmt.Sprintf("  - {name: %q, mac: %q, addresses: [%s], %s}\n", e.peer, e.mac, n.addresses[link{name, e.peer}], f.port(e))
+		fields := f.port(e)
+		if address := n.addresses[link{name, e.peer}]; address != "" {
+			fields += ", addresses: " + address
+		}
+		config += fmt.Sprintf("  - {name: %q, mac: %q, %s}\n", e.peer, e.mac, fields)
 	}
 	if err := os.WriteFile(file, []byte(config), 0o600); err != nil {
 		return err
