@@ -10,15 +10,16 @@ ALL_TAGS = $$(scripts/libraries.sh tags dpdk ipsecmb)
 # without debug data: with every library and the race detector, and without cgo or inlining. Compilers
 # are quicker side by side, with a thread each.
 QUICKLY  := -p=$(shell getconf _NPROCESSORS_ONLN)
-# The arithmetic of the curves shares no memory, and would be ten times slower under the race detector.
-CURVES   := crypto/internal/fips140/edwards25519/... filippo.io/edwards25519/...
-FULL     := GOFLAGS="$$GOFLAGS $(QUICKLY) -race -gcflags=all=-dwarf=false $(foreach p,$(CURVES),'-gcflags=$(p)=-dwarf=false -race=false')"
+# Cryptography and the plain reference share no memory, and would be ten times slower under the race detector.
+PURE     := crypto/internal/fips140/edwards25519/... crypto/internal/fips140/aes filippo.io/edwards25519/... github.com/zeebo/blake3/... \
+            $(addprefix github.com/waymark-net/waymark/,crypto internal/reference)
+FULL     := GOFLAGS="$$GOFLAGS $(QUICKLY) -race -gcflags=all=-dwarf=false $(foreach p,$(PURE),'-gcflags=$(p)=-dwarf=false -race=false')"
 PORTABLE := GOFLAGS="$$GOFLAGS $(QUICKLY) '-gcflags=all=-l -dwarf=false'" CGO_ENABLED=0
 GO1      := GOMAXPROCS=1 $(GO)
 GO_TEST  := $(GO1) test -vet=off -timeout=5m -exec 'env -u GOMAXPROCS'
 
-GOLANGCI_LINT      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-BUF                := github.com/bufbuild/buf/cmd/buf@v1.76.0
+GOLANGCI_LINT      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.12.2
+BUF                := github.com/bufbuild/buf/cmd/buf@v1.66.0
 PROTOC_GEN_GO      := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 PROTOC_GEN_GO_GRPC := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
@@ -100,7 +101,7 @@ dpdk ipsecmb programs:
 
 # The target is a stamp for one version of a tool.
 $(TOOLS)/%:
-	GOBIN=$(TOOLS) $(PORTABLE) $(GO1) install -ldflags='-s -w' $*
+	$(if $(filter $*,$(GOLANGCI_LINT) $(BUF)),scripts/prebuilt.sh $* $(TOOLS) ||) GOBIN=$(TOOLS) $(PORTABLE) $(GO1) install -ldflags='-s -w' $*
 	@mkdir -p $(@D) && touch $@
 
 clean:

@@ -114,9 +114,9 @@ func checkPlan(t *rapid.T, p plan, all []route) {
 	}
 }
 
-// chain returns the realms from home to another, with so many between.
-func chain(between int, to string) string {
-	from := "home"
+// chain returns the realms from home to bob, with so many between.
+func chain(between int) string {
+	from, to := "home", "bob"
 	for i := range between {
 		from += fmt.Sprintf(" %s%d", to, i)
 	}
@@ -131,10 +131,10 @@ func TestPathsAndProblemsOfKnownTopologies(t *testing.T) {
 	}{
 		"the shortest path blocks both others": {[]string{"home a b bob", "home c d b", "a e f bob"}, []int{3, 3}, ""},
 		"just beyond a pair":                   {[]string{"home bob", "home a bob"}, []int{0, 1}, ""},
-		"the longest":                          {[]string{chain(31, "bob")}, []int{31}, "only one path"},
-		"too long":                             {[]string{chain(32, "bob")}, nil, "more than 31 relays"},
-		"the disjoint one is too long":         {[]string{"home a bob", "a b bob", chain(32, "bob")}, []int{1, 2}, ""},
-		"the only other is too long":           {[]string{"home a bob", chain(32, "bob")}, []int{1}, "only one path"},
+		"the longest":                          {[]string{chain(31)}, []int{31}, "only one path"},
+		"too long":                             {[]string{chain(32)}, nil, "more than 31 relays"},
+		"the disjoint one is too long":         {[]string{"home a bob", "a b bob", chain(32)}, []int{1, 2}, ""},
+		"the only other is too long":           {[]string{"home a bob", chain(32)}, []int{1}, "only one path"},
 		"avoided":                              {[]string{"home bad bob"}, nil, "crosses an avoided realm"},
 		"apart":                                {[]string{"home a", "b bob"}, nil, "no chain of relays"},
 		"unknown":                              {[]string{"home a"}, nil, "no relay or pair has an end"},
