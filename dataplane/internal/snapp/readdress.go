@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -19,13 +20,13 @@ func readdress(ip wire.IPv4, src, dst netip.Addr) drop.Reason {
 	switch {
 	case !harmless:
 		return drop.SNAPPRevealing
-	case checksum != nil && add(before, uint16(protocol), uint16(len(payload)), sum(payload)) != 0xffff:
+	case checksum != nil && ipv4.Sum(before, uint16(protocol), uint16(len(payload)), sum(payload)) != 0xffff:
 		return drop.BadChecksum
 	}
 	ip.SetSrc(src)
 	ip.SetDst(dst)
 	if ip.Seal(); checksum != nil {
-		adjusted := ^add(^binary.BigEndian.Uint16(checksum), ^before, sum(ip[12:20]), 0) // RFC 1624
+		adjusted := ^ipv4.Sum(^binary.BigEndian.Uint16(checksum), ^before, sum(ip[12:20])) // RFC 1624
 		if adjusted == 0 && protocol == wire.ProtocolUDP {
 			adjusted = 0xffff
 		}
@@ -54,9 +55,3 @@ func checksumOf(protocol wire.IPProtocol, payload []byte) (checksum []byte, harm
 
 // sum and add are in ones' complement.
 func sum(b []byte) uint16 { return ^wire.Checksum(b) }
-
-func add(a, b, c, d uint16) uint16 {
-	total := uint32(a) + uint32(b) + uint32(c) + uint32(d)
-	total = total&0xffff + total>>16
-	return uint16(total + total>>16)
-}

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/keyed"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/sieve"
@@ -82,7 +83,7 @@ func (d *decisions) learn(view *lookup.View, p *stage.Packet, ends []*lookup.End
 	d.some, d.entries[d.place(p.Sender, addresses, word)] = true, decision{
 		sender: p.Sender, addresses: addresses, rewritten: uint64(word)<<32 | uint64(own), next: word,
 		loop:     [2]uint32{swap(unique(in)), swap(unique(out))},
-		change:   add(^sumOf(uint32(addresses>>32), uint32(addresses)), sumOf(own, word), ^uint16(1)), // and a TTL less
+		change:   ipv4.Sum(^sumOf(uint32(addresses>>32), uint32(addresses)), sumOf(own, word), ^uint16(1)), // and a TTL less
 		neighbor: next, exit: out.Exit(), note: noteOf(in, true), own: in.Interface == view.WRAP.Home,
 	}
 }

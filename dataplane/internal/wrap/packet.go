@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/wire"
@@ -112,13 +113,5 @@ func undress(p *stage.Packet) (overhead int, fault drop.Reason) {
 	return overhead, drop.NoVerdict
 }
 
-// sumOf and add are in ones' complement.
-func sumOf(a, b uint32) uint16 {
-	return add(add(uint16(a>>16), uint16(a), 0), uint16(b>>16), uint16(b))
-}
-
-func add(a, b, c uint16) uint16 {
-	total := uint32(a) + uint32(b) + uint32(c)
-	total = total&0xffff + total>>16
-	return uint16(total + total>>16)
-}
+// sumOf adds two addresses as a checksum does.
+func sumOf(a, b uint32) uint16 { return ipv4.Sum(uint16(a>>16), uint16(a), uint16(b>>16), uint16(b)) }

@@ -68,12 +68,12 @@ func readdress(ip wire.IPv4, src, dst uint32) {
 	be := binary.BigEndian
 	before, after := sumOf(lookup.Word(ip.Src()), lookup.Word(ip.Dst())), sumOf(src, dst)
 	be.PutUint64(ip[12:], uint64(src)<<32|uint64(dst))
-	be.PutUint16(ip[10:], ^add(^be.Uint16(ip[10:]), ^before, after))
+	be.PutUint16(ip[10:], ^ipv4.Sum(^be.Uint16(ip[10:]), ^before, after))
 	offset, _ := ip.Fragment()
 	protocol, payload := ip.Protocol(), ip.Payload()
 	if end := checksumEnd(protocol); end > 0 && offset == 0 && len(payload) >= end {
 		field, zeroMeansNone := payload[end-2:end], protocol == wire.ProtocolUDP || protocol == protocolUDPLite
-		switch adjusted := ^add(^be.Uint16(field), ^before, after); {
+		switch adjusted := ^ipv4.Sum(^be.Uint16(field), ^before, after); {
 		case zeroMeansNone && be.Uint16(field) == 0:
 		case zeroMeansNone && adjusted == 0:
 			be.PutUint16(field, 0xffff)
