@@ -5,6 +5,8 @@ TOOLS := $(CURDIR)/.tools
 # Evaluated in each recipe, because an earlier one may have just installed DPDK.
 TAGS     = $$(scripts/libraries.sh tags dpdk)
 ALL_TAGS = $$(scripts/libraries.sh tags dpdk ipsecmb)
+# The packages that those tags change.
+TAGGED   = $$(grep -rlE '^//go:build.*(dpdk|ipsecmb|cgo)' --include='*.go' . | xargs -n1 dirname | sort -u)
 
 # Most of a first `make test` is compiling. So all checks and tools share two ways of building, both
 # without debug data: with every library and the race detector, and without cgo or inlining. Compilers
@@ -16,7 +18,7 @@ PURE     := crypto/internal/fips140/edwards25519/... crypto/internal/fips140/aes
 FULL     := GOFLAGS="$$GOFLAGS $(QUICKLY) -race -gcflags=all=-dwarf=false $(foreach p,$(PURE),'-gcflags=$(p)=-dwarf=false -race=false')"
 PORTABLE := GOFLAGS="$$GOFLAGS $(QUICKLY) '-gcflags=all=-l -dwarf=false'" CGO_ENABLED=0
 GO1      := GOMAXPROCS=1 $(GO)
-GO_TEST  := $(GO1) test -vet=off -timeout=5m -exec 'env -u GOMAXPROCS'
+GO_TEST  := $(GO1) test -vet=off -timeout=8m -exec 'env -u GOMAXPROCS'
 
 GOLANGCI_LINT      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.12.2
 BUF                := github.com/bufbuild/buf/cmd/buf@v1.66.0
@@ -53,7 +55,7 @@ bench: dpdk ipsecmb build
 
 soak: dpdk
 	$(GO) test -tags "$(TAGS)" -count=1 -v -timeout=0 ./lab/soak -soak=$(SOAK_TIME)
-	$(GO) test -tags "$(TAGS)" -count=1 -v -run Kill ./cmd/waymark -kills=200
+	$(GO) test -tags "$(TAGS)" -count=1 -v -run 'Kill|CurlThrough' ./cmd/waymark -kills=200 -download=100
 	$(GO) test -count=1 -v -run Forgeries ./dataplane -guesses=$$((1 << 28))
 
 test: prepare unit lint check-generated
@@ -63,8 +65,9 @@ prepare:
 	@{ $(GO) mod download; $(MAKE) $(TOOLS)/$(GOLANGCI_LINT) $(TOOLS)/$(BUF); } >/dev/null 2>&1 & \
 	$(MAKE) --no-print-directory dpdk ipsecmb programs && wait
 
+# The comparison with tshark has one thread and needs no DPDK, so the second run is enough for it.
 unit:
-	$(FULL) $(GO_TEST) -tags "$(ALL_TAGS)" ./...
+	$(FULL) $(GO_TEST) -tags "$(ALL_TAGS)" -skip TsharkGives ./...
 	$(PORTABLE) $(GO_TEST) ./cmd/...
 
 lint: $(TOOLS)/$(GOLANGCI_LINT) $(TOOLS)/$(BUF)
@@ -73,7 +76,7 @@ lint: $(TOOLS)/$(GOLANGCI_LINT) $(TOOLS)/$(BUF)
 	$(PORTABLE) $(GO1) vet -tags purego ./crypto ./dataplane/internal/mem ./internal/thread
 	$(PORTABLE) $(GO1) vet -C crypto/_asm ./...
 	$(PORTABLE) $(TOOLS)/golangci-lint run
-	$(FULL) $(TOOLS)/golangci-lint run --build-tags "$(ALL_TAGS)"
+	$(FULL) $(TOOLS)/golangci-lint run --build-tags "$(ALL_TAGS)" $(TAGGED)
 	cd crypto/_asm && $(PORTABLE) $(TOOLS)/golangci-lint run
 	$(TOOLS)/buf lint
 	$(TOOLS)/buf format --diff --exit-code

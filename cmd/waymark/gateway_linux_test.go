@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -175,8 +176,10 @@ func serveFile(t *testing.T, size int64, reached chan<- struct{}, goOn <-chan st
 	t.Cleanup(func() { _ = server.Close() })
 }
 
+var download = flag.Int64("download", 25, "how many MB to fetch through the gateways")
+
 func (in *internet) checkDownload(t *testing.T) {
-	const size = 100_000_000
+	size := *download * 1_000_000
 	reached, goOn, done := make(chan struct{}, 2), make(chan struct{}, 2), make(chan error, 1)
 	serveFile(t, size, reached, goOn)
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
@@ -209,7 +212,7 @@ func (in *internet) checkDownload(t *testing.T) {
 	if testenv.Must(t, err, <-done); !slices.Equal(got.Sum(nil), want.Sum(nil)) {
 		t.Error("the checksums differ")
 	}
-	t.Logf("%d MB in %v", size/1_000_000, time.Since(began).Round(time.Second/10))
+	t.Logf("%d MB in %v", *download, time.Since(began).Round(time.Second/10))
 }
 
 func TestCurlThroughGatewaysAcrossARotationAndAFailure(t *testing.T) {
