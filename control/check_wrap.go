@@ -15,15 +15,16 @@ func doubtWRAP(t *dataplane.Tables) (doubts []string) {
 			doubts = append(doubts, text)
 		}
 	}
-	realms, destinations, accepts := map[string]bool{}, map[string]bool{}, acceptors(t.Config())
+	config, hasRules := t.Config(), t.Sizes().WRAP.ReceiveRules > 0
+	realms, destinations, interfaces := map[string]bool{}, map[string]bool{}, interfacesOf(config)
 	for p := range t.Pairs() {
 		p, _ = t.Pair(p.Name)
 		for _, e := range p.Ends {
 			switch realms[e.Realm] = true; {
-			case e.Port == t.Config().WRAP.Home:
-			case !accepts[e.Port](dataplane.WRAP):
+			case e.Port == config.WRAP.Home:
+			case !interfaces[e.Port].Forwards(dataplane.WRAP):
 				doubt("port %q is in a pair, but does not accept wrap", e.Port)
-			case accepts[e.Port](dataplane.IPv4) && t.Sizes().WRAP.ReceiveRules > 0:
+			case interfaces[e.Port].Forwards(dataplane.IPv4) && hasRules:
 				doubt("port %q accepts ipv4, which gets round wrap.receive; give it accept: [wrap]", e.Port)
 			}
 		}
@@ -51,18 +52,13 @@ func doubtWRAP(t *dataplane.Tables) (doubts []string) {
 	return doubts
 }
 
-// acceptors tells for each port and VLAN whether it forwards a protocol.
-func acceptors(c dataplane.Config) map[string]func(dataplane.Protocol) bool {
-	all := map[string]func(dataplane.Protocol) bool{}
-	add := func(f dataplane.Interface) {
-		all[f.Name] = func(p dataplane.Protocol) bool {
-			return (len(f.Accept) == 0 || slices.Contains(f.Accept, p)) && (!f.Isolated || p == dataplane.WRAP)
-		}
-	}
+// interfacesOf returns the ports and VLANs, by name.
+func interfacesOf(c dataplane.Config) map[string]*dataplane.Interface {
+	all := map[string]*dataplane.Interface{}
 	for _, p := range c.Ports {
-		add(p.Interface)
+		all[p.Name] = &p.Interface
 		for _, v := range p.VLANs {
-			add(v.Interface)
+			all[v.Name] = &v.Interface
 		}
 	}
 	return all

@@ -62,6 +62,11 @@ type Interface struct {
 	Gateway  netip.Addr
 }
 
+// Forwards reports whether all of a protocol may come in by it, to be forwarded.
+func (f *Interface) Forwards(p Protocol) bool {
+	return (len(f.Accept) == 0 || slices.Contains(f.Accept, p)) && (!f.Isolated || p == WRAP)
+}
+
 // A VLAN is a sub-interface. By default it has the MTU of its port, and a name such as "wan.100".
 type VLAN struct {
 	ID wire.VLANID
@@ -163,7 +168,7 @@ func (b *interfaceBuilder) add(f *Interface, p int, vlan wire.VLANID, maxMTU int
 		b.gateways[compiled] = f.Gateway
 	}
 	for protocol := range stage.Protocols {
-		if len(f.Accept) > 0 && !slices.Contains(f.Accept, Protocol(protocol.String())) || f.Isolated && protocol != stage.WRAP {
+		if !f.Forwards(Protocol(protocol.String())) {
 			compiled.Refuses |= 1 << protocol
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/ring"
 	"github.com/waymark-net/waymark/wire"
@@ -58,7 +59,7 @@ type letter struct {
 	packet [longestLetter]byte
 }
 
-const longestLetter = 60 + wire.WRAPFixedLen + 4*wire.WRAPMaxAddresses + wire.UDPHeaderLen + MaxDatagram
+const longestLetter = ipv4.MaxHeaderLen + wire.WRAPFixedLen + 4*wire.WRAPMaxAddresses + wire.UDPHeaderLen + MaxDatagram
 
 // A parcel is a packet for a worker to send.
 type parcel struct {

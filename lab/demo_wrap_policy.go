@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -12,27 +11,22 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
+	"github.com/waymark-net/waymark/control/client"
 	"github.com/waymark-net/waymark/dataplane/drop"
 )
 
 // ways returns A's paths to B.
 func (d *demo) ways(ctx context.Context) ([]*apiv1.Way, error) {
-	stream, err := d.forwarders[first].ListWays(ctx, &apiv1.ListWaysRequest{})
-	if err != nil {
-		return nil, err
+	var ways []*apiv1.Way
+	for page, err := range client.Pages(d.forwarders[first].ListWays(ctx, &apiv1.ListWaysRequest{})) {
+		if err != nil {
+			return nil, err
+		}
+		for _, to := range page.GetDestinations() {
+			ways = append(ways, to.GetWays()...)
+		}
 	}
-	page, err := stream.Recv()
-	if err != nil || len(page.GetDestinations()) == 0 {
-		return nil, ignoreEOF(err)
-	}
-	return page.GetDestinations()[0].GetWays(), nil
-}
-
-func ignoreEOF(err error) error {
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
+	return ways, nil
 }
 
 func (d *demo) awaitWays(ctx context.Context) error {

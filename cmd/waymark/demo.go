@@ -14,7 +14,7 @@ func newDemo(out *output) *cobra.Command {
 	var o lab.DemoOptions
 	cmd := &cobra.Command{
 		Use:   "demo [" + strings.Join(lab.DemoParts(), "|") + "]",
-		Short: "Carry data through three live forwarders, and attack them",
+		Short: "Carry data through live forwarders, and attack them",
 		Long: `Start a few forwarders on this machine, push their keys and paths over gRPC, carry data across them,
 and then attack them. It needs no privileges, and succeeds only if every outcome was the right one.
 Without an argument it shows icing and snapp. In consent, hosts find paths by name, and realms refuse them.

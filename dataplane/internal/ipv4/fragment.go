@@ -5,10 +5,12 @@ import (
 	"github.com/waymark-net/waymark/wire"
 )
 
+// MaxHeaderLen is that of a header that is full of options.
+const MaxHeaderLen = 60
+
 // MostFragments returns how many pieces a packet within one MTU can become for another.
 func MostFragments(from, to int) int {
-	const longestHeader = 60
-	return from/((to-longestHeader)&^7) + 1
+	return from/((to-MaxHeaderLen)&^7) + 1
 }
 
 func share(ip wire.IPv4, mtu int) int { return (mtu - ip.HeaderLen()) &^ 7 }

@@ -1,6 +1,7 @@
 package wrap
 
 import (
+	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -26,8 +27,7 @@ func (s *Stage) TakeOversized() (some bool) {
 
 // MostFragments returns how many pieces a packet within one MTU can become for another, in WRAP.
 func MostFragments(from, to int) int {
-	const longestIPv4Header = 60
-	longestHeaders := longestIPv4Header + wire.WRAPHeaderLen(wire.WRAPMaxAddresses) + wire.FragmentHeaderLen
+	longestHeaders := ipv4.MaxHeaderLen + wire.WRAPHeaderLen(wire.WRAPMaxAddresses) + wire.FragmentHeaderLen
 	return from/max((to-longestHeaders)&^7, 8) + 1
 }
 
