@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -113,6 +114,21 @@ func travel(t *testing.T, path [3]relay, packets ...wire.IPv4) (arrived, errors 
 		errors = append(errors, c.back...)
 	}
 	return packets, errors
+}
+
+// The mapping is made while the worker is still at these packets, so the later ones could pass those that wait.
+func TestANewSendersFirstPacketsKeepTheirOrder(t *testing.T) {
+	_, b := startGateways(t)
+	for sender := range 40 {
+		var packets []wire.IPv4
+		for i := range 120 {
+			packets = append(packets, wrapped(fmt.Sprintf("10.7.0.%d | A' > B | D", 1+sender), wire.ProtocolNone, []byte{byte(i)}))
+		}
+		c := b.cross(t, outward, packets...)
+		if len(c.beyond) != len(packets) || !slices.IsSortedFunc(c.beyond, func(x, y wire.IPv4) int { return bytes.Compare(x.Payload(), y.Payload()) }) {
+			t.Fatalf("%d packets have arrived, or not in order; the drops were %v", len(c.beyond), c.dropped)
+		}
+	}
 }
 
 func TestFragmentsCrossAndAreCutFurther(t *testing.T) {

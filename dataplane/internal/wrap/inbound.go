@@ -2,6 +2,7 @@ package wrap
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -32,6 +33,11 @@ func isForOrdinaryHost(t *lookup.WRAP, out *lookup.End, header wire.WRAP) bool {
 func (s *Stage) inbound(view *lookup.View, p *stage.Packet, in *lookup.End, next *lookup.Neighbor) drop.Reason {
 	t := &view.WRAP
 	mapped, remote := s.findSender(t, p, in)
+	if len(s.line.leaders) > 0 {
+		if sender := maphash.Bytes(s.seed, remote); s.line.leaders[sender] {
+			return s.follow(sender, p)
+		}
+	}
 	if mapped == 0 {
 		return s.askForLoan(t, p, remote)
 	}
@@ -57,7 +63,7 @@ func (s *Stage) inbound(view *lookup.View, p *stage.Packet, in *lookup.End, next
 	return drop.NoVerdict
 }
 
-// findSender returns the address that stands for the sender of a packet, or else zero and the sender.
+// findSender returns the address that stands for the sender of a packet, or else zero, and who that is.
 //
 // A sender in a destination is known by its realm, so that it keeps its address when its path changes. Any other is known by its path.
 func (s *Stage) findSender(t *lookup.WRAP, p *stage.Packet, in *lookup.End) (mapped uint32, remote []byte) {
@@ -124,6 +130,7 @@ type loan struct {
 	from   *mapping.Table
 	remote [mapping.MaxRemoteLen]byte
 	length int
+	sender uint64 // in the line
 }
 
 // askForLoan has a packet wait for a new mapping. An ICMP error gets none, for it cannot start a conversation.
@@ -133,11 +140,22 @@ func (s *Stage) askForLoan(t *lookup.WRAP, p *stage.Packet, remote []byte) drop.
 		return drop.WRAPNoMapping
 	}
 	sender, _ := wire.WRAPEnds(ip)
-	l := loan{from: t.Mappings}
+	l := loan{from: t.Mappings, sender: maphash.Bytes(s.seed, remote)}
 	l.length = copy(l.remote[:], remote)
-	if s.unmapped.Hold(p, slowpath.Class{Group: uint64(p.Sender.Interface())<<32 | uint64(lookup.Word(ip.Src())), Member: uint64(lookup.Word(sender))}, l) != lobby.Seated {
+	class := slowpath.Class{Group: uint64(p.Sender.Interface())<<32 | uint64(lookup.Word(ip.Src())), Member: uint64(lookup.Word(sender))}
+	if s.Waiting.Load() >= lobby.Seats || s.unmapped.Hold(p, class, l) != lobby.Seated {
 		return drop.SlowPathFull
 	}
+	s.line.leaders[l.sender] = true
+	return drop.NoVerdict
+}
+
+// follow has a packet wait behind the one that has asked for its sender's mapping.
+func (s *Stage) follow(sender uint64, p *stage.Packet) drop.Reason {
+	if s.Waiting.Load() >= lobby.Seats || !s.line.join(sender, p) {
+		return drop.SlowPathFull
+	}
+	s.Waiting.Add(1)
 	return drop.NoVerdict
 }
 
@@ -151,7 +169,11 @@ func (l *loan) ask(p *stage.Packet) {
 func (s *Stage) Resume(view *lookup.View, packets *[stage.BurstSize]stage.Packet) (n int) {
 	for s.known.check(view); n < len(packets); n++ {
 		p := &packets[n]
-		if _, ok := s.unmapped.Release(p); !ok {
+		if s.line.next(p) {
+			s.Waiting.Add(-1)
+		} else if l, ok := s.unmapped.Release(p); ok {
+			s.line.letGo(l.sender, p.Reason)
+		} else {
 			break
 		}
 		if p.Reason == drop.NoVerdict {
@@ -162,4 +184,7 @@ func (s *Stage) Resume(view *lookup.View, packets *[stage.BurstSize]stage.Packet
 }
 
 // Close calls release for each waiting packet. The slow path must have stopped.
-func (s *Stage) Close(release func(*stage.Packet)) { s.unmapped.Abandon(release) }
+func (s *Stage) Close(release func(*stage.Packet)) {
+	s.unmapped.Abandon(release)
+	s.Waiting.Add(-int64(s.line.abandon(release)))
+}

@@ -4,6 +4,7 @@ package wrap
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"math/rand/v2"
 	"slices"
 	"sync/atomic"
@@ -23,7 +24,7 @@ import (
 
 // A Stage is one worker's state and scratch space.
 type Stage struct {
-	// Waiting counts the packets that are on the slow path, for want of a mapping.
+	// Waiting counts the packets that wait for a mapping.
 	Waiting atomic.Int64
 	// Sketch is set while there is a survey.
 	Sketch atomic.Pointer[survey.Sketch]
@@ -34,13 +35,15 @@ type Stage struct {
 	oversized bool
 	known     decisions
 	unmapped  lobby.Lobby[loan]
+	line      line
+	seed      maphash.Seed
 	remote    [mapping.MaxRemoteLen]byte
 	path      [4 * (wire.WRAPMaxAddresses + 1)]byte
 }
 
 // New returns a stage that follows a router, has its mappings made by a pool, and limits rates by a clock that all workers share.
 func New(router *ipv4.Router, pool *slowpath.Pool, clock func() time.Duration) *Stage {
-	s := &Stage{router: router, clock: clock}
+	s := &Stage{router: router, clock: clock, line: newLine(), seed: maphash.MakeSeed()}
 	s.known.init()
 	s.unmapped.Init(pool, 0, &s.Waiting, (*loan).ask)
 	return s
