@@ -24,7 +24,7 @@ const (
 type Column struct {
 	// Names are its headings, in lower-case letters and digits. Messages use the first.
 	Names []string
-	// Doubtful headings might be data, so they count only in a row that also has one of some Names.
+	// Doubtful headings might be data, so they count only in a row that also names an optional column.
 	Doubtful []string
 	Optional bool
 }

@@ -44,18 +44,20 @@ func (t *Table) shapeOfRow(cells []string) *shape {
 }
 
 func isHeader(cells []string, columns []Column) bool {
-	found, certain := make([]bool, len(columns)), false
+	found, certain := make([]bool, len(columns)), make([]bool, len(columns))
+	vouched := false
 	for _, cell := range cells {
 		if i, sure := columnOf(cell, columns); i >= 0 {
-			found[i], certain = true, certain || sure
+			found[i], certain[i] = true, certain[i] || sure
+			vouched = vouched || sure && columns[i].Optional
 		}
 	}
 	for i, c := range columns {
-		if !found[i] && !c.Optional {
+		if has := certain[i] || found[i] && vouched; !has && !c.Optional {
 			return false
 		}
 	}
-	return certain
+	return slices.Contains(certain, true)
 }
 
 func (t *Table) isHeading(cell string) bool {
