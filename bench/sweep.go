@@ -8,8 +8,8 @@ import (
 	"io"
 	"path/filepath"
 
-	"github.com/waymark-net/waymark/bench/internal/plot"
 	"github.com/waymark-net/waymark/internal/atomicfile"
+	"github.com/waymark-net/waymark/internal/plot"
 	"github.com/waymark-net/waymark/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"encoding/xml"
 	"testing"
 
-	"github.com/waymark-net/waymark/bench/internal/plot"
+	"github.com/waymark-net/waymark/internal/plot"
 	"github.com/waymark-net/waymark/internal/testenv"
 )
 
