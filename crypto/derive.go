@@ -5,7 +5,7 @@ import (
 	"crypto/sha256"
 )
 
-// MaskKey returns the key that hides neighbor IDs, given a SNAPP key. Like the next two, it gives away nothing of k.
+// MaskKey returns the key that hides neighbor IDs, given a SNAPP key. Like the next three, it gives away nothing of k.
 func (k Key) MaskKey() Key { return derive(k[:], "waymark snapp mask 1") }
 
 // AddressKey returns the key that seals the addresses of anonymous senders, given a SNAPP key.
@@ -13,6 +13,9 @@ func (k Key) AddressKey() Key { return derive(k[:], "waymark snapp address 1") }
 
 // AccountKey returns the key from which accountable senders' session keys derive, given a SNAPP key.
 func (k Key) AccountKey() Key { return derive(k[:], "waymark snapp account 1") }
+
+// UpdateKey returns the key that authenticates SAVE's updates between two routers, given their pairwise key.
+func (k Key) UpdateKey() Key { return derive(k[:], "waymark save 1") }
 
 // InsideKey returns the key by which the holders of k know each other's packets, on links within
 // their realm. It gives away nothing of k.

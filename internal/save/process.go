@@ -1,0 +1,93 @@
+package save
+
+import (
+	"time"
+
+	"github.com/waymark-net/waymark/wire"
+)
+
+// A link is an edge as it is passed on.
+type link struct {
+	wire.SAVEElement
+	parent space
+}
+
+// processUpdate is Appendix I.B and I.C. Only what is news goes on, so an update that has come by two paths, or round a loop, ends here.
+func (s *Speaker) processUpdate(u wire.SAVEUpdate, by doorID) {
+	s.counters.Updates++
+	t := s.trees[u.Destination()]
+	if t == nil {
+		t = &tree{destination: u.Destination()}
+	}
+	isNew, from, parent := len(t.edges) == 0, s.doors[by].peer, root
+	news := s.links[:0]
+	for i := u.Len() - 1; i >= 0; i-- {
+		e := u.Element(i)
+		if s.isMine(e.Space) { // it has been here before, and its packets would not come back
+			break
+		}
+		if !from.mayClaim(e.Space) {
+			s.counters.Disclaimed++
+			continue
+		}
+		isAnchor := i == u.Len()-1 && !u.Appendable()
+		expires := s.clock + span(time.Duration(e.Lifetime)*wire.SAVELifetimeUnit)
+		if !isAnchor && e.Space != parent && s.graft(t, edge{e.Space, parent, e.Sent, e.Changed, expires, by, e.Scope, false}) {
+			news = append(news, link{e, parent})
+		}
+		parent = e.Space
+	}
+	if s.links = news; len(news) == 0 {
+		return
+	}
+	if isNew {
+		s.trees[t.destination] = t
+	}
+	if news = s.adopt(news); len(news) == 0 {
+		s.counters.Replaced++
+		return
+	}
+	s.forward(t, news)
+}
+
+// adopt appends this router to links that have ended at it. It leaves out the spaces within its own, for which its own updates speak
+// (§IV.D.3). An update that has no others is replaceable.
+func (s *Speaker) adopt(links []link) []link {
+	kept := links[:0]
+	for _, l := range links {
+		if s.owned.contains(l.Space) {
+			continue
+		}
+		if len(s.owned) > 0 && (l.parent == root || s.owned.contains(l.parent)) {
+			l.parent = s.hub
+		}
+		kept = append(kept, l)
+	}
+	return kept
+}
+
+// forward sends links on by every route that packets for the tree's destination can take (§IV.D.2): split over those that are more
+// specific, and by the longest that covers it, unless those leave nothing over.
+func (s *Speaker) forward(t *tree, links []link) {
+	if t.rest == nil {
+		s.spread(t)
+	}
+	for _, o := range t.specifics {
+		s.pass(o, links)
+	}
+	s.pass(t.rest, links)
+	s.work += len(links) * len(t.specifics)
+}
+
+// pass keeps an update appendable only if the router's own is nearly due, which it then stands in for (§IV.D.1).
+func (s *Speaker) pass(o *outlet, links []link) {
+	if len(o.lanes) == 0 {
+		return
+	}
+	if o.relays = true; o.unsent || !s.clock.Before(o.sent+span(s.config.Interval*3/4)) {
+		s.renew(o)
+		s.counters.Appended++
+		links = s.withOwn(o, links)
+	}
+	s.send(o, links)
+}
