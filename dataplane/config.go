@@ -15,6 +15,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -111,6 +112,8 @@ type Config struct {
 	SetupRate int
 
 	WRAP WRAPConfig
+	// SAVEKey is the public key of the forwarder's SAVE speaker. Without one, updates are forwarded like any packet, and only the forwarder's own sources are known.
+	SAVEKey *realm.Name
 
 	interfaces *lookup.Interfaces
 	home       *lookup.Interface
@@ -119,7 +122,7 @@ type Config struct {
 // complete returns a copy of c with defaults in place of zeros.
 func (c Config) complete() (Config, error) {
 	c.Ports, c.Cores = clonePorts(c.Ports), slices.Clone(c.Cores)
-	c.Workers = cmp.Or(c.Workers, len(c.Cores), 1)
+	c.Workers, c.SAVEKey = cmp.Or(c.Workers, len(c.Cores), 1), cloneKey(c.SAVEKey)
 	c.Kernel = cmp.Or(c.Kernel, new(crypto.BestKernel()))
 	c.SlowPathPackets = cmp.Or(c.SlowPathPackets, DefaultSlowPathPackets)
 	c.SlowPathGoroutines = cmp.Or(c.SlowPathGoroutines, 2)
@@ -151,6 +154,13 @@ func (c Config) complete() (Config, error) {
 		c.home, err = c.WRAP.complete(c.interfaces)
 	}
 	return c, errors.Join(append(errs, err)...)
+}
+
+func cloneKey(key *realm.Name) *realm.Name {
+	if key == nil {
+		return nil
+	}
+	return new(*key)
 }
 
 // forSNAPP gives each worker its part of the signed SETUPs. Those of a replay come at no rate of their own.

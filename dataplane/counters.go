@@ -7,6 +7,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/internal/incoming"
 )
 
 // Counters is a reading of all that a forwarder has counted since it started. Over all of Traffic,
@@ -17,6 +18,7 @@ type Counters struct {
 	Workers    []WorkerCounters
 	KeyCache   KeyCacheCounters
 	WRAP       WRAPCounters
+	SAVE       SAVECounters
 	ARPEntries int
 	// Uptime is when the reading was taken.
 	Uptime time.Duration
@@ -80,6 +82,22 @@ type WRAPCounters struct {
 	Barriers int
 }
 
+// SAVECounters describe source validation.
+type SAVECounters struct {
+	// Filling means that updates may have yet to tell of some valid sources.
+	Filling bool
+	// Ports has each port and VLAN that validates sources, or has done.
+	Ports []SourceCounters
+}
+
+// SourceCounters count the packets of one port or VLAN by their sources.
+type SourceCounters struct {
+	Port                    string
+	Valid, Spoofed, Unknown uint64
+	// Excused were not valid while the table filled, and are in none of those. Flagged are among the spoofed and unknown.
+	Excused, Flagged uint64
+}
+
 // KeyCacheCounters describe the cache of pairwise keys.
 type KeyCacheCounters struct {
 	Entries                   int
@@ -135,13 +153,33 @@ func (f *Forwarder) Counters() Counters {
 		m := f.mappings.Counters()
 		c.WRAP = WRAPCounters{Loans: m.Entries, LoansMade: m.Made, LoansExpired: m.Expired, LoansEvicted: m.Evicted}
 	}
-	c.WRAP.Barriers = f.barriers.len()
+	c.WRAP.Barriers, c.SAVE = f.barriers.len(), f.countSources()
 	k := &f.keyCounters
 	c.KeyCache = KeyCacheCounters{Derived: k.Derived.Load(), Refused: k.Refused.Load(), Evicted: k.Evicted.Load()}
 	if cache := f.view.Load().ICING.Keys; cache != nil {
 		c.KeyCache.Entries = cache.Len()
 	}
 	return c
+}
+
+func (f *Forwarder) countSources() SAVECounters {
+	t := &f.view.Load().SAVE
+	all := SAVECounters{Filling: t.Filling}
+	for id, in := range f.interfaces.All {
+		var sum SourceCounters
+		for _, w := range f.workers {
+			c := &w.save.Counters[id]
+			sum.Valid += c.Verdicts[incoming.Valid].Load()
+			sum.Spoofed += c.Verdicts[incoming.Spoofed].Load()
+			sum.Unknown += c.Verdicts[incoming.Unknown].Load()
+			sum.Excused, sum.Flagged = sum.Excused+c.Excused.Load(), sum.Flagged+c.Flagged.Load()
+		}
+		if t.Guards[id].Validates || sum != (SourceCounters{}) {
+			sum.Port = in.Name
+			all.Ports = append(all.Ports, sum)
+		}
+	}
+	return all
 }
 
 // workerCounters are written by one worker. Atomic writes are slow, so it makes a few per burst.

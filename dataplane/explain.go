@@ -112,11 +112,17 @@ type explanation struct {
 func (e *explanation) checks() []check {
 	checks := []check{{"link", nil, e.arrival}}
 	accept := check{"accept", refusing(drop.NotAccepted), saying("")}
+	source := e.sourceCheck()
+	if e.Protocol == IPv4 && !e.isUpdate() || e.Protocol == WRAP {
+		checks = append(checks, source)
+	}
 	switch {
+	case e.isUpdate():
+		return append(checks, check{"update", slices.Collect(drop.All()), saying("it is SAVE's, and went to the speaker to be authenticated")})
 	case e.Protocol == ICING:
 		checks = slices.Concat(checks, []check{accept}, e.icingChecks())
 	case e.Protocol == SNAPP:
-		checks = slices.Concat(checks, []check{accept}, e.snappChecks())
+		checks = slices.Concat(checks, []check{accept, source}, e.snappChecks())
 	case e.Protocol == ARP:
 		return append(checks, check{"arp", slices.Collect(drop.All()), saying("it is for the forwarder, or from a station that it knows")})
 	case e.ip == nil:

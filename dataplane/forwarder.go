@@ -45,6 +45,7 @@ type Forwarder struct {
 	monitor    monitor
 	mappings   *mapping.Table // nil without a pool
 	barriers   barriers
+	exchange   *Exchange // nil without SAVE's key
 
 	running sync.WaitGroup
 	closed  chan struct{}
@@ -52,6 +53,7 @@ type Forwarder struct {
 
 	keyCounters keycache.Counters
 	installing  sync.Mutex // held for as long as keys take to derive
+	learning    sync.Mutex // held while the incoming table is made
 	publishing  sync.Mutex
 	tapping     sync.Mutex
 	surveying   sync.Mutex
@@ -73,6 +75,10 @@ func Start(t *Tables, pool port.Pool, ports []port.Port) (*Forwarder, error) {
 	}
 	if pool := c.WRAP.Pool; pool.IsValid() {
 		f.mappings = mapping.New(lookup.Word(pool.Addr()), 1<<(32-pool.Bits()), c.WRAP.MappingTimeout)
+	}
+	if c.SAVEKey != nil {
+		f.exchange = newExchange(f)
+		f.sockets.Store(newSockets())
 	}
 	f.view.Store(&publication{tables: &Tables{}})
 	f.install(t)

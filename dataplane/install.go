@@ -6,6 +6,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/keycache"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/sieve"
+	"github.com/waymark-net/waymark/internal/incoming"
 )
 
 // A publication is the view that workers have, and what it was made from.
@@ -16,6 +17,11 @@ type publication struct {
 	barriers  *sieve.Table
 	ways      map[string]lookup.Way
 	neighbors *neighborhood // nil if it must be made anew
+
+	// incoming is made of the tables' own sources and of what SAVE has learned, which may not be complete yet.
+	incoming *incoming.Table
+	learned  []incoming.Entry
+	complete bool
 }
 
 // Tables returns the tables that are in force.
@@ -51,8 +57,14 @@ func (f *Forwarder) install(t *Tables) {
 	if edited {
 		f.resolver.Pin(t.stations())
 	}
+	f.learning.Lock()
+	defer f.learning.Unlock()
+	sources := f.view.Load().incoming
+	if sources == nil || t.save.sources.origin != before.save.sources.origin {
+		sources = compileIncoming(t, f.view.Load().learned)
+	}
 	f.publish(func(p *publication) {
-		if p.tables, p.keys = t, keys; edited || t.wrap.pairs.origin != before.wrap.pairs.origin {
+		if p.tables, p.keys, p.incoming = t, keys, sources; edited || t.wrap.pairs.origin != before.wrap.pairs.origin {
 			p.neighbors = nil
 		}
 	})
@@ -69,7 +81,9 @@ func (f *Forwarder) publish(change func(*publication)) {
 	view := p.tables.view
 	view.Serial, view.Down, view.Stations, view.ICING.Keys = p.Serial+1, p.Down, f.resolver.Stations(), p.keys
 	view.WRAP.Barriers, view.WRAP.Ways, view.WRAP.Mappings = p.barriers, p.ways, f.mappings
+	view.SAVE.Table, view.SAVE.Filling = p.incoming, view.SAVE.Speaks && !p.complete
 	p.neighbors.enter(&view)
 	p.View = view
 	f.view.Store(&p)
+	f.exchange.nudge()
 }

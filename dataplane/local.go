@@ -5,6 +5,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/save"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/internal/wrap"
 	"github.com/waymark-net/waymark/dataplane/port"
@@ -15,6 +16,8 @@ import (
 
 func (w *worker) takeIPv4(p *stage.Packet) {
 	switch view, ip := &w.view.Load().View, wire.IPv4(p.Bytes()); {
+	case view.SAVE.Speaks && save.IsUpdate(ip):
+		w.takeUpdate(p)
 	case ip.Protocol() == wire.ProtocolUDP && !ip.IsFragment():
 		if fault := w.post(p, nil, ip.Payload()); fault != drop.NoVerdict {
 			w.reject(p, p.In, fault, 0)

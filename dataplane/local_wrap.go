@@ -118,6 +118,8 @@ func (w *worker) sendParcels(all *sockets) (busy bool) {
 		on, protocol, buffer := w.config.home, stage.IPv4, w.fragments[:1]
 		if parcel.by != nil {
 			on, protocol = parcel.by.Interface, stage.WRAP
+		} else if parcel.next != nil {
+			on = parcel.next.Interface
 		}
 		if w.pool.Alloc(buffer) == 0 {
 			w.counters.countGenerated(on.Port, protocol, 1)
@@ -133,6 +135,10 @@ func (w *worker) sendParcels(all *sockets) (busy bool) {
 			w.drop(p, on.Port, drop.TooBig)
 		case parcel.by != nil:
 			w.originateWRAP(p, parcel.by)
+		case parcel.next != nil:
+			w.counters.countGenerated(on.Port, protocol, 1)
+			p.Next = parcel.next
+			w.carryOut(p)
 		default:
 			w.originate(p)
 		}

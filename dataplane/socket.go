@@ -61,9 +61,10 @@ type letter struct {
 
 const longestLetter = ipv4.MaxHeaderLen + wire.WRAPFixedLen + 4*wire.WRAPMaxAddresses + wire.UDPHeaderLen + MaxDatagram
 
-// A parcel is a packet for a worker to send.
+// A parcel is a packet for a worker to send: in WRAP by an end, to a next hop, or with neither, home.
 type parcel struct {
 	by     *lookup.End
+	next   *lookup.Neighbor
 	packet wire.IPv4
 }
 
@@ -72,16 +73,17 @@ type sockets struct {
 	outbox *ring.MPMC[parcel]
 }
 
+func newSockets() *sockets { return &sockets{map[uint16]*Socket{}, ring.NewMPMC[parcel](outboxSize)} }
+
 // Listen returns the socket of a port, for as long as the forwarder runs. With plain, hosts at home can reach it without WRAP.
 func (f *Forwarder) Listen(port uint16, plain bool) (*Socket, error) {
 	f.publishing.Lock()
 	defer f.publishing.Unlock()
-	all := sockets{byPort: map[uint16]*Socket{}}
-	if before := f.sockets.Load(); before != nil {
-		all = sockets{maps.Clone(before.byPort), before.outbox}
-	} else {
-		all.outbox = ring.NewMPMC[parcel](outboxSize)
+	before := f.sockets.Load()
+	if before == nil {
+		before = newSockets()
 	}
+	all := sockets{maps.Clone(before.byPort), before.outbox}
 	if all.byPort[port] != nil {
 		return nil, fmt.Errorf("UDP port %d has a socket already", port)
 	}
@@ -133,10 +135,17 @@ func (s *Socket) Read(ctx context.Context) (Datagram, error) {
 // Write queues a datagram without waiting, and fails with [ErrFull] if it cannot. One that is then dropped is counted like any packet.
 func (s *Socket) Write(d Datagram) error {
 	p, err := s.pack(d)
-	if err == nil && s.forwarder.sockets.Load().outbox.Put([]parcel{p}) == 0 {
-		err = kindError{ErrFull, "too many datagrams wait to be sent"}
+	if err != nil {
+		return err
 	}
-	return err
+	return s.forwarder.dispatch(p)
+}
+
+func (f *Forwarder) dispatch(p parcel) error {
+	if f.sockets.Load().outbox.Put([]parcel{p}) == 0 {
+		return kindError{ErrFull, "too many datagrams wait to be sent"}
+	}
+	return nil
 }
 
 func (s *Socket) pack(d Datagram) (p parcel, err error) {

@@ -56,6 +56,7 @@ type Tables struct {
 	blocked shared[wire.SenderID, bool]
 
 	wrap wrapTables
+	save saveTables
 }
 
 // NewTables returns empty tables for a forwarder of that configuration.
@@ -85,13 +86,14 @@ func (t *Tables) clear() {
 	t.view.Routes.Own, t.view.ICING.Rules, t.view.ICING.Revoked = t.connected, lookup.NewRules(t.compiledRules), nil
 	t.view.SNAPP.Trust = nil
 	t.clearWRAP()
+	t.clearSAVE()
 }
 
 // Config returns the configuration, with its defaults filled in.
 func (t *Tables) Config() Config {
 	c := *t.config
 	c.Ports, c.Cores, c.Kernel, c.ICMPRate = clonePorts(c.Ports), slices.Clone(c.Cores), new(*c.Kernel), new(*c.ICMPRate)
-	c.BacklogPackets, c.WRAP.Aware = new(*c.BacklogPackets), slices.Clone(c.WRAP.Aware)
+	c.BacklogPackets, c.WRAP.Aware, c.SAVEKey = new(*c.BacklogPackets), slices.Clone(c.WRAP.Aware), cloneKey(c.SAVEKey)
 	return c
 }
 
@@ -99,6 +101,7 @@ func (t *Tables) Config() Config {
 type Sizes struct {
 	Neighbors, Routes, KernelRoutes, VnodeRules, Paths, Revocations, Trusted, Blocked int
 	WRAP                                                                              WRAPSizes
+	SAVE                                                                              SAVESizes
 }
 
 // Sizes returns the sizes of the tables.
@@ -106,7 +109,7 @@ func (t *Tables) Sizes() Sizes {
 	routes := t.view.Routes
 	return Sizes{
 		len(t.slots.m), routes.Own.Size4() - t.connected.Size4(), routes.Kernel.Size4(),
-		len(t.rules.m), len(t.paths.m), len(t.revocations.m), len(t.trusted.m), len(t.blocked.m), t.wrap.sizes(),
+		len(t.rules.m), len(t.paths.m), len(t.revocations.m), len(t.trusted.m), len(t.blocked.m), t.wrap.sizes(), t.save.sizes(),
 	}
 }
 
@@ -151,6 +154,7 @@ func (d *Draft) Tables() *Tables {
 	}
 	t.view.SNAPP.Blocked = t.blocked.m
 	t.compileWRAP(d.id)
+	t.compileSAVE(d.id)
 	*d = *t.Edit()
 	return &t
 }

@@ -73,6 +73,9 @@ func (w *worker) beginIdling() {
 	if all := w.sockets.Load(); all != nil {
 		all.nudge()
 	}
+	if x := w.exchange; x != nil && x.inbox.Len() > 0 {
+		x.nudge()
+	}
 	w.resolver.Nudge()
 }
 

@@ -94,6 +94,9 @@ func (w *worker) fragment(p *stage.Packet, mtu, pieces int, cut func(first *port
 
 // mayDrawICMP is false for the drops that floods are made of, and for all of protocols other than IP.
 func mayDrawICMP(p stage.Protocol, why drop.Reason) bool {
+	if why == drop.SAVESpoofed || why == drop.SAVEUnknown {
+		return false
+	}
 	return p == stage.IPv4 || p == stage.SNAPP && !snapp.IsForgery(why) || p == stage.WRAP && !wrap.IsSilent(why)
 }
 

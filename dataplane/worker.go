@@ -11,6 +11,7 @@ import (
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/link"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/save"
 	"github.com/waymark-net/waymark/dataplane/internal/snapp"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
 	"github.com/waymark-net/waymark/dataplane/internal/wrap"
@@ -32,6 +33,7 @@ type worker struct {
 	inbox    *ring.MPMC[stage.Packet] // ICING packets that other workers have spread to this one
 	counters workerCounters
 
+	save  *save.Stage
 	icing *icing.Stage
 	snapp *snapp.Stage
 	wrap  *wrap.Stage
@@ -41,6 +43,7 @@ type worker struct {
 	icmp        *ipv4.Limiter
 	icmpTooBig  *ipv4.Limiter
 	letters     *pathrate.Limiter
+	updates     *pathrate.Limiter
 	awaitingARP *arp.Queue
 	asks        bool // it sends the resolver's requests
 	// called is set by the monitor, and cleared by a worker that is not stuck.
@@ -52,6 +55,7 @@ type worker struct {
 	spent     stage.Batch[port.Packet]
 	fragments []port.Packet
 	letter    [1]letter
+	update    [1]update
 	station   lookup.Neighbor // of the ARP packet that is being sent
 }
 
@@ -76,6 +80,7 @@ func newWorker(f *Forwarder, id int) *worker {
 		awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
 		fragments: make([]port.Packet, f.config.fragmentRoom()),
 	}
+	w.save, w.updates = save.New(len(f.interfaces.All), w.mirror), pathrate.New(updateRate, updateInboxSize)
 	if f.config.Workers > 1 {
 		w.inbox, w.handoff = ring.NewMPMC[stage.Packet](handoffSize), make([]stage.Batch[stage.Packet], f.config.Workers)
 	}
@@ -150,6 +155,9 @@ func (w *worker) receive(in *input) bool {
 	}
 	if w.screens {
 		w.screen()
+	}
+	if t := &w.view.Load().SAVE; t.Watched.Has(in.link.ID) {
+		w.save.Process(t, &w.burst, n)
 	}
 	if in.spread {
 		w.spread(in.link)

@@ -13,6 +13,7 @@ const (
 
 // Flags, in byte 6 of the header.
 const (
+	rerouted      = 0x80 // which RFC 791 reserves
 	dontFragment  = 0x40
 	moreFragments = 0x20
 )
@@ -95,6 +96,16 @@ func (p IPv4) IsFragment() bool { return binary.BigEndian.Uint16(p[6:8])&0x3fff 
 
 // MayFragment reports whether the flag "don't fragment" is clear.
 func (p IPv4) MayFragment() bool { return p[6]&dontFragment == 0 }
+
+// IsRerouted reports whether the reserved flag is set. On a SNAPP SETUP it means that the packet began its way as a pinned flow.
+func (p IPv4) IsRerouted() bool { return p[6]&rerouted != 0 }
+
+// SetRerouted writes that flag, and leaves the checksum to [IPv4.Seal].
+func (p IPv4) SetRerouted(is bool) {
+	if p[6] &^= rerouted; is {
+		p[6] |= rerouted
+	}
+}
 
 // Fragment returns where in the whole payload that of p starts, and whether more follows it.
 func (p IPv4) Fragment() (offset int, more bool) {

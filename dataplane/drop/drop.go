@@ -84,6 +84,10 @@ const (
 	WRAPNoPath
 	WRAPUntranslatable
 
+	SAVESpoofed
+	SAVEUnknown
+	SAVENoPeer
+
 	SocketFull
 	SlowPathFull
 	WorkerFull
@@ -173,7 +177,11 @@ var reasons = [count]struct{ name, description string }{
 	WRAPNoPath:         {"wrap_no_path", "There is no path to the realm of the mapped address."},
 	WRAPUntranslatable: {"wrap_untranslatable", "The gateway cannot give the packet other addresses: its transport header is cut or overlapped, it is an ICMP error about other hosts, or it carries WRAP or SNAPP."},
 
-	SocketFull:   {"socket_full", "The packet is a probe, a filter request or DNS for the forwarder itself, and those come too fast."},
+	SAVESpoofed: {"save_spoofed", "The incoming table has the source address, but not for the port that the packet came in by."},
+	SAVEUnknown: {"save_unknown", "The incoming table does not have the source address, and the port drops unknown ones."},
+	SAVENoPeer:  {"save_no_peer", "The packet is a SAVE update, and came in by a port that has no peers."},
+
+	SocketFull:   {"socket_full", "The packet is a probe, a filter request, DNS or a SAVE update for the forwarder itself, and those come too fast."},
 	SlowPathFull: {"slow_path_full", "The packet needed a key derived, a signature checked or a mapping made, and the share of the slow path that its vnode or its source has was used up."},
 	WorkerFull:   {"worker_full", "The worker that the packet was handed to is behind."},
 	TooBig:       {"too_big", "The packet is over the MTU of the interface it would leave by, and may not be fragmented."},

@@ -14,4 +14,5 @@ type View struct {
 	ICING  ICING
 	SNAPP  SNAPP
 	WRAP   WRAP
+	SAVE   SAVE
 }

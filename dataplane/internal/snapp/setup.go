@@ -14,6 +14,9 @@ import (
 func (s *Stage) setUp(view *lookup.View, p *stage.Packet, from *lookup.Neighbor) {
 	ip, header := headers(p)
 	variant := header.Type().Variant()
+	if header.Pointer() == 0 { // or a host could have SAVE pass over it
+		markRerouted(ip, false)
+	}
 	local, fault := ipv4.CheckAddresses(&view.Interfaces.Space, ip)
 	if local {
 		fault = drop.NoListener

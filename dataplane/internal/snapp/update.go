@@ -16,6 +16,7 @@ func (s *Stage) follow(view *lookup.View, p *stage.Packet, pinned *lookup.Neighb
 	switch other, predecessor := s.detour(view, ip, pinned), predecessorOf(header); {
 	case other != nil: // which voids the rest of its path
 		header.SetType(header.Type().Variant().Setup())
+		markRerouted(ip, view.SAVE.InUse() && header.Pointer() > 0) // the routers ahead may not expect its source by this way
 		s.queueToSign(&view.SNAPP, p, other, predecessor)
 		s.Counters.Rerouted.Add(1)
 		return false
@@ -49,4 +50,11 @@ func (s *Stage) detour(view *lookup.View, ip wire.IPv4, pinned *lookup.Neighbor)
 		return next
 	}
 	return nil
+}
+
+func markRerouted(ip wire.IPv4, is bool) {
+	if ip.IsRerouted() != is {
+		ip.SetRerouted(is)
+		ip.Seal()
+	}
 }

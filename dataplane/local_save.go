@@ -1,0 +1,55 @@
+package dataplane
+
+import (
+	"net/netip"
+
+	"github.com/waymark-net/waymark/dataplane/drop"
+	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/stage"
+	"github.com/waymark-net/waymark/wire"
+)
+
+// This file is the workers' side of SAVE's exchange and of its mirrors.
+
+// takeUpdate copies a datagram for the speaker. Senders share the rate by their MAC and IP addresses, so that a host on a peer's link
+// cannot crowd the peer out.
+func (w *worker) takeUpdate(p *stage.Packet) {
+	ip, in, fault := wire.IPv4(p.Bytes()), p.Sender.Interface(), drop.NoVerdict
+	switch udp, err := wire.ParseUDP(ip.Payload()); {
+	case !w.view.Load().SAVE.Guards[in].HasPeers:
+		fault = drop.SAVENoPeer
+	case err != nil:
+		fault = stage.Malformed(err)
+	case len(udp.Payload()) > wire.SAVEMaxLen:
+		fault = drop.BadLength
+	case !udp.IsIntact(ip.Src(), ip.Dst()):
+		fault = drop.BadChecksum
+	case !w.updates.Allow(uint64(p.Sender), []netip.Addr{ip.Src()}, w.now()):
+		fault = drop.SocketFull
+	default:
+		u := &w.update[0]
+		if u.in, u.length = in, uint16(copy(u.payload[:], udp.Payload())); w.exchange.inbox.Put(w.update[:]) == 0 {
+			fault = drop.SocketFull
+		}
+	}
+	if fault != drop.NoVerdict {
+		w.drop(p, p.In, fault)
+		return
+	}
+	w.deliver(p, "")
+	w.spend(p)
+}
+
+// mirror sends a copy of one of the burst's frames.
+func (w *worker) mirror(frame int, to lookup.PortID) {
+	protocol, buffer := w.burst.Packets[frame].Protocol, w.fragments[:1]
+	if w.counters.countGenerated(to, protocol, 1); w.pool.Alloc(buffer) == 0 {
+		w.counters.countDropped(to, protocol, drop.NoBuffer, 1)
+		return
+	}
+	var p stage.Packet
+	p.Reset(&buffer[0], to)
+	p.Set(w.burst.Frames[frame].Bytes())
+	p.Protocol = protocol
+	w.enqueue(to, &p)
+}
