@@ -19,7 +19,7 @@ func (r SAVERouter) String() string { return fmt.Sprintf("%06x", uint32(r)) }
 
 // SAVESpaceOf returns the space of an IPv4 prefix, with no router.
 func SAVESpaceOf(p netip.Prefix) SAVESpace {
-	return SAVESpace(binary.BigEndian.Uint32(new(p.Addr().As4())[:]))<<32 | SAVESpace(p.Bits())<<24
+	return SAVESpace(binary.BigEndian.Uint32(new(p.Masked().Addr().As4())[:]))<<32 | SAVESpace(p.Bits())<<24
 }
 
 // Of returns the same prefix, as a router's.

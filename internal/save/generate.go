@@ -28,19 +28,28 @@ func (s *Speaker) generateUpdates() {
 	}
 }
 
-// isDue has a router that relays updates wait a little longer, so that it can append itself to the next.
 func (s *Speaker) isDue(o *outlet) bool {
-	wait := s.config.Interval
+	return len(o.lanes) > 0 && (o.unsent || !s.clock.Before(s.dueAt(o)))
+}
+
+// dueAt has a router that relays updates wait a little longer, so that it can append itself to the next.
+func (s *Speaker) dueAt(o *outlet) wire.SAVETime {
 	if o.relays {
-		wait += wait / 4
+		return o.sent + span(s.config.Interval*5/4)
 	}
-	return len(o.lanes) > 0 && (o.unsent || !s.clock.Before(o.sent+span(wait)))
+	return o.sent + span(s.config.Interval)
 }
 
 func (s *Speaker) findDue() {
+	if s.clock.Before(s.nextDue) {
+		return
+	}
+	s.nextDue = s.clock + span(s.config.Interval)
 	s.eachOutlet(func(o *outlet) {
 		if s.isDue(o) {
 			s.schedule(o)
+		} else if len(o.lanes) > 0 {
+			s.nextDue = earlier(s.nextDue, s.dueAt(o))
 		}
 	})
 }
@@ -76,14 +85,15 @@ func (s *Speaker) renew(o *outlet) {
 	}
 }
 
-// withOwn returns links among the router's own: after its hub, and before its other spaces.
+// withOwn returns links among the router's own: after its hub, and before its other spaces. With no hub, those hang from the root.
 func (s *Speaker) withOwn(o *outlet, links []link) []link {
-	if len(s.owned) == 0 {
-		return links
-	}
 	e := wire.SAVEElement{Space: s.hub, Sent: o.sent, Changed: o.changed, Scope: uint8(o.destination.Bits())}
 	e.Lifetime = s.remainder(o.sent + span(Lifetime(s.config.Interval)))
-	all := append(append(s.own[:0], link{e, root}), links...)
+	all := s.own[:0]
+	if s.hub != root {
+		all = append(all, link{e, root})
+	}
+	all = append(all, links...)
 	for _, e.Space = range s.spokes {
 		all = append(all, link{e, s.hub})
 	}
@@ -119,17 +129,12 @@ func (s *Speaker) subtreeOf(o *outlet) (links []link) {
 // appendLinks appends a tree's edges so that each follows its parent's, at once if it can.
 func (s *Speaker) appendLinks(links []link, t *tree) []link {
 	done := make([]bool, len(t.edges))
-	for start := range t.edges {
+	for start := range slices.Backward(t.edges) { // children mostly come after their parents
 		first := len(links)
-		for i := start; !done[i]; {
+		for i := start; i >= 0 && !done[i] && t.edges[i].state != twin; i = t.placeOf(t.edges[i].parent) {
 			e := &t.edges[i]
-			if done[i] = true; i > 0 && e.isTwin(&t.edges[i-1]) {
-				break
-			}
-			links = append(links, link{wire.SAVEElement{Space: e.child, Sent: e.sent, Changed: e.changed, Lifetime: s.remainder(e.expires), Scope: e.scope}, e.parent})
-			if from, to := t.placesOf(e.parent); to > from {
-				i = from
-			}
+			element := wire.SAVEElement{Space: e.child, Sent: e.sent, Changed: e.changed, Lifetime: s.remainder(e.expires), Scope: e.scope}
+			links, done[i] = append(links, link{element, e.parent}), true
 		}
 		slices.Reverse(links[first:])
 	}

@@ -64,8 +64,12 @@ type door struct {
 
 type doorID uint16
 
+// MaxPeerPorts is the limit on the ports of all peers together.
+const MaxPeerPorts = 1 << 16
+
 // trust is the peers, and what the speaker knows of their datagrams.
 type trust struct {
+	asked    []Peer // some of which may have been left out
 	peers    []*peer
 	bySender map[wire.SAVESender]*peer
 	doors    []door
@@ -75,16 +79,20 @@ type trust struct {
 
 func newTrust(m Marks) trust { return trust{marks: m.clone()} }
 
-// setPeers leaves out any whose key is no public key.
+// setPeers leaves out any whose key is no public key, is this router's or an earlier peer's, or whose ports are over the limit.
 func (s *Speaker) setPeers(given []Peer) {
-	if slices.EqualFunc(given, s.peers, func(a Peer, b *peer) bool { return reflect.DeepEqual(a, b.Peer) }) {
+	if reflect.DeepEqual(given, s.asked) {
 		return
 	}
-	s.uncountAll()
+	s.asked = given
+	s.countAll(-1)
 	oldPeers, oldDoors, newDoors := s.bySender, s.doors, map[door]doorID{}
 	s.keepWindows()
 	s.peers, s.bySender, s.doors, s.epoch, s.lanes = nil, map[wire.SAVESender]*peer{}, nil, uint32(s.clock), nil
 	for _, g := range given {
+		if s.bySender[wire.SAVESender(g.Key[:])] != nil || g.Key == s.config.Key.Name() || len(s.doors)+len(g.Ports) > MaxPeerPorts {
+			continue
+		}
 		p := oldPeers[wire.SAVESender(g.Key[:])]
 		if p == nil || p.Key != g.Key {
 			if p = s.newPeer(g.Key); p == nil {
@@ -98,10 +106,14 @@ func (s *Speaker) setPeers(given []Peer) {
 		}
 		s.peers, s.bySender[wire.SAVESender(g.Key[:])] = append(s.peers, p), p
 	}
-	s.recountAll(func(old doorID) (doorID, bool) {
-		id, stays := newDoors[oldDoors[old]]
-		return id, stays
-	})
+	ids := map[doorID]doorID{}
+	for old, d := range oldDoors {
+		if id, stays := newDoors[d]; stays {
+			ids[doorID(old)] = id
+		}
+	}
+	s.renumberDoors(ids)
+	s.countAll(+1)
 }
 
 func (s *Speaker) newPeer(name realm.Name) *peer {
@@ -136,6 +148,8 @@ func (r Result) String() string {
 const (
 	stepTime  = time.Microsecond
 	workBurst = 4 * time.Second
+	// keepSteps are charged for a stamp that makes the marks go to disk. One that leaps ahead can do that with each datagram.
+	keepSteps = 10_000
 )
 
 // Receive takes the UDP payload of a datagram that has come in by a port. It does not keep it.
@@ -152,9 +166,14 @@ func (s *Speaker) Receive(now time.Time, port Port, payload []byte) Result {
 	p.heard, p.epoch = now, header.Epoch
 	if p.window.add(header.Stamp); header.Stamp > s.marks.Peers[p.Key] {
 		s.renewMarks()
+		s.work += keepSteps
 	}
+	var t *tree
 	for u := range d.Updates() {
-		s.processUpdate(u, by)
+		if t == nil || t.destination != u.Destination() {
+			t = s.treeOf(u.Destination())
+		}
+		s.processUpdate(t, u, by)
 	}
 	if p.busyUntil.Before(now) {
 		p.busyUntil = now

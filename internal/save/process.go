@@ -12,13 +12,17 @@ type link struct {
 	parent space
 }
 
-// processUpdate is Appendix I.B and I.C. Only what is news goes on, so an update that has come by two paths, or round a loop, ends here.
-func (s *Speaker) processUpdate(u wire.SAVEUpdate, by doorID) {
-	s.counters.Updates++
-	t := s.trees[u.Destination()]
-	if t == nil {
-		t = &tree{destination: u.Destination()}
+// treeOf returns the tree of a destination. A new one joins the forest with its first edge.
+func (s *Speaker) treeOf(destination space) *tree {
+	if t := s.trees[destination]; t != nil {
+		return t
 	}
+	return &tree{destination: destination}
+}
+
+// processUpdate is Appendix I.B and I.C. Only what is news goes on, so an update that has come by two paths, or round a loop, ends here.
+func (s *Speaker) processUpdate(t *tree, u wire.SAVEUpdate, by doorID) {
+	s.counters.Updates++
 	isNew, from, parent := len(t.edges) == 0, s.doors[by].peer, root
 	news := s.links[:0]
 	for i := u.Len() - 1; i >= 0; i-- {
@@ -32,7 +36,7 @@ func (s *Speaker) processUpdate(u wire.SAVEUpdate, by doorID) {
 		}
 		isAnchor := i == u.Len()-1 && !u.Appendable()
 		expires := s.clock + span(time.Duration(e.Lifetime)*wire.SAVELifetimeUnit)
-		if !isAnchor && e.Space != parent && s.graft(t, edge{e.Space, parent, e.Sent, e.Changed, expires, by, e.Scope, false}) {
+		if !isAnchor && e.Space != parent && s.graft(t, edge{e.Space, parent, e.Sent, e.Changed, expires, by, e.Scope, detached}) {
 			news = append(news, link{e, parent})
 		}
 		parent = e.Space
@@ -58,7 +62,7 @@ func (s *Speaker) adopt(links []link) []link {
 		if s.owned.contains(l.Space) {
 			continue
 		}
-		if len(s.owned) > 0 && (l.parent == root || s.owned.contains(l.parent)) {
+		if l.parent == root || s.owned.contains(l.parent) {
 			l.parent = s.hub
 		}
 		kept = append(kept, l)

@@ -80,9 +80,13 @@ func (s *Speaker) Tree(destination netip.Prefix) (nodes []Node) {
 	if t == nil {
 		return nil
 	}
-	o := outlineOf(t)
-	o.walk(func(i, depth int, by doorID, first bool) {
-		if e, d := &o.edges[i], s.doors[by]; first {
+	sorted := tree{edges: slices.Clone(t.edges)}
+	slices.SortStableFunc(sorted.edges, func(a, b edge) int {
+		return cmp.Or(cmp.Compare(a.child, b.child), cmp.Compare(a.parent, b.parent), cmp.Compare(a.scope, b.scope))
+	})
+	sorted.reindex()
+	sorted.walk(func(i, depth int, by doorID, first bool) {
+		if e, d := &sorted.edges[i], s.doors[by]; first {
 			nodes = append(nodes, Node{e.child, depth, d.port, d.peer.Name, time.Duration(s.remainder(e.expires)) * wire.SAVELifetimeUnit})
 		}
 	})
@@ -128,12 +132,13 @@ type way struct {
 func (s *Speaker) waysOf(prefixes []space) map[way][]space {
 	ways := map[way][]space{}
 	for destination, t := range s.trees {
-		for _, prefix := range prefixes {
-			for i, _ := t.placesOf(prefix); i < len(t.edges) && t.edges[i].child.Of(0) == prefix; i++ {
-				e := &t.edges[i]
-				if in := ways[way{e.child, e.door}]; e.attached && s.doors[e.door].peer.mayClaim(e.child) && (len(in) == 0 || in[len(in)-1] != destination) {
-					ways[way{e.child, e.door}] = append(in, destination)
-				}
+		for i := range t.edges {
+			e := &t.edges[i]
+			if e.state == detached || !slices.Contains(prefixes, e.child.Of(0)) || !s.doors[e.door].peer.mayClaim(e.child) {
+				continue
+			}
+			if in := ways[way{e.child, e.door}]; len(in) == 0 || in[len(in)-1] != destination {
+				ways[way{e.child, e.door}] = append(in, destination)
 			}
 		}
 	}

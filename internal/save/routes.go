@@ -33,6 +33,7 @@ type outlet struct {
 	sent, changed wire.SAVETime
 
 	isRoute bool
+	isSplit bool // there are more specific routes
 	unsent  bool // those elements are out of date
 	retell  bool // the next update is to have the whole subtree
 	relays  bool // others' updates have passed since the router last made its own
@@ -50,6 +51,8 @@ type routing struct {
 	outlets map[space]*outlet // those and all others, by destination
 	lanes   map[Hop]*lane     // nil for a hop that leads to no peer
 	pending []*outlet
+	// nextDue is a time before which no outlet's periodic update is due.
+	nextDue wire.SAVETime
 }
 
 // eachOutlet visits them in order, so that a simulation repeats exactly.
@@ -80,12 +83,14 @@ func (s *Speaker) setRoutes(routes []Route, newSources bool) {
 	s.routes, s.outlets = make([]*outlet, 0, len(routes)), make(map[space]*outlet, len(routes))
 	var lastHops []Hop
 	var lanes []*lane
-	for _, r := range slices.Concat(routes, s.routesToPeers(routes)) {
-		if !slices.Equal(r.Hops, lastHops) {
-			lastHops, lanes = r.Hops, s.lanesOf(r.Hops)
+	for _, some := range [][]Route{routes, s.routesToPeers(routes)} {
+		for _, r := range some {
+			if !slices.Equal(r.Hops, lastHops) {
+				lastHops, lanes = r.Hops, s.lanesOf(r.Hops)
+			}
+			o := s.openOutlet(wire.SAVESpaceOf(r.Prefix), old)
+			o.routed, o.isRoute, s.routes = lanes, true, append(s.routes, o)
 		}
-		o := s.openOutlet(wire.SAVESpaceOf(r.Prefix), old)
-		o.routed, o.isRoute, s.routes = lanes, true, append(s.routes, o)
 	}
 	slices.SortFunc(s.routes, compareOutlets)
 	for _, o := range s.routes {
@@ -121,18 +126,25 @@ func (s *Speaker) openOutlet(destination space, old map[space]*outlet) *outlet {
 
 // routesToPeers returns one for each peer that is in a subnet of the router's. Its packets end on that link, but not at this router.
 func (s *Speaker) routesToPeers(routes []Route) (more []Route) {
+	var addresses []netip.Prefix
 	for _, p := range s.peers {
 		for _, addr := range p.Addresses {
-			var best Route
-			for i := range routes {
-				if r := &routes[i]; r.Prefix.Bits() > best.Prefix.Bits() && r.Prefix.Contains(addr) {
-					best = *r
-				}
+			addresses = append(addresses, netip.PrefixFrom(addr, 32))
+		}
+	}
+	hosts := newSpaceSet(addresses)
+	longest := make([]Route, len(hosts))
+	for _, r := range routes {
+		destination := wire.SAVESpaceOf(r.Prefix)
+		for i, _ := slices.BinarySearch(hosts, destination); i < len(hosts) && destination.Contains(hosts[i]); i++ {
+			if r.Prefix.Bits() > longest[i].Prefix.Bits() {
+				longest[i] = r
 			}
-			own := netip.PrefixFrom(addr, 32)
-			if len(best.Hops) == 1 && best.Hops[0].isOnLink() && best.Prefix != own && !slices.ContainsFunc(more, func(r Route) bool { return r.Prefix == own }) {
-				more = append(more, Route{own, []Hop{{Port: best.Hops[0].Port, Gateway: addr}}})
-			}
+		}
+	}
+	for i, r := range longest {
+		if own := hosts[i].Prefix(); len(r.Hops) == 1 && r.Hops[0].isOnLink() && r.Prefix != own {
+			more = append(more, Route{own, []Hop{{Port: r.Hops[0].Port, Gateway: own.Addr()}}})
 		}
 	}
 	return more
@@ -143,8 +155,8 @@ func (s *Speaker) aim(o *outlet, newSources bool) {
 	if !o.isRoute {
 		o.routed = s.lanesOver(o.destination)
 	}
-	lanes := o.routed
-	if isCovered(o.destination, s.routesWithin(o.destination)) {
+	lanes, within := o.routed, s.routesWithin(o.destination)
+	if o.isSplit = len(within) > 0; isCovered(o.destination, within) {
 		lanes = nil
 	}
 	moved := !slices.EqualFunc(lanes, o.lanes, func(a, b *lane) bool { return a.hop == b.hop })
@@ -209,15 +221,16 @@ func (s *Speaker) fell(t *tree) {
 	}
 }
 
-// addressIn draws the address of a datagram for a destination (§IV.B). It tries for one that routers forward, and that follows no more specific route.
-func (s *Speaker) addressIn(destination space) netip.Addr {
+// addressIn draws the address of a datagram for an outlet (§IV.B). It tries for one that routers forward, and that follows no more specific route.
+func (s *Speaker) addressIn(o *outlet) netip.Addr {
 	const tries = 16
+	destination := o.destination
 	var host space
 	for range tries {
 		n := destination.First() | s.random.Uint32()&(destination.Last()-destination.First())
 		host = space(n)<<32 | 32<<24
 		isEdge := destination.Bits() < 31 && (n == destination.First() || n == destination.Last() || uint8(n) == 0 || uint8(n) == 255)
-		if first := n >> 24; !isEdge && first != 0 && first < 224 && host.Prefix().Addr().IsGlobalUnicast() && !s.hasRouteWithin(destination, host) {
+		if first := n >> 24; !isEdge && first != 0 && first < 224 && host.Prefix().Addr().IsGlobalUnicast() && (!o.isSplit || !s.hasRouteWithin(destination, host)) {
 			break
 		}
 	}

@@ -53,6 +53,9 @@ type Config struct {
 	// Seed makes the datagrams' addresses the same each time.
 	Seed uint64
 
+	// NewBuffer, if set, supplies the memory of each datagram, for a caller that can use it again.
+	NewBuffer func() *Buffer
+
 	// Marks are those that were last kept. Keep, if set, must have put them where they outlast a crash when it returns.
 	Marks Marks
 	Keep  func(Marks)
@@ -70,6 +73,9 @@ type Datagram struct {
 	To      netip.Addr
 	Payload []byte
 }
+
+// A Buffer holds a datagram's payload.
+type Buffer = [wire.SAVEMaxLen]byte
 
 // A Speaker is one router's part in the protocol. It is not safe for concurrent use. The times that it is given must never go back,
 // and must not be before the Clock of its [Marks].
@@ -98,12 +104,15 @@ type Speaker struct {
 func New(c Config, now time.Time) *Speaker {
 	c.Interval, c.Rate, c.Copies = cmp.Or(c.Interval, DefaultInterval), cmp.Or(c.Rate, DefaultRate), cmp.Or(c.Copies, 1)
 	c.Grace, c.TreeSize = cmp.Or(c.Grace, 3*c.Interval), cmp.Or(c.TreeSize, DefaultTreeSize)
+	if c.NewBuffer == nil {
+		c.NewBuffer = func() *Buffer { return new(Buffer) }
+	}
 	name := c.Key.Name()
 	return &Speaker{
 		config: c, router: wire.SAVERouter(name[0])<<16 | wire.SAVERouter(name[1])<<8 | wire.SAVERouter(name[2]),
 		random: rand.New(rand.NewPCG(cmp.Or(c.Seed, rand.Uint64()), 0)),
 		now:    now, clock: timeOf(now), fillingUntil: now.Add(c.Grace), nextSweep: now,
-		trust: newTrust(c.Marks), forest: newForest(),
+		trust: newTrust(c.Marks), sources: sources{hub: root}, routing: routing{nextDue: timeOf(now)}, forest: newForest(timeOf(now)),
 	}
 }
 

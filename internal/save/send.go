@@ -18,8 +18,8 @@ type lane struct {
 	// direct means that its one peer is the next router. Only then can updates for different destinations share a datagram.
 	direct bool
 
-	open        []byte
-	destination space // of the first update in it
+	open   []byte
+	outlet *outlet // of the first update in it
 }
 
 // room returns how long a datagram can be before its tags.
@@ -29,9 +29,9 @@ func (l *lane) room() int {
 
 // A parcel is a datagram without its header and tags.
 type parcel struct {
-	*lane
-	destination space
-	body        []byte
+	lane   *lane
+	outlet *outlet
+	body   []byte
 }
 
 type outbox struct {
@@ -87,25 +87,25 @@ func (s *Speaker) send(o *outlet, links []link) {
 			n++
 		}
 		for _, l := range o.lanes {
-			s.write(l, o.destination, links[:n])
+			s.write(l, o, links[:n])
 		}
 		links = links[n:]
 	}
 }
 
 // write adds an update to a lane's datagram. Unless the run starts at the root, its parent ends the vector, which is then not appendable.
-func (s *Speaker) write(l *lane, destination space, run []link) {
+func (s *Speaker) write(l *lane, o *outlet, run []link) {
 	appendable, elements := run[0].parent == root, len(run)
 	if !appendable {
 		elements++
 	}
-	if len(l.open)+wire.SAVEUpdateLen(elements) > l.room() || !l.direct && l.destination != destination {
+	if len(l.open)+wire.SAVEUpdateLen(elements) > l.room() || !l.direct && l.outlet != o {
 		s.shut(l)
 	}
 	if l.open == nil {
-		l.open, l.destination, s.filling = make([]byte, wire.SAVEHeaderLen, wire.SAVEMaxLen), destination, append(s.filling, l)
+		l.open, l.outlet, s.filling = s.config.NewBuffer()[:wire.SAVEHeaderLen], o, append(s.filling, l)
 	}
-	l.open = wire.AppendSAVEUpdate(l.open, destination, appendable, uint8(elements))
+	l.open = wire.AppendSAVEUpdate(l.open, o.destination, appendable, uint8(elements))
 	for i := len(run) - 1; i >= 0; i-- {
 		l.open = run[i].Append(l.open)
 	}
@@ -121,7 +121,7 @@ func (s *Speaker) shut(l *lane) {
 	case len(s.queue) == MaxQueue:
 		s.counters.Unsent++
 	default:
-		s.queue = append(s.queue, parcel{l, l.destination, l.open})
+		s.queue = append(s.queue, parcel{l, l.outlet, l.open})
 	}
 	l.open = nil
 }
@@ -140,16 +140,17 @@ func (s *Speaker) transmit(send func(Datagram)) {
 	}
 	for len(s.queue) > 0 && s.sentUntil.Sub(s.now) < burstTime {
 		p, copies := s.queue[0], 1
-		if s.queue[0], s.queue = (parcel{}), s.queue[1:]; !p.direct {
+		if s.queue[0], s.queue = (parcel{}), s.queue[1:]; !p.lane.direct {
 			copies = s.config.Copies
 		}
 		for range copies {
-			to := s.addressIn(p.destination)
-			for peers := range slices.Chunk(p.peers, wire.SAVEMaxTags) {
-				if copies > 1 || len(p.peers) > wire.SAVEMaxTags {
-					p.body = slices.Clone(p.body) // the last has been given away
+			to := s.addressIn(p.outlet)
+			for peers := range slices.Chunk(p.lane.peers, wire.SAVEMaxTags) {
+				body := p.body
+				if copies > 1 || len(p.lane.peers) > wire.SAVEMaxTags { // each datagram is given away
+					body = append(s.config.NewBuffer()[:0], body...)
 				}
-				send(Datagram{p.hop, to, s.seal(p.body, peers)})
+				send(Datagram{p.lane.hop, to, s.seal(body, peers)})
 			}
 		}
 	}

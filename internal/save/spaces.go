@@ -29,6 +29,9 @@ func newSpaceSet(prefixes []netip.Prefix) spaceSet {
 
 // contains reports whether one of the prefixes has all of a space.
 func (set spaceSet) contains(s space) bool {
+	if len(set) == 1 { // as most routers' own is, and each element that passes is looked up there
+		return set[0].Contains(s)
+	}
 	at, found := slices.BinarySearch(set, s.Of(0))
 	return found || at > 0 && set[at-1].Contains(s)
 }
@@ -44,6 +47,7 @@ type Source struct {
 type sources struct {
 	given []Source
 	// hub is the space that stands for the router in vectors. Its other spaces, and those that pass through it, are its children.
+	// It is the root if the router has no space but those of tunnels.
 	hub     space
 	spokes  []space
 	tunnels map[space][]space // by destination
@@ -56,7 +60,7 @@ func (s *Speaker) setSources(given []Source) bool {
 	if slices.EqualFunc(given, s.given, func(a, b Source) bool { return a.Prefix == b.Prefix && slices.Equal(a.To, b.To) }) {
 		return false
 	}
-	s.sources = sources{given: given, tunnels: map[space][]space{}, mine: map[space]bool{}}
+	s.sources = sources{given: given, hub: root, tunnels: map[space][]space{}, mine: map[space]bool{}}
 	var owned []netip.Prefix
 	for _, source := range given {
 		own := wire.SAVESpaceOf(source.Prefix).Of(s.router)
