@@ -16,7 +16,10 @@ func doubtWRAP(t *dataplane.Tables) (doubts []string) {
 		}
 	}
 	config, hasRules := t.Config(), t.Sizes().WRAP.ReceiveRules > 0
-	realms, destinations, interfaces := map[string]bool{}, map[string]bool{}, interfacesOf(config)
+	realms, destinations, interfaces := map[string]bool{}, map[string]bool{}, map[string]*dataplane.Interface{}
+	for f := range config.Interfaces() {
+		interfaces[f.Name] = f
+	}
 	for p := range t.Pairs() {
 		p, _ = t.Pair(p.Name)
 		for _, e := range p.Ends {
@@ -50,16 +53,4 @@ func doubtWRAP(t *dataplane.Tables) (doubts []string) {
 		doubt("destination %q has no path: %s", realm, why)
 	}
 	return doubts
-}
-
-// interfacesOf returns the ports and VLANs, by name.
-func interfacesOf(c dataplane.Config) map[string]*dataplane.Interface {
-	all := map[string]*dataplane.Interface{}
-	for _, p := range c.Ports {
-		all[p.Name] = &p.Interface
-		for _, v := range p.VLANs {
-			all[v.Name] = &v.Interface
-		}
-	}
-	return all
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/internal/config"
@@ -65,7 +66,7 @@ func Check(s Source) (Summary, error) {
 			return Summary{}, err
 		}
 	}
-	return Summary{c.Tables, append(c.Warnings, doubtWRAP(c.Tables)...)}, nil
+	return Summary{c.Tables, slices.Concat(c.Warnings, doubtWRAP(c.Tables), doubtSAVE(c.Tables))}, nil
 }
 
 func checkCapture(path string) error {

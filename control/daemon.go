@@ -25,6 +25,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/metrics"
 	"github.com/waymark-net/waymark/control/internal/names"
 	"github.com/waymark-net/waymark/control/internal/server"
+	"github.com/waymark-net/waymark/control/internal/speaker"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/control/internal/store"
 	"github.com/waymark-net/waymark/control/internal/transmit"
@@ -63,8 +64,9 @@ type Daemon struct {
 	follower  *kernel.Follower
 	filters   *aitf.Service
 	transmit  *transmit.Policy
-	names     *names.Server  // nil without a home
-	undo      []func() error // last first
+	names     *names.Server    // nil without a home
+	speaker   *speaker.Service // nil without SAVE's key
+	undo      []func() error   // last first
 
 	reloading   sync.Mutex
 	reloadError atomic.Pointer[error]
@@ -111,6 +113,9 @@ func (d *Daemon) start(pool port.Pool, ports []port.Port) error {
 	}
 	if err == nil && d.config.KernelTable != 0 {
 		err = d.followKernel()
+	}
+	if err == nil && d.config.SAVE.Key != nil {
+		err = d.startSAVE()
 	}
 	if err == nil {
 		d.startServers(l, pool, ports)
@@ -211,6 +216,13 @@ func (d *Daemon) startWRAP() (err error) {
 	return err
 }
 
+func (d *Daemon) startSAVE() (err error) {
+	if d.speaker, err = speaker.Start(d.forwarder, d.config.SAVE, d.state, d.log); err == nil {
+		d.onClose(d.speaker.Close)
+	}
+	return err
+}
+
 func (d *Daemon) followKernel() (err error) {
 	ports := kernel.Ports{}
 	for _, p := range d.config.Ports {
@@ -226,12 +238,13 @@ func (d *Daemon) followKernel() (err error) {
 func (d *Daemon) startServers(l listeners, pool port.Pool, ports []port.Port) {
 	backend := server.Backend{
 		Forwarder: d.forwarder, State: d.state, Ports: ports, Health: d.health, Reload: d.reload, Gate: access.NewGate(l.certificates, d.log), Log: d.log,
-		Socket: d.config.Socket, Filters: d.filters, Transmit: d.transmit,
+		Socket: d.config.Socket, Filters: d.filters, Transmit: d.transmit, Speaker: d.speaker,
 	}
 	if l.web != nil {
 		backend.MetricsAddress = l.web.Addr().String()
 		d.serveWeb(l.web, metrics.Handler(metrics.Source{
 			Forwarder: d.forwarder, Pool: pool, Health: d.health, Certificates: l.certificates, Filters: d.filters, Transmit: d.transmit, Names: d.names,
+			Speaker: d.speaker,
 		}))
 	}
 	if l.tls != nil {

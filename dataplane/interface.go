@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 
@@ -82,6 +83,21 @@ type PortConfig struct {
 	// Spread hands ICING packets to all workers, by path. It is for devices that put an unknown
 	// EtherType on one queue.
 	Spread bool
+}
+
+// Interfaces returns each port, followed by its VLANs.
+func (c *Config) Interfaces() iter.Seq[*Interface] {
+	return func(yield func(*Interface) bool) {
+		for i := range c.Ports {
+			more := yield(&c.Ports[i].Interface)
+			for j := range c.Ports[i].VLANs {
+				more = more && yield(&c.Ports[i].VLANs[j].Interface)
+			}
+			if !more {
+				return
+			}
+		}
+	}
 }
 
 func (f Interface) clone() Interface {

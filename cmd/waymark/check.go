@@ -25,6 +25,8 @@ type checkResult struct {
 	Trusted     int         `json:"trusted"`
 	Blocked     int         `json:"blocked"`
 	WRAP        wrapSizes   `json:"wrap"`
+	SAVEKey     *realm.Name `json:"save_key,omitempty"`
+	SAVE        saveSizes   `json:"save"`
 }
 
 type wrapSizes struct {
@@ -45,6 +47,26 @@ func (s wrapSizes) String() string {
 		s.Pairs, s.Relays, s.Destinations, s.Avoided, s.HostNames, s.Mappings, s.ReceiveRules)
 }
 
+type saveSizes struct {
+	Peers   int `json:"peers"`
+	Sources int `json:"sources"`
+	Ports   int `json:"ports"`
+}
+
+func (s saveSizes) String() string {
+	if s == (saveSizes{}) {
+		return ""
+	}
+	return fmt.Sprintf("peers %d, sources %d, validated ports %d", s.Peers, s.Sources, s.Ports)
+}
+
+func nameOrNothing(key *realm.Name) string {
+	if key == nil {
+		return ""
+	}
+	return key.String()
+}
+
 func newCheck(out *output) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check --config FILE",
@@ -61,14 +83,11 @@ func newCheck(out *output) *cobra.Command {
 		r := summarize(summary)
 		return out.result(r, func() {
 			out.printf("%s is valid\n", source.File)
-			name := ""
-			if r.Realm != nil {
-				name = r.Realm.String()
-			}
-			out.table(row("realm", name), row("master key", r.MasterKey), row("SNAPP key", r.SNAPPKey),
+			out.table(row("realm", nameOrNothing(r.Realm)), row("master key", r.MasterKey), row("SNAPP key", r.SNAPPKey),
 				row("ports", strings.Join(r.Ports, ", ")), row("workers", r.Workers), row("neighbors", r.Neighbors), row("routes", r.Routes),
 				row("vnode rules", r.VnodeRules), row("paths", r.Paths), row("revocations", r.Revocations),
-				row("trusted certificates", r.Trusted), row("blocked senders", r.Blocked), row("WRAP", r.WRAP))
+				row("trusted certificates", r.Trusted), row("blocked senders", r.Blocked), row("WRAP", r.WRAP),
+				row("SAVE", r.SAVE), row("SAVE key", nameOrNothing(r.SAVEKey)))
 		})
 	}
 	return cmd
@@ -80,7 +99,7 @@ func summarize(s control.Summary) checkResult {
 	r := checkResult{
 		OK: true, Workers: config.Workers,
 		Neighbors: sizes.Neighbors, Routes: sizes.Routes, VnodeRules: sizes.VnodeRules, Paths: sizes.Paths, Revocations: sizes.Revocations,
-		Trusted: sizes.Trusted, Blocked: sizes.Blocked, WRAP: wrapSizes(sizes.WRAP),
+		Trusted: sizes.Trusted, Blocked: sizes.Blocked, WRAP: wrapSizes(sizes.WRAP), SAVE: saveSizes(sizes.SAVE), SAVEKey: config.SAVEKey,
 	}
 	for _, p := range config.Ports {
 		r.Ports = append(r.Ports, p.Name)

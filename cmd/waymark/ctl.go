@@ -30,7 +30,7 @@ func newCtl(out *output) *cobra.Command {
 	c := &ctl{output: out}
 	cmd := group("ctl", "Control a running forwarder over gRPC",
 		c.status(), c.health(), c.counters(), c.trace(), c.capture(), c.apply(), c.reload(),
-		c.neighbor(), c.arp(), c.vnode(), c.route(), c.path(), c.revocation(), c.trust(), c.sender(), c.wrap(), c.key(), c.poc(), c.delegate())
+		c.neighbor(), c.arp(), c.vnode(), c.route(), c.path(), c.revocation(), c.trust(), c.sender(), c.wrap(), c.save(), c.key(), c.poc(), c.delegate())
 	c.addFlags(cmd)
 	return cmd
 }

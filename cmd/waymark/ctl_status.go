@@ -31,7 +31,9 @@ func (c *ctl) status() *cobra.Command {
 				row("SNAPP", snappFeatures(s)), row("account keys", accountKeys(s.GetSnapp())),
 				row("WRAP", wrapSizes{
 					int(t.GetPairs()), int(t.GetRelays()), int(t.GetDestinations()), int(t.GetAvoided()), int(t.GetHostNames()), int(t.GetMappings()), int(t.GetReceiveRules()),
-				}))
+				}),
+				row("SAVE", saveSizes{int(t.GetSavePeers()), int(t.GetSaveSources()), int(t.GetSavePorts())}),
+				row("SAVE key", s.GetSave().GetKey()), row("incoming table", saveStatus(s.GetSave())))
 			c.printPorts(s.GetPorts())
 		})
 	})
@@ -105,6 +107,7 @@ func (c *ctl) counters() *cobra.Command {
 			}
 			c.table(rows...)
 			c.printSNAPP(r.GetWorkers())
+			c.printSAVE(r.GetSave())
 			k := r.GetKeyCache()
 			c.printf("\nkey cache: %d entries; %d derived, %d refused, %d evicted\n", k.GetEntries(), k.GetDerived(), k.GetRefused(), k.GetEvicted())
 		})

@@ -8,12 +8,13 @@ import (
 
 func newKeygen(out *output) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "keygen [realm] [master] [snapp]",
+		Use:   "keygen [realm] [master] [snapp] [save]",
 		Short: "Make key files",
-		Long: `Make the keys that are named, or all three: realm.pem and master.key for ICING, and snapp.key.
-The fingerprint of a realm key is the realm's name, which its neighbors need. No file is overwritten.`,
-		Args:      arguments(0, 3),
-		ValidArgs: []string{"realm", "master", "snapp"},
+		Long: `Make the keys that are named, or the first three: realm.pem and master.key for ICING, snapp.key, and save.pem.
+The fingerprint of a realm key is the realm's name, which its neighbors need. That of a SAVE key is its
+public key, which its peers need. No file is overwritten.`,
+		Args:      arguments(0, 4),
+		ValidArgs: []string{"realm", "master", "snapp", "save"},
 	}
 	dir := cmd.Flags().StringP("out", "o", ".", "the `directory` to write to")
 	cmd.RunE = func(_ *cobra.Command, kinds []string) error {

@@ -15,11 +15,11 @@ import (
 type Generated struct {
 	Kind string `json:"kind"`
 	File string `json:"file"`
-	// Fingerprint is the realm's name, or a hash of any other key.
+	// Fingerprint is the public half of a realm's or SAVE's key, or a hash of any other key.
 	Fingerprint string `json:"fingerprint"`
 }
 
-// Generate writes a new key of each kind ("realm", "master" or "snapp"; none means all) to dir,
+// Generate writes a new key of each kind ("realm", "master", "snapp" or "save"; none means the first three) to dir,
 // under its usual name. It writes all of them or none, and never replaces a file.
 func Generate(dir string, kinds ...string) ([]Generated, error) {
 	if len(kinds) == 0 {
@@ -28,9 +28,9 @@ func Generate(dir string, kinds ...string) ([]Generated, error) {
 	keys := make([]Generated, len(kinds))
 	for i, kind := range kinds {
 		kind = strings.ToLower(kind)
-		name, known := map[string]string{"realm": RealmFile, "master": MasterFile, "snapp": SNAPPFile}[kind]
+		name, known := map[string]string{"realm": RealmFile, "master": MasterFile, "snapp": SNAPPFile, "save": SAVEFile}[kind]
 		if !known {
-			return nil, fmt.Errorf("there is no %q key; choose from realm, master and snapp", kind)
+			return nil, fmt.Errorf("there is no %q key; choose from realm, master, snapp and save", kind)
 		}
 		keys[i] = Generated{Kind: kind, File: filepath.Join(dir, name)}
 	}
@@ -52,7 +52,7 @@ func Generate(dir string, kinds ...string) ([]Generated, error) {
 }
 
 func (g *Generated) write() error {
-	if g.Kind == "realm" {
+	if g.Kind == "realm" || g.Kind == "save" {
 		key := crypto.NewRealmKey()
 		g.Fingerprint = key.Name().String()
 		return WriteRealmKey(g.File, key)

@@ -26,6 +26,7 @@ import (
 const (
 	RealmFile  = "realm.pem"
 	MasterFile = "master.key"
+	SAVEFile   = "save.pem"
 	SNAPPFile  = "snapp.key"
 )
 

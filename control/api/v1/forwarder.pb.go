@@ -83,8 +83,10 @@ type GetStatusResponse struct {
 	// How many of each worker's packets can wait for keys.
 	SlowPathCapacity uint32       `protobuf:"varint,14,opt,name=slow_path_capacity,json=slowPathCapacity,proto3" json:"slow_path_capacity,omitempty"`
 	Snapp            *SnappStatus `protobuf:"bytes,15,opt,name=snapp,proto3" json:"snapp,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Unset without a SAVE key.
+	Save          *SaveStatus `protobuf:"bytes,16,opt,name=save,proto3" json:"save,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -218,6 +220,13 @@ func (x *GetStatusResponse) GetSlowPathCapacity() uint32 {
 func (x *GetStatusResponse) GetSnapp() *SnappStatus {
 	if x != nil {
 		return x.Snapp
+	}
+	return nil
+}
+
+func (x *GetStatusResponse) GetSave() *SaveStatus {
+	if x != nil {
+		return x.Save
 	}
 	return nil
 }
@@ -516,6 +525,9 @@ type TableSizes struct {
 	// The fixed ones.
 	Mappings      uint32 `protobuf:"varint,14,opt,name=mappings,proto3" json:"mappings,omitempty"`
 	ReceiveRules  uint32 `protobuf:"varint,15,opt,name=receive_rules,json=receiveRules,proto3" json:"receive_rules,omitempty"`
+	SavePeers     uint32 `protobuf:"varint,16,opt,name=save_peers,json=savePeers,proto3" json:"save_peers,omitempty"`
+	SaveSources   uint32 `protobuf:"varint,17,opt,name=save_sources,json=saveSources,proto3" json:"save_sources,omitempty"`
+	SavePorts     uint32 `protobuf:"varint,18,opt,name=save_ports,json=savePorts,proto3" json:"save_ports,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -655,6 +667,27 @@ func (x *TableSizes) GetReceiveRules() uint32 {
 	return 0
 }
 
+func (x *TableSizes) GetSavePeers() uint32 {
+	if x != nil {
+		return x.SavePeers
+	}
+	return 0
+}
+
+func (x *TableSizes) GetSaveSources() uint32 {
+	if x != nil {
+		return x.SaveSources
+	}
+	return 0
+}
+
+func (x *TableSizes) GetSavePorts() uint32 {
+	if x != nil {
+		return x.SavePorts
+	}
+	return 0
+}
+
 type GetCountersRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -707,6 +740,7 @@ type GetCountersResponse struct {
 	Delivered uint64             `protobuf:"varint,8,opt,name=delivered,proto3" json:"delivered,omitempty"`
 	// When they were read.
 	Uptime        *durationpb.Duration `protobuf:"bytes,9,opt,name=uptime,proto3" json:"uptime,omitempty"`
+	Save          *SaveCounters        `protobuf:"bytes,10,opt,name=save,proto3" json:"save,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -800,6 +834,13 @@ func (x *GetCountersResponse) GetDelivered() uint64 {
 func (x *GetCountersResponse) GetUptime() *durationpb.Duration {
 	if x != nil {
 		return x.Uptime
+	}
+	return nil
+}
+
+func (x *GetCountersResponse) GetSave() *SaveCounters {
+	if x != nil {
+		return x.Save
 	}
 	return nil
 }
@@ -941,6 +982,12 @@ type Change struct {
 	//	*Change_DeleteMapping
 	//	*Change_PutReceiveRule
 	//	*Change_DeleteReceiveRule
+	//	*Change_PutSavePeer
+	//	*Change_DeleteSavePeer
+	//	*Change_PutSaveSource
+	//	*Change_DeleteSaveSource
+	//	*Change_PutSavePort
+	//	*Change_DeleteSavePort
 	Change        isChange_Change `protobuf_oneof:"change"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1271,6 +1318,60 @@ func (x *Change) GetDeleteReceiveRule() *ReceiveMatch {
 	return nil
 }
 
+func (x *Change) GetPutSavePeer() *SavePeer {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutSavePeer); ok {
+			return x.PutSavePeer
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteSavePeer() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteSavePeer); ok {
+			return x.DeleteSavePeer
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutSaveSource() *SaveSource {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutSaveSource); ok {
+			return x.PutSaveSource
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteSaveSource() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteSaveSource); ok {
+			return x.DeleteSaveSource
+		}
+	}
+	return ""
+}
+
+func (x *Change) GetPutSavePort() *SavePort {
+	if x != nil {
+		if x, ok := x.Change.(*Change_PutSavePort); ok {
+			return x.PutSavePort
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetDeleteSavePort() string {
+	if x != nil {
+		if x, ok := x.Change.(*Change_DeleteSavePort); ok {
+			return x.DeleteSavePort
+		}
+	}
+	return ""
+}
+
 type isChange_Change interface {
 	isChange_Change()
 }
@@ -1409,6 +1510,31 @@ type Change_DeleteReceiveRule struct {
 	DeleteReceiveRule *ReceiveMatch `protobuf:"bytes,32,opt,name=delete_receive_rule,json=deleteReceiveRule,proto3,oneof"`
 }
 
+type Change_PutSavePeer struct {
+	PutSavePeer *SavePeer `protobuf:"bytes,33,opt,name=put_save_peer,json=putSavePeer,proto3,oneof"`
+}
+
+type Change_DeleteSavePeer struct {
+	DeleteSavePeer string `protobuf:"bytes,34,opt,name=delete_save_peer,json=deleteSavePeer,proto3,oneof"`
+}
+
+type Change_PutSaveSource struct {
+	PutSaveSource *SaveSource `protobuf:"bytes,35,opt,name=put_save_source,json=putSaveSource,proto3,oneof"`
+}
+
+type Change_DeleteSaveSource struct {
+	// By its prefix.
+	DeleteSaveSource string `protobuf:"bytes,36,opt,name=delete_save_source,json=deleteSaveSource,proto3,oneof"`
+}
+
+type Change_PutSavePort struct {
+	PutSavePort *SavePort `protobuf:"bytes,37,opt,name=put_save_port,json=putSavePort,proto3,oneof"`
+}
+
+type Change_DeleteSavePort struct {
+	DeleteSavePort string `protobuf:"bytes,38,opt,name=delete_save_port,json=deleteSavePort,proto3,oneof"`
+}
+
 func (*Change_PutNeighbor) isChange_Change() {}
 
 func (*Change_DeleteNeighbor) isChange_Change() {}
@@ -1472,6 +1598,18 @@ func (*Change_DeleteMapping) isChange_Change() {}
 func (*Change_PutReceiveRule) isChange_Change() {}
 
 func (*Change_DeleteReceiveRule) isChange_Change() {}
+
+func (*Change_PutSavePeer) isChange_Change() {}
+
+func (*Change_DeleteSavePeer) isChange_Change() {}
+
+func (*Change_PutSaveSource) isChange_Change() {}
+
+func (*Change_DeleteSaveSource) isChange_Change() {}
+
+func (*Change_PutSavePort) isChange_Change() {}
+
+func (*Change_DeleteSavePort) isChange_Change() {}
 
 type ListNeighborsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2593,6 +2731,246 @@ func (x *ListReceiveRulesResponse) GetRules() []*ReceiveRule {
 	return nil
 }
 
+type ListSavePeersRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSavePeersRequest) Reset() {
+	*x = ListSavePeersRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSavePeersRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSavePeersRequest) ProtoMessage() {}
+
+func (x *ListSavePeersRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSavePeersRequest.ProtoReflect.Descriptor instead.
+func (*ListSavePeersRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
+}
+
+type ListSavePeersResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peers         []*SavePeer            `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSavePeersResponse) Reset() {
+	*x = ListSavePeersResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSavePeersResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSavePeersResponse) ProtoMessage() {}
+
+func (x *ListSavePeersResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSavePeersResponse.ProtoReflect.Descriptor instead.
+func (*ListSavePeersResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *ListSavePeersResponse) GetPeers() []*SavePeer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+type ListSaveSourcesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSaveSourcesRequest) Reset() {
+	*x = ListSaveSourcesRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSaveSourcesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSaveSourcesRequest) ProtoMessage() {}
+
+func (x *ListSaveSourcesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSaveSourcesRequest.ProtoReflect.Descriptor instead.
+func (*ListSaveSourcesRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{41}
+}
+
+type ListSaveSourcesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Sources       []*SaveSource          `protobuf:"bytes,1,rep,name=sources,proto3" json:"sources,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSaveSourcesResponse) Reset() {
+	*x = ListSaveSourcesResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSaveSourcesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSaveSourcesResponse) ProtoMessage() {}
+
+func (x *ListSaveSourcesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSaveSourcesResponse.ProtoReflect.Descriptor instead.
+func (*ListSaveSourcesResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *ListSaveSourcesResponse) GetSources() []*SaveSource {
+	if x != nil {
+		return x.Sources
+	}
+	return nil
+}
+
+type ListSavePortsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSavePortsRequest) Reset() {
+	*x = ListSavePortsRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSavePortsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSavePortsRequest) ProtoMessage() {}
+
+func (x *ListSavePortsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSavePortsRequest.ProtoReflect.Descriptor instead.
+func (*ListSavePortsRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{43}
+}
+
+type ListSavePortsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Ports         []*SavePort            `protobuf:"bytes,1,rep,name=ports,proto3" json:"ports,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSavePortsResponse) Reset() {
+	*x = ListSavePortsResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSavePortsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSavePortsResponse) ProtoMessage() {}
+
+func (x *ListSavePortsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSavePortsResponse.ProtoReflect.Descriptor instead.
+func (*ListSavePortsResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *ListSavePortsResponse) GetPorts() []*SavePort {
+	if x != nil {
+		return x.Ports
+	}
+	return nil
+}
+
 type ListArpEntriesRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -2601,7 +2979,7 @@ type ListArpEntriesRequest struct {
 
 func (x *ListArpEntriesRequest) Reset() {
 	*x = ListArpEntriesRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2613,7 +2991,7 @@ func (x *ListArpEntriesRequest) String() string {
 func (*ListArpEntriesRequest) ProtoMessage() {}
 
 func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[39]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2626,7 +3004,7 @@ func (x *ListArpEntriesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListArpEntriesRequest.ProtoReflect.Descriptor instead.
 func (*ListArpEntriesRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{39}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{45}
 }
 
 type ListArpEntriesResponse struct {
@@ -2638,7 +3016,7 @@ type ListArpEntriesResponse struct {
 
 func (x *ListArpEntriesResponse) Reset() {
 	*x = ListArpEntriesResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2650,7 +3028,7 @@ func (x *ListArpEntriesResponse) String() string {
 func (*ListArpEntriesResponse) ProtoMessage() {}
 
 func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[40]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2663,7 +3041,7 @@ func (x *ListArpEntriesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListArpEntriesResponse.ProtoReflect.Descriptor instead.
 func (*ListArpEntriesResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{40}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *ListArpEntriesResponse) GetEntries() []*ArpEntry {
@@ -2682,7 +3060,7 @@ type GetRouteRequest struct {
 
 func (x *GetRouteRequest) Reset() {
 	*x = GetRouteRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2694,7 +3072,7 @@ func (x *GetRouteRequest) String() string {
 func (*GetRouteRequest) ProtoMessage() {}
 
 func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[41]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2707,7 +3085,7 @@ func (x *GetRouteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouteRequest.ProtoReflect.Descriptor instead.
 func (*GetRouteRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{41}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *GetRouteRequest) GetAddress() string {
@@ -2726,7 +3104,7 @@ type GetRouteResponse struct {
 
 func (x *GetRouteResponse) Reset() {
 	*x = GetRouteResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2738,7 +3116,7 @@ func (x *GetRouteResponse) String() string {
 func (*GetRouteResponse) ProtoMessage() {}
 
 func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[42]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2751,7 +3129,7 @@ func (x *GetRouteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouteResponse.ProtoReflect.Descriptor instead.
 func (*GetRouteResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{42}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *GetRouteResponse) GetRoute() *Route {
@@ -2769,7 +3147,7 @@ type ListKeysRequest struct {
 
 func (x *ListKeysRequest) Reset() {
 	*x = ListKeysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2781,7 +3159,7 @@ func (x *ListKeysRequest) String() string {
 func (*ListKeysRequest) ProtoMessage() {}
 
 func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[43]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2794,7 +3172,7 @@ func (x *ListKeysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysRequest.ProtoReflect.Descriptor instead.
 func (*ListKeysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{43}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{49}
 }
 
 type ListKeysResponse struct {
@@ -2806,7 +3184,7 @@ type ListKeysResponse struct {
 
 func (x *ListKeysResponse) Reset() {
 	*x = ListKeysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2818,7 +3196,7 @@ func (x *ListKeysResponse) String() string {
 func (*ListKeysResponse) ProtoMessage() {}
 
 func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[44]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2831,7 +3209,7 @@ func (x *ListKeysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListKeysResponse.ProtoReflect.Descriptor instead.
 func (*ListKeysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{44}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *ListKeysResponse) GetKeys() []*KeyInfo {
@@ -2855,7 +3233,7 @@ type RotateKeyRequest struct {
 
 func (x *RotateKeyRequest) Reset() {
 	*x = RotateKeyRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2867,7 +3245,7 @@ func (x *RotateKeyRequest) String() string {
 func (*RotateKeyRequest) ProtoMessage() {}
 
 func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[45]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2880,7 +3258,7 @@ func (x *RotateKeyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyRequest.ProtoReflect.Descriptor instead.
 func (*RotateKeyRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{45}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *RotateKeyRequest) GetKind() KeyKind {
@@ -2914,7 +3292,7 @@ type RotateKeyResponse struct {
 
 func (x *RotateKeyResponse) Reset() {
 	*x = RotateKeyResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2926,7 +3304,7 @@ func (x *RotateKeyResponse) String() string {
 func (*RotateKeyResponse) ProtoMessage() {}
 
 func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[46]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2939,7 +3317,7 @@ func (x *RotateKeyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateKeyResponse.ProtoReflect.Descriptor instead.
 func (*RotateKeyResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{46}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *RotateKeyResponse) GetKeys() []*KeyInfo {
@@ -2960,7 +3338,7 @@ type IssueProofRequest struct {
 
 func (x *IssueProofRequest) Reset() {
 	*x = IssueProofRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[47]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2972,7 +3350,7 @@ func (x *IssueProofRequest) String() string {
 func (*IssueProofRequest) ProtoMessage() {}
 
 func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[47]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2985,7 +3363,7 @@ func (x *IssueProofRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofRequest.ProtoReflect.Descriptor instead.
 func (*IssueProofRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{47}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *IssueProofRequest) GetPath() *Path {
@@ -3013,7 +3391,7 @@ type IssueProofResponse struct {
 
 func (x *IssueProofResponse) Reset() {
 	*x = IssueProofResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[48]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3025,7 +3403,7 @@ func (x *IssueProofResponse) String() string {
 func (*IssueProofResponse) ProtoMessage() {}
 
 func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[48]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3038,7 +3416,7 @@ func (x *IssueProofResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IssueProofResponse.ProtoReflect.Descriptor instead.
 func (*IssueProofResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{48}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *IssueProofResponse) GetProof() []byte {
@@ -3071,7 +3449,7 @@ type DelegateRequest struct {
 
 func (x *DelegateRequest) Reset() {
 	*x = DelegateRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[49]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3083,7 +3461,7 @@ func (x *DelegateRequest) String() string {
 func (*DelegateRequest) ProtoMessage() {}
 
 func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[49]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3096,7 +3474,7 @@ func (x *DelegateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DelegateRequest.ProtoReflect.Descriptor instead.
 func (*DelegateRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{49}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *DelegateRequest) GetVnodes() string {
@@ -3136,7 +3514,7 @@ type DelegateResponse struct {
 
 func (x *DelegateResponse) Reset() {
 	*x = DelegateResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[50]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3148,7 +3526,7 @@ func (x *DelegateResponse) String() string {
 func (*DelegateResponse) ProtoMessage() {}
 
 func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[50]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3161,7 +3539,7 @@ func (x *DelegateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DelegateResponse.ProtoReflect.Descriptor instead.
 func (*DelegateResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{50}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *DelegateResponse) GetDelegation() *Signed {
@@ -3183,7 +3561,7 @@ type AttributeRequest struct {
 
 func (x *AttributeRequest) Reset() {
 	*x = AttributeRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[51]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3195,7 +3573,7 @@ func (x *AttributeRequest) String() string {
 func (*AttributeRequest) ProtoMessage() {}
 
 func (x *AttributeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[51]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3208,7 +3586,7 @@ func (x *AttributeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AttributeRequest.ProtoReflect.Descriptor instead.
 func (*AttributeRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{51}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *AttributeRequest) GetPackets() [][]byte {
@@ -3238,7 +3616,7 @@ type AttributeResponse struct {
 
 func (x *AttributeResponse) Reset() {
 	*x = AttributeResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[52]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3250,7 +3628,7 @@ func (x *AttributeResponse) String() string {
 func (*AttributeResponse) ProtoMessage() {}
 
 func (x *AttributeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[52]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3263,7 +3641,7 @@ func (x *AttributeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AttributeResponse.ProtoReflect.Descriptor instead.
 func (*AttributeResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{52}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *AttributeResponse) GetAttributions() []*Attribution {
@@ -3288,7 +3666,7 @@ type ListWaysRequest struct {
 
 func (x *ListWaysRequest) Reset() {
 	*x = ListWaysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3300,7 +3678,7 @@ func (x *ListWaysRequest) String() string {
 func (*ListWaysRequest) ProtoMessage() {}
 
 func (x *ListWaysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[53]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3313,7 +3691,7 @@ func (x *ListWaysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListWaysRequest.ProtoReflect.Descriptor instead.
 func (*ListWaysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{53}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
 }
 
 type ListWaysResponse struct {
@@ -3325,7 +3703,7 @@ type ListWaysResponse struct {
 
 func (x *ListWaysResponse) Reset() {
 	*x = ListWaysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3337,7 +3715,7 @@ func (x *ListWaysResponse) String() string {
 func (*ListWaysResponse) ProtoMessage() {}
 
 func (x *ListWaysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[54]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3350,7 +3728,7 @@ func (x *ListWaysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListWaysResponse.ProtoReflect.Descriptor instead.
 func (*ListWaysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{54}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *ListWaysResponse) GetDestinations() []*DestinationWays {
@@ -3370,7 +3748,7 @@ type SurveyGatewaysRequest struct {
 
 func (x *SurveyGatewaysRequest) Reset() {
 	*x = SurveyGatewaysRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3382,7 +3760,7 @@ func (x *SurveyGatewaysRequest) String() string {
 func (*SurveyGatewaysRequest) ProtoMessage() {}
 
 func (x *SurveyGatewaysRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[55]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3395,7 +3773,7 @@ func (x *SurveyGatewaysRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyGatewaysRequest.ProtoReflect.Descriptor instead.
 func (*SurveyGatewaysRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{55}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *SurveyGatewaysRequest) GetDuration() *durationpb.Duration {
@@ -3419,7 +3797,7 @@ type SurveyGatewaysResponse struct {
 
 func (x *SurveyGatewaysResponse) Reset() {
 	*x = SurveyGatewaysResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3431,7 +3809,7 @@ func (x *SurveyGatewaysResponse) String() string {
 func (*SurveyGatewaysResponse) ProtoMessage() {}
 
 func (x *SurveyGatewaysResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[56]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3444,7 +3822,7 @@ func (x *SurveyGatewaysResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyGatewaysResponse.ProtoReflect.Descriptor instead.
 func (*SurveyGatewaysResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{56}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *SurveyGatewaysResponse) GetDuration() *durationpb.Duration {
@@ -3491,7 +3869,7 @@ type RequestFilterRequest struct {
 
 func (x *RequestFilterRequest) Reset() {
 	*x = RequestFilterRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3503,7 +3881,7 @@ func (x *RequestFilterRequest) String() string {
 func (*RequestFilterRequest) ProtoMessage() {}
 
 func (x *RequestFilterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[57]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3516,7 +3894,7 @@ func (x *RequestFilterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestFilterRequest.ProtoReflect.Descriptor instead.
 func (*RequestFilterRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{57}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *RequestFilterRequest) GetPair() string {
@@ -3556,7 +3934,7 @@ type RequestFilterResponse struct {
 
 func (x *RequestFilterResponse) Reset() {
 	*x = RequestFilterResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3568,7 +3946,7 @@ func (x *RequestFilterResponse) String() string {
 func (*RequestFilterResponse) ProtoMessage() {}
 
 func (x *RequestFilterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[58]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3581,7 +3959,7 @@ func (x *RequestFilterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestFilterResponse.ProtoReflect.Descriptor instead.
 func (*RequestFilterResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{58}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *RequestFilterResponse) GetFilter() *Filter {
@@ -3600,7 +3978,7 @@ type WithdrawFilterRequest struct {
 
 func (x *WithdrawFilterRequest) Reset() {
 	*x = WithdrawFilterRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3612,7 +3990,7 @@ func (x *WithdrawFilterRequest) String() string {
 func (*WithdrawFilterRequest) ProtoMessage() {}
 
 func (x *WithdrawFilterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[59]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3625,7 +4003,7 @@ func (x *WithdrawFilterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawFilterRequest.ProtoReflect.Descriptor instead.
 func (*WithdrawFilterRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{59}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *WithdrawFilterRequest) GetId() uint32 {
@@ -3645,7 +4023,7 @@ type WithdrawFilterResponse struct {
 
 func (x *WithdrawFilterResponse) Reset() {
 	*x = WithdrawFilterResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3657,7 +4035,7 @@ func (x *WithdrawFilterResponse) String() string {
 func (*WithdrawFilterResponse) ProtoMessage() {}
 
 func (x *WithdrawFilterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[60]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3670,7 +4048,7 @@ func (x *WithdrawFilterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawFilterResponse.ProtoReflect.Descriptor instead.
 func (*WithdrawFilterResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{60}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *WithdrawFilterResponse) GetLingers() bool {
@@ -3688,7 +4066,7 @@ type ListFiltersRequest struct {
 
 func (x *ListFiltersRequest) Reset() {
 	*x = ListFiltersRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3700,7 +4078,7 @@ func (x *ListFiltersRequest) String() string {
 func (*ListFiltersRequest) ProtoMessage() {}
 
 func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[61]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3713,7 +4091,7 @@ func (x *ListFiltersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFiltersRequest.ProtoReflect.Descriptor instead.
 func (*ListFiltersRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{61}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{67}
 }
 
 type ListFiltersResponse struct {
@@ -3725,7 +4103,7 @@ type ListFiltersResponse struct {
 
 func (x *ListFiltersResponse) Reset() {
 	*x = ListFiltersResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3737,7 +4115,7 @@ func (x *ListFiltersResponse) String() string {
 func (*ListFiltersResponse) ProtoMessage() {}
 
 func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[62]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3750,12 +4128,279 @@ func (x *ListFiltersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFiltersResponse.ProtoReflect.Descriptor instead.
 func (*ListFiltersResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{62}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *ListFiltersResponse) GetFilters() []*Filter {
 	if x != nil {
 		return x.Filters
+	}
+	return nil
+}
+
+type ListSaveEntriesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSaveEntriesRequest) Reset() {
+	*x = ListSaveEntriesRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[69]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSaveEntriesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSaveEntriesRequest) ProtoMessage() {}
+
+func (x *ListSaveEntriesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[69]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSaveEntriesRequest.ProtoReflect.Descriptor instead.
+func (*ListSaveEntriesRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{69}
+}
+
+type ListSaveEntriesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entries       []*SaveEntry           `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSaveEntriesResponse) Reset() {
+	*x = ListSaveEntriesResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[70]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSaveEntriesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSaveEntriesResponse) ProtoMessage() {}
+
+func (x *ListSaveEntriesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[70]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSaveEntriesResponse.ProtoReflect.Descriptor instead.
+func (*ListSaveEntriesResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{70}
+}
+
+func (x *ListSaveEntriesResponse) GetEntries() []*SaveEntry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+type ListSaveNodesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// An address or a prefix, for only the trees whose destinations overlap it.
+	Destination   string `protobuf:"bytes,1,opt,name=destination,proto3" json:"destination,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSaveNodesRequest) Reset() {
+	*x = ListSaveNodesRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[71]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSaveNodesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSaveNodesRequest) ProtoMessage() {}
+
+func (x *ListSaveNodesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[71]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSaveNodesRequest.ProtoReflect.Descriptor instead.
+func (*ListSaveNodesRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{71}
+}
+
+func (x *ListSaveNodesRequest) GetDestination() string {
+	if x != nil {
+		return x.Destination
+	}
+	return ""
+}
+
+type ListSaveNodesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Nodes         []*SaveNode            `protobuf:"bytes,1,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListSaveNodesResponse) Reset() {
+	*x = ListSaveNodesResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[72]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListSaveNodesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListSaveNodesResponse) ProtoMessage() {}
+
+func (x *ListSaveNodesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[72]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListSaveNodesResponse.ProtoReflect.Descriptor instead.
+func (*ListSaveNodesResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{72}
+}
+
+func (x *ListSaveNodesResponse) GetNodes() []*SaveNode {
+	if x != nil {
+		return x.Nodes
+	}
+	return nil
+}
+
+type GetSaveJudgmentsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Address       string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSaveJudgmentsRequest) Reset() {
+	*x = GetSaveJudgmentsRequest{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[73]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSaveJudgmentsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSaveJudgmentsRequest) ProtoMessage() {}
+
+func (x *GetSaveJudgmentsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[73]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSaveJudgmentsRequest.ProtoReflect.Descriptor instead.
+func (*GetSaveJudgmentsRequest) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{73}
+}
+
+func (x *GetSaveJudgmentsRequest) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+type GetSaveJudgmentsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each port and VLAN that is not isolated.
+	Judgments []*SaveJudgment `protobuf:"bytes,1,rep,name=judgments,proto3" json:"judgments,omitempty"`
+	// The forwarder's own sources that hold the address, and have no port. They keep it from being unknown.
+	Portless      []*SaveReason `protobuf:"bytes,2,rep,name=portless,proto3" json:"portless,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSaveJudgmentsResponse) Reset() {
+	*x = GetSaveJudgmentsResponse{}
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[74]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSaveJudgmentsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSaveJudgmentsResponse) ProtoMessage() {}
+
+func (x *GetSaveJudgmentsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[74]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSaveJudgmentsResponse.ProtoReflect.Descriptor instead.
+func (*GetSaveJudgmentsResponse) Descriptor() ([]byte, []int) {
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{74}
+}
+
+func (x *GetSaveJudgmentsResponse) GetJudgments() []*SaveJudgment {
+	if x != nil {
+		return x.Judgments
+	}
+	return nil
+}
+
+func (x *GetSaveJudgmentsResponse) GetPortless() []*SaveReason {
+	if x != nil {
+		return x.Portless
 	}
 	return nil
 }
@@ -3773,7 +4418,7 @@ type TraceRequest struct {
 
 func (x *TraceRequest) Reset() {
 	*x = TraceRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3785,7 +4430,7 @@ func (x *TraceRequest) String() string {
 func (*TraceRequest) ProtoMessage() {}
 
 func (x *TraceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[63]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3798,7 +4443,7 @@ func (x *TraceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRequest.ProtoReflect.Descriptor instead.
 func (*TraceRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{63}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *TraceRequest) GetFilter() *PacketFilter {
@@ -3833,7 +4478,7 @@ type TraceResponse struct {
 
 func (x *TraceResponse) Reset() {
 	*x = TraceResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3845,7 +4490,7 @@ func (x *TraceResponse) String() string {
 func (*TraceResponse) ProtoMessage() {}
 
 func (x *TraceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[64]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3858,7 +4503,7 @@ func (x *TraceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceResponse.ProtoReflect.Descriptor instead.
 func (*TraceResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{64}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *TraceResponse) GetPackets() []*Packet {
@@ -3891,7 +4536,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3903,7 +4548,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[65]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3916,7 +4561,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{65}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *CaptureRequest) GetFilter() *PacketFilter {
@@ -3965,7 +4610,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3977,7 +4622,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[66]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3990,7 +4635,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{66}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *CaptureResponse) GetPackets() []*Packet {
@@ -4015,7 +4660,7 @@ type ReloadRequest struct {
 
 func (x *ReloadRequest) Reset() {
 	*x = ReloadRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4027,7 +4672,7 @@ func (x *ReloadRequest) String() string {
 func (*ReloadRequest) ProtoMessage() {}
 
 func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[67]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4040,7 +4685,7 @@ func (x *ReloadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadRequest.ProtoReflect.Descriptor instead.
 func (*ReloadRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{67}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{79}
 }
 
 type ReloadResponse struct {
@@ -4052,7 +4697,7 @@ type ReloadResponse struct {
 
 func (x *ReloadResponse) Reset() {
 	*x = ReloadResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4064,7 +4709,7 @@ func (x *ReloadResponse) String() string {
 func (*ReloadResponse) ProtoMessage() {}
 
 func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[68]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4077,7 +4722,7 @@ func (x *ReloadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReloadResponse.ProtoReflect.Descriptor instead.
 func (*ReloadResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{68}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *ReloadResponse) GetTables() *TableSizes {
@@ -4095,7 +4740,7 @@ type SnapshotStoreRequest struct {
 
 func (x *SnapshotStoreRequest) Reset() {
 	*x = SnapshotStoreRequest{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[69]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4107,7 +4752,7 @@ func (x *SnapshotStoreRequest) String() string {
 func (*SnapshotStoreRequest) ProtoMessage() {}
 
 func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[69]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4120,7 +4765,7 @@ func (x *SnapshotStoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreRequest) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{69}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{81}
 }
 
 type SnapshotStoreResponse struct {
@@ -4133,7 +4778,7 @@ type SnapshotStoreResponse struct {
 
 func (x *SnapshotStoreResponse) Reset() {
 	*x = SnapshotStoreResponse{}
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[70]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4145,7 +4790,7 @@ func (x *SnapshotStoreResponse) String() string {
 func (*SnapshotStoreResponse) ProtoMessage() {}
 
 func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_waymark_v1_forwarder_proto_msgTypes[70]
+	mi := &file_waymark_v1_forwarder_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4158,7 +4803,7 @@ func (x *SnapshotStoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotStoreResponse.ProtoReflect.Descriptor instead.
 func (*SnapshotStoreResponse) Descriptor() ([]byte, []int) {
-	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{70}
+	return file_waymark_v1_forwarder_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *SnapshotStoreResponse) GetPath() string {
@@ -4173,8 +4818,8 @@ var File_waymark_v1_forwarder_proto protoreflect.FileDescriptor
 const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"\x1awaymark/v1/forwarder.proto\x12\n" +
-	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/accounts.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\x1a\x15waymark/v1/wrap.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xa6\x04\n" +
+	"waymark.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19waymark/v1/accounts.proto\x1a\x19waymark/v1/counters.proto\x1a\x15waymark/v1/keys.proto\x1a\x18waymark/v1/packets.proto\x1a\x15waymark/v1/save.proto\x1a\x1bwaymark/v1/statements.proto\x1a\x17waymark/v1/tables.proto\x1a\x15waymark/v1/wrap.proto\"\x12\n" +
+	"\x10GetStatusRequest\"\xd2\x04\n" +
 	"\x11GetStatusResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x129\n" +
 	"\n" +
@@ -4192,7 +4837,8 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\bproblems\x18\f \x03(\tR\bproblems\x12!\n" +
 	"\freload_error\x18\r \x01(\tR\vreloadError\x12,\n" +
 	"\x12slow_path_capacity\x18\x0e \x01(\rR\x10slowPathCapacity\x12-\n" +
-	"\x05snapp\x18\x0f \x01(\v2\x17.waymark.v1.SnappStatusR\x05snapp\"\xfd\x01\n" +
+	"\x05snapp\x18\x0f \x01(\v2\x17.waymark.v1.SnappStatusR\x05snapp\x12*\n" +
+	"\x04save\x18\x10 \x01(\v2\x16.waymark.v1.SaveStatusR\x04save\"\xfd\x01\n" +
 	"\vSnappStatus\x12\x16\n" +
 	"\x06opaque\x18\x01 \x01(\bR\x06opaque\x12\x1d\n" +
 	"\n" +
@@ -4220,7 +4866,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x1c\n" +
 	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x10\n" +
-	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xc0\x03\n" +
+	"\x03mtu\x18\x04 \x01(\rR\x03mtu\"\xa1\x04\n" +
 	"\n" +
 	"TableSizes\x12\x1c\n" +
 	"\tneighbors\x18\x01 \x01(\rR\tneighbors\x12\x1f\n" +
@@ -4240,8 +4886,13 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\n" +
 	"host_names\x18\r \x01(\rR\thostNames\x12\x1a\n" +
 	"\bmappings\x18\x0e \x01(\rR\bmappings\x12#\n" +
-	"\rreceive_rules\x18\x0f \x01(\rR\freceiveRules\"\x14\n" +
-	"\x12GetCountersRequest\"\xee\x03\n" +
+	"\rreceive_rules\x18\x0f \x01(\rR\freceiveRules\x12\x1d\n" +
+	"\n" +
+	"save_peers\x18\x10 \x01(\rR\tsavePeers\x12!\n" +
+	"\fsave_sources\x18\x11 \x01(\rR\vsaveSources\x12\x1d\n" +
+	"\n" +
+	"save_ports\x18\x12 \x01(\rR\tsavePorts\"\x14\n" +
+	"\x12GetCountersRequest\"\x9c\x04\n" +
 	"\x13GetCountersResponse\x12\x1a\n" +
 	"\breceived\x18\x01 \x01(\x04R\breceived\x12 \n" +
 	"\vtransmitted\x18\x02 \x01(\x04R\vtransmitted\x12F\n" +
@@ -4251,7 +4902,9 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\tkey_cache\x18\x06 \x01(\v2\x1c.waymark.v1.KeyCacheCountersR\bkeyCache\x12\x1c\n" +
 	"\tgenerated\x18\a \x01(\x04R\tgenerated\x12\x1c\n" +
 	"\tdelivered\x18\b \x01(\x04R\tdelivered\x121\n" +
-	"\x06uptime\x18\t \x01(\v2\x19.google.protobuf.DurationR\x06uptime\x1a:\n" +
+	"\x06uptime\x18\t \x01(\v2\x19.google.protobuf.DurationR\x06uptime\x12,\n" +
+	"\x04save\x18\n" +
+	" \x01(\v2\x18.waymark.v1.SaveCountersR\x04save\x1a:\n" +
 	"\fDroppedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"U\n" +
@@ -4259,7 +4912,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\achanges\x18\x01 \x03(\v2\x12.waymark.v1.ChangeR\achanges\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"?\n" +
 	"\rApplyResponse\x12.\n" +
-	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\xd8\r\n" +
+	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x9a\x10\n" +
 	"\x06Change\x129\n" +
 	"\fput_neighbor\x18\x01 \x01(\v2\x14.waymark.v1.NeighborH\x00R\vputNeighbor\x12)\n" +
 	"\x0fdelete_neighbor\x18\x02 \x01(\tH\x00R\x0edeleteNeighbor\x12=\n" +
@@ -4300,7 +4953,13 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"putMapping\x12'\n" +
 	"\x0edelete_mapping\x18\x1e \x01(\tH\x00R\rdeleteMapping\x12C\n" +
 	"\x10put_receive_rule\x18\x1f \x01(\v2\x17.waymark.v1.ReceiveRuleH\x00R\x0eputReceiveRule\x12J\n" +
-	"\x13delete_receive_rule\x18  \x01(\v2\x18.waymark.v1.ReceiveMatchH\x00R\x11deleteReceiveRuleB\b\n" +
+	"\x13delete_receive_rule\x18  \x01(\v2\x18.waymark.v1.ReceiveMatchH\x00R\x11deleteReceiveRule\x12:\n" +
+	"\rput_save_peer\x18! \x01(\v2\x14.waymark.v1.SavePeerH\x00R\vputSavePeer\x12*\n" +
+	"\x10delete_save_peer\x18\" \x01(\tH\x00R\x0edeleteSavePeer\x12@\n" +
+	"\x0fput_save_source\x18# \x01(\v2\x16.waymark.v1.SaveSourceH\x00R\rputSaveSource\x12.\n" +
+	"\x12delete_save_source\x18$ \x01(\tH\x00R\x10deleteSaveSource\x12:\n" +
+	"\rput_save_port\x18% \x01(\v2\x14.waymark.v1.SavePortH\x00R\vputSavePort\x12*\n" +
+	"\x10delete_save_port\x18& \x01(\tH\x00R\x0edeleteSavePortB\b\n" +
 	"\x06change\"\x16\n" +
 	"\x14ListNeighborsRequest\"K\n" +
 	"\x15ListNeighborsResponse\x122\n" +
@@ -4344,7 +5003,16 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\bmappings\x18\x01 \x03(\v2\x13.waymark.v1.MappingR\bmappings\"\x19\n" +
 	"\x17ListReceiveRulesRequest\"I\n" +
 	"\x18ListReceiveRulesResponse\x12-\n" +
-	"\x05rules\x18\x01 \x03(\v2\x17.waymark.v1.ReceiveRuleR\x05rules\"\x17\n" +
+	"\x05rules\x18\x01 \x03(\v2\x17.waymark.v1.ReceiveRuleR\x05rules\"\x16\n" +
+	"\x14ListSavePeersRequest\"C\n" +
+	"\x15ListSavePeersResponse\x12*\n" +
+	"\x05peers\x18\x01 \x03(\v2\x14.waymark.v1.SavePeerR\x05peers\"\x18\n" +
+	"\x16ListSaveSourcesRequest\"K\n" +
+	"\x17ListSaveSourcesResponse\x120\n" +
+	"\asources\x18\x01 \x03(\v2\x16.waymark.v1.SaveSourceR\asources\"\x16\n" +
+	"\x14ListSavePortsRequest\"C\n" +
+	"\x15ListSavePortsResponse\x12*\n" +
+	"\x05ports\x18\x01 \x03(\v2\x14.waymark.v1.SavePortR\x05ports\"\x17\n" +
 	"\x15ListArpEntriesRequest\"H\n" +
 	"\x16ListArpEntriesResponse\x12.\n" +
 	"\aentries\x18\x01 \x03(\v2\x14.waymark.v1.ArpEntryR\aentries\"+\n" +
@@ -4405,7 +5073,19 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\alingers\x18\x01 \x01(\bR\alingers\"\x14\n" +
 	"\x12ListFiltersRequest\"C\n" +
 	"\x13ListFiltersResponse\x12,\n" +
-	"\afilters\x18\x01 \x03(\v2\x12.waymark.v1.FilterR\afilters\"\x8d\x01\n" +
+	"\afilters\x18\x01 \x03(\v2\x12.waymark.v1.FilterR\afilters\"\x18\n" +
+	"\x16ListSaveEntriesRequest\"J\n" +
+	"\x17ListSaveEntriesResponse\x12/\n" +
+	"\aentries\x18\x01 \x03(\v2\x15.waymark.v1.SaveEntryR\aentries\"8\n" +
+	"\x14ListSaveNodesRequest\x12 \n" +
+	"\vdestination\x18\x01 \x01(\tR\vdestination\"C\n" +
+	"\x15ListSaveNodesResponse\x12*\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x14.waymark.v1.SaveNodeR\x05nodes\"3\n" +
+	"\x17GetSaveJudgmentsRequest\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\"\x86\x01\n" +
+	"\x18GetSaveJudgmentsResponse\x126\n" +
+	"\tjudgments\x18\x01 \x03(\v2\x18.waymark.v1.SaveJudgmentR\tjudgments\x122\n" +
+	"\bportless\x18\x02 \x03(\v2\x16.waymark.v1.SaveReasonR\bportless\"\x8d\x01\n" +
 	"\fTraceRequest\x120\n" +
 	"\x06filter\x18\x01 \x01(\v2\x18.waymark.v1.PacketFilterR\x06filter\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\rR\x05count\x125\n" +
@@ -4428,7 +5108,7 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x06tables\x18\x01 \x01(\v2\x16.waymark.v1.TableSizesR\x06tables\"\x16\n" +
 	"\x14SnapshotStoreRequest\"+\n" +
 	"\x15SnapshotStoreResponse\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path2\xe7\x14\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path2\x8a\x19\n" +
 	"\x10ForwarderService\x12H\n" +
 	"\tGetStatus\x12\x1c.waymark.v1.GetStatusRequest\x1a\x1d.waymark.v1.GetStatusResponse\x12N\n" +
 	"\vGetCounters\x12\x1e.waymark.v1.GetCountersRequest\x1a\x1f.waymark.v1.GetCountersResponse\x12<\n" +
@@ -4448,7 +5128,10 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\vListAvoided\x12\x1e.waymark.v1.ListAvoidedRequest\x1a\x1f.waymark.v1.ListAvoidedResponse0\x01\x12V\n" +
 	"\rListHostNames\x12 .waymark.v1.ListHostNamesRequest\x1a!.waymark.v1.ListHostNamesResponse0\x01\x12S\n" +
 	"\fListMappings\x12\x1f.waymark.v1.ListMappingsRequest\x1a .waymark.v1.ListMappingsResponse0\x01\x12_\n" +
-	"\x10ListReceiveRules\x12#.waymark.v1.ListReceiveRulesRequest\x1a$.waymark.v1.ListReceiveRulesResponse0\x01\x12Y\n" +
+	"\x10ListReceiveRules\x12#.waymark.v1.ListReceiveRulesRequest\x1a$.waymark.v1.ListReceiveRulesResponse0\x01\x12V\n" +
+	"\rListSavePeers\x12 .waymark.v1.ListSavePeersRequest\x1a!.waymark.v1.ListSavePeersResponse0\x01\x12\\\n" +
+	"\x0fListSaveSources\x12\".waymark.v1.ListSaveSourcesRequest\x1a#.waymark.v1.ListSaveSourcesResponse0\x01\x12V\n" +
+	"\rListSavePorts\x12 .waymark.v1.ListSavePortsRequest\x1a!.waymark.v1.ListSavePortsResponse0\x01\x12Y\n" +
 	"\x0eListArpEntries\x12!.waymark.v1.ListArpEntriesRequest\x1a\".waymark.v1.ListArpEntriesResponse0\x01\x12E\n" +
 	"\bGetRoute\x12\x1b.waymark.v1.GetRouteRequest\x1a\x1c.waymark.v1.GetRouteResponse\x12E\n" +
 	"\bListKeys\x12\x1b.waymark.v1.ListKeysRequest\x1a\x1c.waymark.v1.ListKeysResponse\x12H\n" +
@@ -4461,7 +5144,10 @@ const file_waymark_v1_forwarder_proto_rawDesc = "" +
 	"\x0eSurveyGateways\x12!.waymark.v1.SurveyGatewaysRequest\x1a\".waymark.v1.SurveyGatewaysResponse\x12T\n" +
 	"\rRequestFilter\x12 .waymark.v1.RequestFilterRequest\x1a!.waymark.v1.RequestFilterResponse\x12W\n" +
 	"\x0eWithdrawFilter\x12!.waymark.v1.WithdrawFilterRequest\x1a\".waymark.v1.WithdrawFilterResponse\x12P\n" +
-	"\vListFilters\x12\x1e.waymark.v1.ListFiltersRequest\x1a\x1f.waymark.v1.ListFiltersResponse0\x01\x12>\n" +
+	"\vListFilters\x12\x1e.waymark.v1.ListFiltersRequest\x1a\x1f.waymark.v1.ListFiltersResponse0\x01\x12\\\n" +
+	"\x0fListSaveEntries\x12\".waymark.v1.ListSaveEntriesRequest\x1a#.waymark.v1.ListSaveEntriesResponse0\x01\x12V\n" +
+	"\rListSaveNodes\x12 .waymark.v1.ListSaveNodesRequest\x1a!.waymark.v1.ListSaveNodesResponse0\x01\x12]\n" +
+	"\x10GetSaveJudgments\x12#.waymark.v1.GetSaveJudgmentsRequest\x1a$.waymark.v1.GetSaveJudgmentsResponse\x12>\n" +
 	"\x05Trace\x12\x18.waymark.v1.TraceRequest\x1a\x19.waymark.v1.TraceResponse0\x01\x12D\n" +
 	"\aCapture\x12\x1a.waymark.v1.CaptureRequest\x1a\x1b.waymark.v1.CaptureResponse0\x01\x12?\n" +
 	"\x06Reload\x12\x19.waymark.v1.ReloadRequest\x1a\x1a.waymark.v1.ReloadResponse\x12T\n" +
@@ -4479,7 +5165,7 @@ func file_waymark_v1_forwarder_proto_rawDescGZIP() []byte {
 	return file_waymark_v1_forwarder_proto_rawDescData
 }
 
-var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 72)
+var file_waymark_v1_forwarder_proto_msgTypes = make([]protoimpl.MessageInfo, 84)
 var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),         // 0: waymark.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),        // 1: waymark.v1.GetStatusResponse
@@ -4520,223 +5206,268 @@ var file_waymark_v1_forwarder_proto_goTypes = []any{
 	(*ListMappingsResponse)(nil),     // 36: waymark.v1.ListMappingsResponse
 	(*ListReceiveRulesRequest)(nil),  // 37: waymark.v1.ListReceiveRulesRequest
 	(*ListReceiveRulesResponse)(nil), // 38: waymark.v1.ListReceiveRulesResponse
-	(*ListArpEntriesRequest)(nil),    // 39: waymark.v1.ListArpEntriesRequest
-	(*ListArpEntriesResponse)(nil),   // 40: waymark.v1.ListArpEntriesResponse
-	(*GetRouteRequest)(nil),          // 41: waymark.v1.GetRouteRequest
-	(*GetRouteResponse)(nil),         // 42: waymark.v1.GetRouteResponse
-	(*ListKeysRequest)(nil),          // 43: waymark.v1.ListKeysRequest
-	(*ListKeysResponse)(nil),         // 44: waymark.v1.ListKeysResponse
-	(*RotateKeyRequest)(nil),         // 45: waymark.v1.RotateKeyRequest
-	(*RotateKeyResponse)(nil),        // 46: waymark.v1.RotateKeyResponse
-	(*IssueProofRequest)(nil),        // 47: waymark.v1.IssueProofRequest
-	(*IssueProofResponse)(nil),       // 48: waymark.v1.IssueProofResponse
-	(*DelegateRequest)(nil),          // 49: waymark.v1.DelegateRequest
-	(*DelegateResponse)(nil),         // 50: waymark.v1.DelegateResponse
-	(*AttributeRequest)(nil),         // 51: waymark.v1.AttributeRequest
-	(*AttributeResponse)(nil),        // 52: waymark.v1.AttributeResponse
-	(*ListWaysRequest)(nil),          // 53: waymark.v1.ListWaysRequest
-	(*ListWaysResponse)(nil),         // 54: waymark.v1.ListWaysResponse
-	(*SurveyGatewaysRequest)(nil),    // 55: waymark.v1.SurveyGatewaysRequest
-	(*SurveyGatewaysResponse)(nil),   // 56: waymark.v1.SurveyGatewaysResponse
-	(*RequestFilterRequest)(nil),     // 57: waymark.v1.RequestFilterRequest
-	(*RequestFilterResponse)(nil),    // 58: waymark.v1.RequestFilterResponse
-	(*WithdrawFilterRequest)(nil),    // 59: waymark.v1.WithdrawFilterRequest
-	(*WithdrawFilterResponse)(nil),   // 60: waymark.v1.WithdrawFilterResponse
-	(*ListFiltersRequest)(nil),       // 61: waymark.v1.ListFiltersRequest
-	(*ListFiltersResponse)(nil),      // 62: waymark.v1.ListFiltersResponse
-	(*TraceRequest)(nil),             // 63: waymark.v1.TraceRequest
-	(*TraceResponse)(nil),            // 64: waymark.v1.TraceResponse
-	(*CaptureRequest)(nil),           // 65: waymark.v1.CaptureRequest
-	(*CaptureResponse)(nil),          // 66: waymark.v1.CaptureResponse
-	(*ReloadRequest)(nil),            // 67: waymark.v1.ReloadRequest
-	(*ReloadResponse)(nil),           // 68: waymark.v1.ReloadResponse
-	(*SnapshotStoreRequest)(nil),     // 69: waymark.v1.SnapshotStoreRequest
-	(*SnapshotStoreResponse)(nil),    // 70: waymark.v1.SnapshotStoreResponse
-	nil,                              // 71: waymark.v1.GetCountersResponse.DroppedEntry
-	(*timestamppb.Timestamp)(nil),    // 72: google.protobuf.Timestamp
-	(*TrafficCounters)(nil),          // 73: waymark.v1.TrafficCounters
-	(*WorkerCounters)(nil),           // 74: waymark.v1.WorkerCounters
-	(*KeyCacheCounters)(nil),         // 75: waymark.v1.KeyCacheCounters
-	(*durationpb.Duration)(nil),      // 76: google.protobuf.Duration
-	(*Neighbor)(nil),                 // 77: waymark.v1.Neighbor
-	(*VnodeRule)(nil),                // 78: waymark.v1.VnodeRule
-	(*Route)(nil),                    // 79: waymark.v1.Route
-	(*Path)(nil),                     // 80: waymark.v1.Path
-	(*Revocation)(nil),               // 81: waymark.v1.Revocation
-	(*Key)(nil),                      // 82: waymark.v1.Key
-	(*RouteSet)(nil),                 // 83: waymark.v1.RouteSet
-	(*Prefixes)(nil),                 // 84: waymark.v1.Prefixes
-	(*NeighborDrain)(nil),            // 85: waymark.v1.NeighborDrain
-	(*TrustedCertificate)(nil),       // 86: waymark.v1.TrustedCertificate
-	(*BlockedSender)(nil),            // 87: waymark.v1.BlockedSender
-	(*Pair)(nil),                     // 88: waymark.v1.Pair
-	(*Relay)(nil),                    // 89: waymark.v1.Relay
-	(*Destination)(nil),              // 90: waymark.v1.Destination
-	(*AvoidedRealm)(nil),             // 91: waymark.v1.AvoidedRealm
-	(*HostName)(nil),                 // 92: waymark.v1.HostName
-	(*Mapping)(nil),                  // 93: waymark.v1.Mapping
-	(*ReceiveRule)(nil),              // 94: waymark.v1.ReceiveRule
-	(*ReceiveMatch)(nil),             // 95: waymark.v1.ReceiveMatch
-	(*ArpEntry)(nil),                 // 96: waymark.v1.ArpEntry
-	(*KeyInfo)(nil),                  // 97: waymark.v1.KeyInfo
-	(KeyKind)(0),                     // 98: waymark.v1.KeyKind
-	(*Signed)(nil),                   // 99: waymark.v1.Signed
-	(*Attribution)(nil),              // 100: waymark.v1.Attribution
-	(*Sender)(nil),                   // 101: waymark.v1.Sender
-	(*DestinationWays)(nil),          // 102: waymark.v1.DestinationWays
-	(*HeavyGateway)(nil),             // 103: waymark.v1.HeavyGateway
-	(*Filter)(nil),                   // 104: waymark.v1.Filter
-	(*PacketFilter)(nil),             // 105: waymark.v1.PacketFilter
-	(*Packet)(nil),                   // 106: waymark.v1.Packet
-	(Direction)(0),                   // 107: waymark.v1.Direction
+	(*ListSavePeersRequest)(nil),     // 39: waymark.v1.ListSavePeersRequest
+	(*ListSavePeersResponse)(nil),    // 40: waymark.v1.ListSavePeersResponse
+	(*ListSaveSourcesRequest)(nil),   // 41: waymark.v1.ListSaveSourcesRequest
+	(*ListSaveSourcesResponse)(nil),  // 42: waymark.v1.ListSaveSourcesResponse
+	(*ListSavePortsRequest)(nil),     // 43: waymark.v1.ListSavePortsRequest
+	(*ListSavePortsResponse)(nil),    // 44: waymark.v1.ListSavePortsResponse
+	(*ListArpEntriesRequest)(nil),    // 45: waymark.v1.ListArpEntriesRequest
+	(*ListArpEntriesResponse)(nil),   // 46: waymark.v1.ListArpEntriesResponse
+	(*GetRouteRequest)(nil),          // 47: waymark.v1.GetRouteRequest
+	(*GetRouteResponse)(nil),         // 48: waymark.v1.GetRouteResponse
+	(*ListKeysRequest)(nil),          // 49: waymark.v1.ListKeysRequest
+	(*ListKeysResponse)(nil),         // 50: waymark.v1.ListKeysResponse
+	(*RotateKeyRequest)(nil),         // 51: waymark.v1.RotateKeyRequest
+	(*RotateKeyResponse)(nil),        // 52: waymark.v1.RotateKeyResponse
+	(*IssueProofRequest)(nil),        // 53: waymark.v1.IssueProofRequest
+	(*IssueProofResponse)(nil),       // 54: waymark.v1.IssueProofResponse
+	(*DelegateRequest)(nil),          // 55: waymark.v1.DelegateRequest
+	(*DelegateResponse)(nil),         // 56: waymark.v1.DelegateResponse
+	(*AttributeRequest)(nil),         // 57: waymark.v1.AttributeRequest
+	(*AttributeResponse)(nil),        // 58: waymark.v1.AttributeResponse
+	(*ListWaysRequest)(nil),          // 59: waymark.v1.ListWaysRequest
+	(*ListWaysResponse)(nil),         // 60: waymark.v1.ListWaysResponse
+	(*SurveyGatewaysRequest)(nil),    // 61: waymark.v1.SurveyGatewaysRequest
+	(*SurveyGatewaysResponse)(nil),   // 62: waymark.v1.SurveyGatewaysResponse
+	(*RequestFilterRequest)(nil),     // 63: waymark.v1.RequestFilterRequest
+	(*RequestFilterResponse)(nil),    // 64: waymark.v1.RequestFilterResponse
+	(*WithdrawFilterRequest)(nil),    // 65: waymark.v1.WithdrawFilterRequest
+	(*WithdrawFilterResponse)(nil),   // 66: waymark.v1.WithdrawFilterResponse
+	(*ListFiltersRequest)(nil),       // 67: waymark.v1.ListFiltersRequest
+	(*ListFiltersResponse)(nil),      // 68: waymark.v1.ListFiltersResponse
+	(*ListSaveEntriesRequest)(nil),   // 69: waymark.v1.ListSaveEntriesRequest
+	(*ListSaveEntriesResponse)(nil),  // 70: waymark.v1.ListSaveEntriesResponse
+	(*ListSaveNodesRequest)(nil),     // 71: waymark.v1.ListSaveNodesRequest
+	(*ListSaveNodesResponse)(nil),    // 72: waymark.v1.ListSaveNodesResponse
+	(*GetSaveJudgmentsRequest)(nil),  // 73: waymark.v1.GetSaveJudgmentsRequest
+	(*GetSaveJudgmentsResponse)(nil), // 74: waymark.v1.GetSaveJudgmentsResponse
+	(*TraceRequest)(nil),             // 75: waymark.v1.TraceRequest
+	(*TraceResponse)(nil),            // 76: waymark.v1.TraceResponse
+	(*CaptureRequest)(nil),           // 77: waymark.v1.CaptureRequest
+	(*CaptureResponse)(nil),          // 78: waymark.v1.CaptureResponse
+	(*ReloadRequest)(nil),            // 79: waymark.v1.ReloadRequest
+	(*ReloadResponse)(nil),           // 80: waymark.v1.ReloadResponse
+	(*SnapshotStoreRequest)(nil),     // 81: waymark.v1.SnapshotStoreRequest
+	(*SnapshotStoreResponse)(nil),    // 82: waymark.v1.SnapshotStoreResponse
+	nil,                              // 83: waymark.v1.GetCountersResponse.DroppedEntry
+	(*timestamppb.Timestamp)(nil),    // 84: google.protobuf.Timestamp
+	(*SaveStatus)(nil),               // 85: waymark.v1.SaveStatus
+	(*TrafficCounters)(nil),          // 86: waymark.v1.TrafficCounters
+	(*WorkerCounters)(nil),           // 87: waymark.v1.WorkerCounters
+	(*KeyCacheCounters)(nil),         // 88: waymark.v1.KeyCacheCounters
+	(*durationpb.Duration)(nil),      // 89: google.protobuf.Duration
+	(*SaveCounters)(nil),             // 90: waymark.v1.SaveCounters
+	(*Neighbor)(nil),                 // 91: waymark.v1.Neighbor
+	(*VnodeRule)(nil),                // 92: waymark.v1.VnodeRule
+	(*Route)(nil),                    // 93: waymark.v1.Route
+	(*Path)(nil),                     // 94: waymark.v1.Path
+	(*Revocation)(nil),               // 95: waymark.v1.Revocation
+	(*Key)(nil),                      // 96: waymark.v1.Key
+	(*RouteSet)(nil),                 // 97: waymark.v1.RouteSet
+	(*Prefixes)(nil),                 // 98: waymark.v1.Prefixes
+	(*NeighborDrain)(nil),            // 99: waymark.v1.NeighborDrain
+	(*TrustedCertificate)(nil),       // 100: waymark.v1.TrustedCertificate
+	(*BlockedSender)(nil),            // 101: waymark.v1.BlockedSender
+	(*Pair)(nil),                     // 102: waymark.v1.Pair
+	(*Relay)(nil),                    // 103: waymark.v1.Relay
+	(*Destination)(nil),              // 104: waymark.v1.Destination
+	(*AvoidedRealm)(nil),             // 105: waymark.v1.AvoidedRealm
+	(*HostName)(nil),                 // 106: waymark.v1.HostName
+	(*Mapping)(nil),                  // 107: waymark.v1.Mapping
+	(*ReceiveRule)(nil),              // 108: waymark.v1.ReceiveRule
+	(*ReceiveMatch)(nil),             // 109: waymark.v1.ReceiveMatch
+	(*SavePeer)(nil),                 // 110: waymark.v1.SavePeer
+	(*SaveSource)(nil),               // 111: waymark.v1.SaveSource
+	(*SavePort)(nil),                 // 112: waymark.v1.SavePort
+	(*ArpEntry)(nil),                 // 113: waymark.v1.ArpEntry
+	(*KeyInfo)(nil),                  // 114: waymark.v1.KeyInfo
+	(KeyKind)(0),                     // 115: waymark.v1.KeyKind
+	(*Signed)(nil),                   // 116: waymark.v1.Signed
+	(*Attribution)(nil),              // 117: waymark.v1.Attribution
+	(*Sender)(nil),                   // 118: waymark.v1.Sender
+	(*DestinationWays)(nil),          // 119: waymark.v1.DestinationWays
+	(*HeavyGateway)(nil),             // 120: waymark.v1.HeavyGateway
+	(*Filter)(nil),                   // 121: waymark.v1.Filter
+	(*SaveEntry)(nil),                // 122: waymark.v1.SaveEntry
+	(*SaveNode)(nil),                 // 123: waymark.v1.SaveNode
+	(*SaveJudgment)(nil),             // 124: waymark.v1.SaveJudgment
+	(*SaveReason)(nil),               // 125: waymark.v1.SaveReason
+	(*PacketFilter)(nil),             // 126: waymark.v1.PacketFilter
+	(*Packet)(nil),                   // 127: waymark.v1.Packet
+	(Direction)(0),                   // 128: waymark.v1.Direction
 }
 var file_waymark_v1_forwarder_proto_depIdxs = []int32{
-	72,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	84,  // 0: waymark.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
 	3,   // 1: waymark.v1.GetStatusResponse.ports:type_name -> waymark.v1.PortStatus
 	5,   // 2: waymark.v1.GetStatusResponse.tables:type_name -> waymark.v1.TableSizes
 	2,   // 3: waymark.v1.GetStatusResponse.snapp:type_name -> waymark.v1.SnappStatus
-	72,  // 4: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
-	4,   // 5: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
-	71,  // 6: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
-	73,  // 7: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
-	74,  // 8: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
-	75,  // 9: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
-	76,  // 10: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
-	10,  // 11: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
-	5,   // 12: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
-	77,  // 13: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
-	78,  // 14: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
-	79,  // 15: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
-	80,  // 16: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
-	80,  // 17: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
-	81,  // 18: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
-	81,  // 19: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
-	82,  // 20: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
-	83,  // 21: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
-	84,  // 22: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
-	85,  // 23: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
-	86,  // 24: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
-	87,  // 25: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
-	87,  // 26: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
-	88,  // 27: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
-	89,  // 28: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
-	90,  // 29: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
-	91,  // 30: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
-	92,  // 31: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
-	93,  // 32: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
-	94,  // 33: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
-	95,  // 34: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
-	77,  // 35: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
-	78,  // 36: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
-	79,  // 37: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
-	80,  // 38: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
-	81,  // 39: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
-	86,  // 40: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
-	87,  // 41: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
-	88,  // 42: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
-	89,  // 43: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
-	90,  // 44: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
-	91,  // 45: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
-	92,  // 46: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
-	93,  // 47: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
-	94,  // 48: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
-	96,  // 49: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
-	79,  // 50: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
-	97,  // 51: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
-	98,  // 52: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
-	76,  // 53: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
-	97,  // 54: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
-	80,  // 55: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
-	76,  // 56: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
-	99,  // 57: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
-	100, // 58: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
-	101, // 59: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
-	102, // 60: waymark.v1.ListWaysResponse.destinations:type_name -> waymark.v1.DestinationWays
-	76,  // 61: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
-	76,  // 62: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
-	103, // 63: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
-	76,  // 64: waymark.v1.RequestFilterRequest.duration:type_name -> google.protobuf.Duration
-	104, // 65: waymark.v1.RequestFilterResponse.filter:type_name -> waymark.v1.Filter
-	104, // 66: waymark.v1.ListFiltersResponse.filters:type_name -> waymark.v1.Filter
-	105, // 67: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
-	76,  // 68: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
-	106, // 69: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
-	105, // 70: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
-	76,  // 71: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
-	107, // 72: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
-	106, // 73: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
-	5,   // 74: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
-	0,   // 75: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
-	6,   // 76: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
-	8,   // 77: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
-	11,  // 78: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
-	13,  // 79: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
-	15,  // 80: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
-	17,  // 81: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
-	19,  // 82: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
-	21,  // 83: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
-	23,  // 84: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
-	25,  // 85: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
-	27,  // 86: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
-	29,  // 87: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
-	31,  // 88: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
-	33,  // 89: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
-	35,  // 90: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
-	37,  // 91: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
-	39,  // 92: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
-	41,  // 93: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
-	43,  // 94: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
-	45,  // 95: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
-	47,  // 96: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
-	49,  // 97: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
-	51,  // 98: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
-	53,  // 99: waymark.v1.ForwarderService.ListWays:input_type -> waymark.v1.ListWaysRequest
-	55,  // 100: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
-	57,  // 101: waymark.v1.ForwarderService.RequestFilter:input_type -> waymark.v1.RequestFilterRequest
-	59,  // 102: waymark.v1.ForwarderService.WithdrawFilter:input_type -> waymark.v1.WithdrawFilterRequest
-	61,  // 103: waymark.v1.ForwarderService.ListFilters:input_type -> waymark.v1.ListFiltersRequest
-	63,  // 104: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
-	65,  // 105: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
-	67,  // 106: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
-	69,  // 107: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
-	1,   // 108: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
-	7,   // 109: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
-	9,   // 110: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
-	12,  // 111: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
-	14,  // 112: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
-	16,  // 113: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
-	18,  // 114: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
-	20,  // 115: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
-	22,  // 116: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
-	24,  // 117: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
-	26,  // 118: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
-	28,  // 119: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
-	30,  // 120: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
-	32,  // 121: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
-	34,  // 122: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
-	36,  // 123: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
-	38,  // 124: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
-	40,  // 125: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
-	42,  // 126: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
-	44,  // 127: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
-	46,  // 128: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
-	48,  // 129: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
-	50,  // 130: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
-	52,  // 131: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
-	54,  // 132: waymark.v1.ForwarderService.ListWays:output_type -> waymark.v1.ListWaysResponse
-	56,  // 133: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
-	58,  // 134: waymark.v1.ForwarderService.RequestFilter:output_type -> waymark.v1.RequestFilterResponse
-	60,  // 135: waymark.v1.ForwarderService.WithdrawFilter:output_type -> waymark.v1.WithdrawFilterResponse
-	62,  // 136: waymark.v1.ForwarderService.ListFilters:output_type -> waymark.v1.ListFiltersResponse
-	64,  // 137: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
-	66,  // 138: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
-	68,  // 139: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
-	70,  // 140: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
-	108, // [108:141] is the sub-list for method output_type
-	75,  // [75:108] is the sub-list for method input_type
-	75,  // [75:75] is the sub-list for extension type_name
-	75,  // [75:75] is the sub-list for extension extendee
-	0,   // [0:75] is the sub-list for field type_name
+	85,  // 4: waymark.v1.GetStatusResponse.save:type_name -> waymark.v1.SaveStatus
+	84,  // 5: waymark.v1.SnappStatus.account_start_time:type_name -> google.protobuf.Timestamp
+	4,   // 6: waymark.v1.PortStatus.vlans:type_name -> waymark.v1.VlanStatus
+	83,  // 7: waymark.v1.GetCountersResponse.dropped:type_name -> waymark.v1.GetCountersResponse.DroppedEntry
+	86,  // 8: waymark.v1.GetCountersResponse.traffic:type_name -> waymark.v1.TrafficCounters
+	87,  // 9: waymark.v1.GetCountersResponse.workers:type_name -> waymark.v1.WorkerCounters
+	88,  // 10: waymark.v1.GetCountersResponse.key_cache:type_name -> waymark.v1.KeyCacheCounters
+	89,  // 11: waymark.v1.GetCountersResponse.uptime:type_name -> google.protobuf.Duration
+	90,  // 12: waymark.v1.GetCountersResponse.save:type_name -> waymark.v1.SaveCounters
+	10,  // 13: waymark.v1.ApplyRequest.changes:type_name -> waymark.v1.Change
+	5,   // 14: waymark.v1.ApplyResponse.tables:type_name -> waymark.v1.TableSizes
+	91,  // 15: waymark.v1.Change.put_neighbor:type_name -> waymark.v1.Neighbor
+	92,  // 16: waymark.v1.Change.put_vnode_rule:type_name -> waymark.v1.VnodeRule
+	93,  // 17: waymark.v1.Change.put_route:type_name -> waymark.v1.Route
+	94,  // 18: waymark.v1.Change.put_path:type_name -> waymark.v1.Path
+	94,  // 19: waymark.v1.Change.delete_path:type_name -> waymark.v1.Path
+	95,  // 20: waymark.v1.Change.put_revocation:type_name -> waymark.v1.Revocation
+	95,  // 21: waymark.v1.Change.delete_revocation:type_name -> waymark.v1.Revocation
+	96,  // 22: waymark.v1.Change.put_key:type_name -> waymark.v1.Key
+	97,  // 23: waymark.v1.Change.put_routes:type_name -> waymark.v1.RouteSet
+	98,  // 24: waymark.v1.Change.delete_routes:type_name -> waymark.v1.Prefixes
+	99,  // 25: waymark.v1.Change.drain_neighbor:type_name -> waymark.v1.NeighborDrain
+	100, // 26: waymark.v1.Change.put_trusted:type_name -> waymark.v1.TrustedCertificate
+	101, // 27: waymark.v1.Change.put_blocked:type_name -> waymark.v1.BlockedSender
+	101, // 28: waymark.v1.Change.delete_blocked:type_name -> waymark.v1.BlockedSender
+	102, // 29: waymark.v1.Change.put_pair:type_name -> waymark.v1.Pair
+	103, // 30: waymark.v1.Change.put_relay:type_name -> waymark.v1.Relay
+	104, // 31: waymark.v1.Change.put_destination:type_name -> waymark.v1.Destination
+	105, // 32: waymark.v1.Change.put_avoided:type_name -> waymark.v1.AvoidedRealm
+	106, // 33: waymark.v1.Change.put_host_name:type_name -> waymark.v1.HostName
+	107, // 34: waymark.v1.Change.put_mapping:type_name -> waymark.v1.Mapping
+	108, // 35: waymark.v1.Change.put_receive_rule:type_name -> waymark.v1.ReceiveRule
+	109, // 36: waymark.v1.Change.delete_receive_rule:type_name -> waymark.v1.ReceiveMatch
+	110, // 37: waymark.v1.Change.put_save_peer:type_name -> waymark.v1.SavePeer
+	111, // 38: waymark.v1.Change.put_save_source:type_name -> waymark.v1.SaveSource
+	112, // 39: waymark.v1.Change.put_save_port:type_name -> waymark.v1.SavePort
+	91,  // 40: waymark.v1.ListNeighborsResponse.neighbors:type_name -> waymark.v1.Neighbor
+	92,  // 41: waymark.v1.ListVnodeRulesResponse.vnode_rules:type_name -> waymark.v1.VnodeRule
+	93,  // 42: waymark.v1.ListRoutesResponse.routes:type_name -> waymark.v1.Route
+	94,  // 43: waymark.v1.ListPathsResponse.paths:type_name -> waymark.v1.Path
+	95,  // 44: waymark.v1.ListRevocationsResponse.revocations:type_name -> waymark.v1.Revocation
+	100, // 45: waymark.v1.ListTrustedResponse.certificates:type_name -> waymark.v1.TrustedCertificate
+	101, // 46: waymark.v1.ListBlockedResponse.senders:type_name -> waymark.v1.BlockedSender
+	102, // 47: waymark.v1.ListPairsResponse.pairs:type_name -> waymark.v1.Pair
+	103, // 48: waymark.v1.ListRelaysResponse.relays:type_name -> waymark.v1.Relay
+	104, // 49: waymark.v1.ListDestinationsResponse.destinations:type_name -> waymark.v1.Destination
+	105, // 50: waymark.v1.ListAvoidedResponse.realms:type_name -> waymark.v1.AvoidedRealm
+	106, // 51: waymark.v1.ListHostNamesResponse.names:type_name -> waymark.v1.HostName
+	107, // 52: waymark.v1.ListMappingsResponse.mappings:type_name -> waymark.v1.Mapping
+	108, // 53: waymark.v1.ListReceiveRulesResponse.rules:type_name -> waymark.v1.ReceiveRule
+	110, // 54: waymark.v1.ListSavePeersResponse.peers:type_name -> waymark.v1.SavePeer
+	111, // 55: waymark.v1.ListSaveSourcesResponse.sources:type_name -> waymark.v1.SaveSource
+	112, // 56: waymark.v1.ListSavePortsResponse.ports:type_name -> waymark.v1.SavePort
+	113, // 57: waymark.v1.ListArpEntriesResponse.entries:type_name -> waymark.v1.ArpEntry
+	93,  // 58: waymark.v1.GetRouteResponse.route:type_name -> waymark.v1.Route
+	114, // 59: waymark.v1.ListKeysResponse.keys:type_name -> waymark.v1.KeyInfo
+	115, // 60: waymark.v1.RotateKeyRequest.kind:type_name -> waymark.v1.KeyKind
+	89,  // 61: waymark.v1.RotateKeyRequest.grace:type_name -> google.protobuf.Duration
+	114, // 62: waymark.v1.RotateKeyResponse.keys:type_name -> waymark.v1.KeyInfo
+	94,  // 63: waymark.v1.IssueProofRequest.path:type_name -> waymark.v1.Path
+	89,  // 64: waymark.v1.DelegateRequest.lifetime:type_name -> google.protobuf.Duration
+	116, // 65: waymark.v1.DelegateResponse.delegation:type_name -> waymark.v1.Signed
+	117, // 66: waymark.v1.AttributeResponse.attributions:type_name -> waymark.v1.Attribution
+	118, // 67: waymark.v1.AttributeResponse.senders:type_name -> waymark.v1.Sender
+	119, // 68: waymark.v1.ListWaysResponse.destinations:type_name -> waymark.v1.DestinationWays
+	89,  // 69: waymark.v1.SurveyGatewaysRequest.duration:type_name -> google.protobuf.Duration
+	89,  // 70: waymark.v1.SurveyGatewaysResponse.duration:type_name -> google.protobuf.Duration
+	120, // 71: waymark.v1.SurveyGatewaysResponse.gateways:type_name -> waymark.v1.HeavyGateway
+	89,  // 72: waymark.v1.RequestFilterRequest.duration:type_name -> google.protobuf.Duration
+	121, // 73: waymark.v1.RequestFilterResponse.filter:type_name -> waymark.v1.Filter
+	121, // 74: waymark.v1.ListFiltersResponse.filters:type_name -> waymark.v1.Filter
+	122, // 75: waymark.v1.ListSaveEntriesResponse.entries:type_name -> waymark.v1.SaveEntry
+	123, // 76: waymark.v1.ListSaveNodesResponse.nodes:type_name -> waymark.v1.SaveNode
+	124, // 77: waymark.v1.GetSaveJudgmentsResponse.judgments:type_name -> waymark.v1.SaveJudgment
+	125, // 78: waymark.v1.GetSaveJudgmentsResponse.portless:type_name -> waymark.v1.SaveReason
+	126, // 79: waymark.v1.TraceRequest.filter:type_name -> waymark.v1.PacketFilter
+	89,  // 80: waymark.v1.TraceRequest.duration:type_name -> google.protobuf.Duration
+	127, // 81: waymark.v1.TraceResponse.packets:type_name -> waymark.v1.Packet
+	126, // 82: waymark.v1.CaptureRequest.filter:type_name -> waymark.v1.PacketFilter
+	89,  // 83: waymark.v1.CaptureRequest.duration:type_name -> google.protobuf.Duration
+	128, // 84: waymark.v1.CaptureRequest.direction:type_name -> waymark.v1.Direction
+	127, // 85: waymark.v1.CaptureResponse.packets:type_name -> waymark.v1.Packet
+	5,   // 86: waymark.v1.ReloadResponse.tables:type_name -> waymark.v1.TableSizes
+	0,   // 87: waymark.v1.ForwarderService.GetStatus:input_type -> waymark.v1.GetStatusRequest
+	6,   // 88: waymark.v1.ForwarderService.GetCounters:input_type -> waymark.v1.GetCountersRequest
+	8,   // 89: waymark.v1.ForwarderService.Apply:input_type -> waymark.v1.ApplyRequest
+	11,  // 90: waymark.v1.ForwarderService.ListNeighbors:input_type -> waymark.v1.ListNeighborsRequest
+	13,  // 91: waymark.v1.ForwarderService.ListVnodeRules:input_type -> waymark.v1.ListVnodeRulesRequest
+	15,  // 92: waymark.v1.ForwarderService.ListRoutes:input_type -> waymark.v1.ListRoutesRequest
+	17,  // 93: waymark.v1.ForwarderService.ListPaths:input_type -> waymark.v1.ListPathsRequest
+	19,  // 94: waymark.v1.ForwarderService.ListRevocations:input_type -> waymark.v1.ListRevocationsRequest
+	21,  // 95: waymark.v1.ForwarderService.ListTrusted:input_type -> waymark.v1.ListTrustedRequest
+	23,  // 96: waymark.v1.ForwarderService.ListBlocked:input_type -> waymark.v1.ListBlockedRequest
+	25,  // 97: waymark.v1.ForwarderService.ListPairs:input_type -> waymark.v1.ListPairsRequest
+	27,  // 98: waymark.v1.ForwarderService.ListRelays:input_type -> waymark.v1.ListRelaysRequest
+	29,  // 99: waymark.v1.ForwarderService.ListDestinations:input_type -> waymark.v1.ListDestinationsRequest
+	31,  // 100: waymark.v1.ForwarderService.ListAvoided:input_type -> waymark.v1.ListAvoidedRequest
+	33,  // 101: waymark.v1.ForwarderService.ListHostNames:input_type -> waymark.v1.ListHostNamesRequest
+	35,  // 102: waymark.v1.ForwarderService.ListMappings:input_type -> waymark.v1.ListMappingsRequest
+	37,  // 103: waymark.v1.ForwarderService.ListReceiveRules:input_type -> waymark.v1.ListReceiveRulesRequest
+	39,  // 104: waymark.v1.ForwarderService.ListSavePeers:input_type -> waymark.v1.ListSavePeersRequest
+	41,  // 105: waymark.v1.ForwarderService.ListSaveSources:input_type -> waymark.v1.ListSaveSourcesRequest
+	43,  // 106: waymark.v1.ForwarderService.ListSavePorts:input_type -> waymark.v1.ListSavePortsRequest
+	45,  // 107: waymark.v1.ForwarderService.ListArpEntries:input_type -> waymark.v1.ListArpEntriesRequest
+	47,  // 108: waymark.v1.ForwarderService.GetRoute:input_type -> waymark.v1.GetRouteRequest
+	49,  // 109: waymark.v1.ForwarderService.ListKeys:input_type -> waymark.v1.ListKeysRequest
+	51,  // 110: waymark.v1.ForwarderService.RotateKey:input_type -> waymark.v1.RotateKeyRequest
+	53,  // 111: waymark.v1.ForwarderService.IssueProof:input_type -> waymark.v1.IssueProofRequest
+	55,  // 112: waymark.v1.ForwarderService.Delegate:input_type -> waymark.v1.DelegateRequest
+	57,  // 113: waymark.v1.ForwarderService.Attribute:input_type -> waymark.v1.AttributeRequest
+	59,  // 114: waymark.v1.ForwarderService.ListWays:input_type -> waymark.v1.ListWaysRequest
+	61,  // 115: waymark.v1.ForwarderService.SurveyGateways:input_type -> waymark.v1.SurveyGatewaysRequest
+	63,  // 116: waymark.v1.ForwarderService.RequestFilter:input_type -> waymark.v1.RequestFilterRequest
+	65,  // 117: waymark.v1.ForwarderService.WithdrawFilter:input_type -> waymark.v1.WithdrawFilterRequest
+	67,  // 118: waymark.v1.ForwarderService.ListFilters:input_type -> waymark.v1.ListFiltersRequest
+	69,  // 119: waymark.v1.ForwarderService.ListSaveEntries:input_type -> waymark.v1.ListSaveEntriesRequest
+	71,  // 120: waymark.v1.ForwarderService.ListSaveNodes:input_type -> waymark.v1.ListSaveNodesRequest
+	73,  // 121: waymark.v1.ForwarderService.GetSaveJudgments:input_type -> waymark.v1.GetSaveJudgmentsRequest
+	75,  // 122: waymark.v1.ForwarderService.Trace:input_type -> waymark.v1.TraceRequest
+	77,  // 123: waymark.v1.ForwarderService.Capture:input_type -> waymark.v1.CaptureRequest
+	79,  // 124: waymark.v1.ForwarderService.Reload:input_type -> waymark.v1.ReloadRequest
+	81,  // 125: waymark.v1.ForwarderService.SnapshotStore:input_type -> waymark.v1.SnapshotStoreRequest
+	1,   // 126: waymark.v1.ForwarderService.GetStatus:output_type -> waymark.v1.GetStatusResponse
+	7,   // 127: waymark.v1.ForwarderService.GetCounters:output_type -> waymark.v1.GetCountersResponse
+	9,   // 128: waymark.v1.ForwarderService.Apply:output_type -> waymark.v1.ApplyResponse
+	12,  // 129: waymark.v1.ForwarderService.ListNeighbors:output_type -> waymark.v1.ListNeighborsResponse
+	14,  // 130: waymark.v1.ForwarderService.ListVnodeRules:output_type -> waymark.v1.ListVnodeRulesResponse
+	16,  // 131: waymark.v1.ForwarderService.ListRoutes:output_type -> waymark.v1.ListRoutesResponse
+	18,  // 132: waymark.v1.ForwarderService.ListPaths:output_type -> waymark.v1.ListPathsResponse
+	20,  // 133: waymark.v1.ForwarderService.ListRevocations:output_type -> waymark.v1.ListRevocationsResponse
+	22,  // 134: waymark.v1.ForwarderService.ListTrusted:output_type -> waymark.v1.ListTrustedResponse
+	24,  // 135: waymark.v1.ForwarderService.ListBlocked:output_type -> waymark.v1.ListBlockedResponse
+	26,  // 136: waymark.v1.ForwarderService.ListPairs:output_type -> waymark.v1.ListPairsResponse
+	28,  // 137: waymark.v1.ForwarderService.ListRelays:output_type -> waymark.v1.ListRelaysResponse
+	30,  // 138: waymark.v1.ForwarderService.ListDestinations:output_type -> waymark.v1.ListDestinationsResponse
+	32,  // 139: waymark.v1.ForwarderService.ListAvoided:output_type -> waymark.v1.ListAvoidedResponse
+	34,  // 140: waymark.v1.ForwarderService.ListHostNames:output_type -> waymark.v1.ListHostNamesResponse
+	36,  // 141: waymark.v1.ForwarderService.ListMappings:output_type -> waymark.v1.ListMappingsResponse
+	38,  // 142: waymark.v1.ForwarderService.ListReceiveRules:output_type -> waymark.v1.ListReceiveRulesResponse
+	40,  // 143: waymark.v1.ForwarderService.ListSavePeers:output_type -> waymark.v1.ListSavePeersResponse
+	42,  // 144: waymark.v1.ForwarderService.ListSaveSources:output_type -> waymark.v1.ListSaveSourcesResponse
+	44,  // 145: waymark.v1.ForwarderService.ListSavePorts:output_type -> waymark.v1.ListSavePortsResponse
+	46,  // 146: waymark.v1.ForwarderService.ListArpEntries:output_type -> waymark.v1.ListArpEntriesResponse
+	48,  // 147: waymark.v1.ForwarderService.GetRoute:output_type -> waymark.v1.GetRouteResponse
+	50,  // 148: waymark.v1.ForwarderService.ListKeys:output_type -> waymark.v1.ListKeysResponse
+	52,  // 149: waymark.v1.ForwarderService.RotateKey:output_type -> waymark.v1.RotateKeyResponse
+	54,  // 150: waymark.v1.ForwarderService.IssueProof:output_type -> waymark.v1.IssueProofResponse
+	56,  // 151: waymark.v1.ForwarderService.Delegate:output_type -> waymark.v1.DelegateResponse
+	58,  // 152: waymark.v1.ForwarderService.Attribute:output_type -> waymark.v1.AttributeResponse
+	60,  // 153: waymark.v1.ForwarderService.ListWays:output_type -> waymark.v1.ListWaysResponse
+	62,  // 154: waymark.v1.ForwarderService.SurveyGateways:output_type -> waymark.v1.SurveyGatewaysResponse
+	64,  // 155: waymark.v1.ForwarderService.RequestFilter:output_type -> waymark.v1.RequestFilterResponse
+	66,  // 156: waymark.v1.ForwarderService.WithdrawFilter:output_type -> waymark.v1.WithdrawFilterResponse
+	68,  // 157: waymark.v1.ForwarderService.ListFilters:output_type -> waymark.v1.ListFiltersResponse
+	70,  // 158: waymark.v1.ForwarderService.ListSaveEntries:output_type -> waymark.v1.ListSaveEntriesResponse
+	72,  // 159: waymark.v1.ForwarderService.ListSaveNodes:output_type -> waymark.v1.ListSaveNodesResponse
+	74,  // 160: waymark.v1.ForwarderService.GetSaveJudgments:output_type -> waymark.v1.GetSaveJudgmentsResponse
+	76,  // 161: waymark.v1.ForwarderService.Trace:output_type -> waymark.v1.TraceResponse
+	78,  // 162: waymark.v1.ForwarderService.Capture:output_type -> waymark.v1.CaptureResponse
+	80,  // 163: waymark.v1.ForwarderService.Reload:output_type -> waymark.v1.ReloadResponse
+	82,  // 164: waymark.v1.ForwarderService.SnapshotStore:output_type -> waymark.v1.SnapshotStoreResponse
+	126, // [126:165] is the sub-list for method output_type
+	87,  // [87:126] is the sub-list for method input_type
+	87,  // [87:87] is the sub-list for extension type_name
+	87,  // [87:87] is the sub-list for extension extendee
+	0,   // [0:87] is the sub-list for field type_name
 }
 
 func init() { file_waymark_v1_forwarder_proto_init() }
@@ -4748,6 +5479,7 @@ func file_waymark_v1_forwarder_proto_init() {
 	file_waymark_v1_counters_proto_init()
 	file_waymark_v1_keys_proto_init()
 	file_waymark_v1_packets_proto_init()
+	file_waymark_v1_save_proto_init()
 	file_waymark_v1_statements_proto_init()
 	file_waymark_v1_tables_proto_init()
 	file_waymark_v1_wrap_proto_init()
@@ -4784,6 +5516,12 @@ func file_waymark_v1_forwarder_proto_init() {
 		(*Change_DeleteMapping)(nil),
 		(*Change_PutReceiveRule)(nil),
 		(*Change_DeleteReceiveRule)(nil),
+		(*Change_PutSavePeer)(nil),
+		(*Change_DeleteSavePeer)(nil),
+		(*Change_PutSaveSource)(nil),
+		(*Change_DeleteSaveSource)(nil),
+		(*Change_PutSavePort)(nil),
+		(*Change_DeleteSavePort)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -4791,7 +5529,7 @@ func file_waymark_v1_forwarder_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_waymark_v1_forwarder_proto_rawDesc), len(file_waymark_v1_forwarder_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   72,
+			NumMessages:   84,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -36,6 +36,9 @@ const (
 	ForwarderService_ListHostNames_FullMethodName    = "/waymark.v1.ForwarderService/ListHostNames"
 	ForwarderService_ListMappings_FullMethodName     = "/waymark.v1.ForwarderService/ListMappings"
 	ForwarderService_ListReceiveRules_FullMethodName = "/waymark.v1.ForwarderService/ListReceiveRules"
+	ForwarderService_ListSavePeers_FullMethodName    = "/waymark.v1.ForwarderService/ListSavePeers"
+	ForwarderService_ListSaveSources_FullMethodName  = "/waymark.v1.ForwarderService/ListSaveSources"
+	ForwarderService_ListSavePorts_FullMethodName    = "/waymark.v1.ForwarderService/ListSavePorts"
 	ForwarderService_ListArpEntries_FullMethodName   = "/waymark.v1.ForwarderService/ListArpEntries"
 	ForwarderService_GetRoute_FullMethodName         = "/waymark.v1.ForwarderService/GetRoute"
 	ForwarderService_ListKeys_FullMethodName         = "/waymark.v1.ForwarderService/ListKeys"
@@ -48,6 +51,9 @@ const (
 	ForwarderService_RequestFilter_FullMethodName    = "/waymark.v1.ForwarderService/RequestFilter"
 	ForwarderService_WithdrawFilter_FullMethodName   = "/waymark.v1.ForwarderService/WithdrawFilter"
 	ForwarderService_ListFilters_FullMethodName      = "/waymark.v1.ForwarderService/ListFilters"
+	ForwarderService_ListSaveEntries_FullMethodName  = "/waymark.v1.ForwarderService/ListSaveEntries"
+	ForwarderService_ListSaveNodes_FullMethodName    = "/waymark.v1.ForwarderService/ListSaveNodes"
+	ForwarderService_GetSaveJudgments_FullMethodName = "/waymark.v1.ForwarderService/GetSaveJudgments"
 	ForwarderService_Trace_FullMethodName            = "/waymark.v1.ForwarderService/Trace"
 	ForwarderService_Capture_FullMethodName          = "/waymark.v1.ForwarderService/Capture"
 	ForwarderService_Reload_FullMethodName           = "/waymark.v1.ForwarderService/Reload"
@@ -82,6 +88,9 @@ type ForwarderServiceClient interface {
 	// The fixed ones, and then those that are lent.
 	ListMappings(ctx context.Context, in *ListMappingsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListMappingsResponse], error)
 	ListReceiveRules(ctx context.Context, in *ListReceiveRulesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListReceiveRulesResponse], error)
+	ListSavePeers(ctx context.Context, in *ListSavePeersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSavePeersResponse], error)
+	ListSaveSources(ctx context.Context, in *ListSaveSourcesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSaveSourcesResponse], error)
+	ListSavePorts(ctx context.Context, in *ListSavePortsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSavePortsResponse], error)
 	ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error)
 	// Finds the route that packets to an address follow.
 	GetRoute(ctx context.Context, in *GetRouteRequest, opts ...grpc.CallOption) (*GetRouteResponse, error)
@@ -106,6 +115,12 @@ type ForwarderServiceClient interface {
 	WithdrawFilter(ctx context.Context, in *WithdrawFilterRequest, opts ...grpc.CallOption) (*WithdrawFilterResponse, error)
 	// The gateway's own filters, and those that it holds for others.
 	ListFilters(ctx context.Context, in *ListFiltersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListFiltersResponse], error)
+	// SAVE's incoming table, in order of prefix.
+	ListSaveEntries(ctx context.Context, in *ListSaveEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSaveEntriesResponse], error)
+	// Its incoming trees, in order of destination, and in each, every node before its children.
+	ListSaveNodes(ctx context.Context, in *ListSaveNodesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSaveNodesResponse], error)
+	// Says on which ports a source address is accepted, and why.
+	GetSaveJudgments(ctx context.Context, in *GetSaveJudgmentsRequest, opts ...grpc.CallOption) (*GetSaveJudgmentsResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error)
@@ -421,9 +436,66 @@ func (c *forwarderServiceClient) ListReceiveRules(ctx context.Context, in *ListR
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListReceiveRulesClient = grpc.ServerStreamingClient[ListReceiveRulesResponse]
 
+func (c *forwarderServiceClient) ListSavePeers(ctx context.Context, in *ListSavePeersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSavePeersResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[14], ForwarderService_ListSavePeers_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListSavePeersRequest, ListSavePeersResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSavePeersClient = grpc.ServerStreamingClient[ListSavePeersResponse]
+
+func (c *forwarderServiceClient) ListSaveSources(ctx context.Context, in *ListSaveSourcesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSaveSourcesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_ListSaveSources_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListSaveSourcesRequest, ListSaveSourcesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSaveSourcesClient = grpc.ServerStreamingClient[ListSaveSourcesResponse]
+
+func (c *forwarderServiceClient) ListSavePorts(ctx context.Context, in *ListSavePortsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSavePortsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_ListSavePorts_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListSavePortsRequest, ListSavePortsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSavePortsClient = grpc.ServerStreamingClient[ListSavePortsResponse]
+
 func (c *forwarderServiceClient) ListArpEntries(ctx context.Context, in *ListArpEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListArpEntriesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[14], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[17], ForwarderService_ListArpEntries_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -502,7 +574,7 @@ func (c *forwarderServiceClient) Attribute(ctx context.Context, in *AttributeReq
 
 func (c *forwarderServiceClient) ListWays(ctx context.Context, in *ListWaysRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListWaysResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[15], ForwarderService_ListWays_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[18], ForwarderService_ListWays_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -551,7 +623,7 @@ func (c *forwarderServiceClient) WithdrawFilter(ctx context.Context, in *Withdra
 
 func (c *forwarderServiceClient) ListFilters(ctx context.Context, in *ListFiltersRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListFiltersResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[16], ForwarderService_ListFilters_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[19], ForwarderService_ListFilters_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -568,9 +640,57 @@ func (c *forwarderServiceClient) ListFilters(ctx context.Context, in *ListFilter
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListFiltersClient = grpc.ServerStreamingClient[ListFiltersResponse]
 
+func (c *forwarderServiceClient) ListSaveEntries(ctx context.Context, in *ListSaveEntriesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSaveEntriesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[20], ForwarderService_ListSaveEntries_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListSaveEntriesRequest, ListSaveEntriesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSaveEntriesClient = grpc.ServerStreamingClient[ListSaveEntriesResponse]
+
+func (c *forwarderServiceClient) ListSaveNodes(ctx context.Context, in *ListSaveNodesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListSaveNodesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[21], ForwarderService_ListSaveNodes_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ListSaveNodesRequest, ListSaveNodesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSaveNodesClient = grpc.ServerStreamingClient[ListSaveNodesResponse]
+
+func (c *forwarderServiceClient) GetSaveJudgments(ctx context.Context, in *GetSaveJudgmentsRequest, opts ...grpc.CallOption) (*GetSaveJudgmentsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetSaveJudgmentsResponse)
+	err := c.cc.Invoke(ctx, ForwarderService_GetSaveJudgments_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *forwarderServiceClient) Trace(ctx context.Context, in *TraceRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TraceResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[17], ForwarderService_Trace_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[22], ForwarderService_Trace_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -589,7 +709,7 @@ type ForwarderService_TraceClient = grpc.ServerStreamingClient[TraceResponse]
 
 func (c *forwarderServiceClient) Capture(ctx context.Context, in *CaptureRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[18], ForwarderService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ForwarderService_ServiceDesc.Streams[23], ForwarderService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -654,6 +774,9 @@ type ForwarderServiceServer interface {
 	// The fixed ones, and then those that are lent.
 	ListMappings(*ListMappingsRequest, grpc.ServerStreamingServer[ListMappingsResponse]) error
 	ListReceiveRules(*ListReceiveRulesRequest, grpc.ServerStreamingServer[ListReceiveRulesResponse]) error
+	ListSavePeers(*ListSavePeersRequest, grpc.ServerStreamingServer[ListSavePeersResponse]) error
+	ListSaveSources(*ListSaveSourcesRequest, grpc.ServerStreamingServer[ListSaveSourcesResponse]) error
+	ListSavePorts(*ListSavePortsRequest, grpc.ServerStreamingServer[ListSavePortsResponse]) error
 	ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error
 	// Finds the route that packets to an address follow.
 	GetRoute(context.Context, *GetRouteRequest) (*GetRouteResponse, error)
@@ -678,6 +801,12 @@ type ForwarderServiceServer interface {
 	WithdrawFilter(context.Context, *WithdrawFilterRequest) (*WithdrawFilterResponse, error)
 	// The gateway's own filters, and those that it holds for others.
 	ListFilters(*ListFiltersRequest, grpc.ServerStreamingServer[ListFiltersResponse]) error
+	// SAVE's incoming table, in order of prefix.
+	ListSaveEntries(*ListSaveEntriesRequest, grpc.ServerStreamingServer[ListSaveEntriesResponse]) error
+	// Its incoming trees, in order of destination, and in each, every node before its children.
+	ListSaveNodes(*ListSaveNodesRequest, grpc.ServerStreamingServer[ListSaveNodesResponse]) error
+	// Says on which ports a source address is accepted, and why.
+	GetSaveJudgments(context.Context, *GetSaveJudgmentsRequest) (*GetSaveJudgmentsResponse, error)
 	// Each of these sends the next packets that match a filter, once their fates are known. The first
 	// reply has none, and means that it has begun. Four can run at once.
 	Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error
@@ -748,6 +877,15 @@ func (UnimplementedForwarderServiceServer) ListMappings(*ListMappingsRequest, gr
 func (UnimplementedForwarderServiceServer) ListReceiveRules(*ListReceiveRulesRequest, grpc.ServerStreamingServer[ListReceiveRulesResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListReceiveRules not implemented")
 }
+func (UnimplementedForwarderServiceServer) ListSavePeers(*ListSavePeersRequest, grpc.ServerStreamingServer[ListSavePeersResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListSavePeers not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListSaveSources(*ListSaveSourcesRequest, grpc.ServerStreamingServer[ListSaveSourcesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListSaveSources not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListSavePorts(*ListSavePortsRequest, grpc.ServerStreamingServer[ListSavePortsResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListSavePorts not implemented")
+}
 func (UnimplementedForwarderServiceServer) ListArpEntries(*ListArpEntriesRequest, grpc.ServerStreamingServer[ListArpEntriesResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListArpEntries not implemented")
 }
@@ -783,6 +921,15 @@ func (UnimplementedForwarderServiceServer) WithdrawFilter(context.Context, *With
 }
 func (UnimplementedForwarderServiceServer) ListFilters(*ListFiltersRequest, grpc.ServerStreamingServer[ListFiltersResponse]) error {
 	return status.Error(codes.Unimplemented, "method ListFilters not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListSaveEntries(*ListSaveEntriesRequest, grpc.ServerStreamingServer[ListSaveEntriesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListSaveEntries not implemented")
+}
+func (UnimplementedForwarderServiceServer) ListSaveNodes(*ListSaveNodesRequest, grpc.ServerStreamingServer[ListSaveNodesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ListSaveNodes not implemented")
+}
+func (UnimplementedForwarderServiceServer) GetSaveJudgments(context.Context, *GetSaveJudgmentsRequest) (*GetSaveJudgmentsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetSaveJudgments not implemented")
 }
 func (UnimplementedForwarderServiceServer) Trace(*TraceRequest, grpc.ServerStreamingServer[TraceResponse]) error {
 	return status.Error(codes.Unimplemented, "method Trace not implemented")
@@ -1025,6 +1172,39 @@ func _ForwarderService_ListReceiveRules_Handler(srv interface{}, stream grpc.Ser
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListReceiveRulesServer = grpc.ServerStreamingServer[ListReceiveRulesResponse]
 
+func _ForwarderService_ListSavePeers_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListSavePeersRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListSavePeers(m, &grpc.GenericServerStream[ListSavePeersRequest, ListSavePeersResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSavePeersServer = grpc.ServerStreamingServer[ListSavePeersResponse]
+
+func _ForwarderService_ListSaveSources_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListSaveSourcesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListSaveSources(m, &grpc.GenericServerStream[ListSaveSourcesRequest, ListSaveSourcesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSaveSourcesServer = grpc.ServerStreamingServer[ListSaveSourcesResponse]
+
+func _ForwarderService_ListSavePorts_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListSavePortsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListSavePorts(m, &grpc.GenericServerStream[ListSavePortsRequest, ListSavePortsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSavePortsServer = grpc.ServerStreamingServer[ListSavePortsResponse]
+
 func _ForwarderService_ListArpEntries_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(ListArpEntriesRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -1220,6 +1400,46 @@ func _ForwarderService_ListFilters_Handler(srv interface{}, stream grpc.ServerSt
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ForwarderService_ListFiltersServer = grpc.ServerStreamingServer[ListFiltersResponse]
 
+func _ForwarderService_ListSaveEntries_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListSaveEntriesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListSaveEntries(m, &grpc.GenericServerStream[ListSaveEntriesRequest, ListSaveEntriesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSaveEntriesServer = grpc.ServerStreamingServer[ListSaveEntriesResponse]
+
+func _ForwarderService_ListSaveNodes_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ListSaveNodesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ForwarderServiceServer).ListSaveNodes(m, &grpc.GenericServerStream[ListSaveNodesRequest, ListSaveNodesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ForwarderService_ListSaveNodesServer = grpc.ServerStreamingServer[ListSaveNodesResponse]
+
+func _ForwarderService_GetSaveJudgments_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetSaveJudgmentsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForwarderServiceServer).GetSaveJudgments(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForwarderService_GetSaveJudgments_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForwarderServiceServer).GetSaveJudgments(ctx, req.(*GetSaveJudgmentsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ForwarderService_Trace_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(TraceRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -1334,6 +1554,10 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ForwarderService_WithdrawFilter_Handler,
 		},
 		{
+			MethodName: "GetSaveJudgments",
+			Handler:    _ForwarderService_GetSaveJudgments_Handler,
+		},
+		{
 			MethodName: "Reload",
 			Handler:    _ForwarderService_Reload_Handler,
 		},
@@ -1414,6 +1638,21 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 			ServerStreams: true,
 		},
 		{
+			StreamName:    "ListSavePeers",
+			Handler:       _ForwarderService_ListSavePeers_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListSaveSources",
+			Handler:       _ForwarderService_ListSaveSources_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListSavePorts",
+			Handler:       _ForwarderService_ListSavePorts_Handler,
+			ServerStreams: true,
+		},
+		{
 			StreamName:    "ListArpEntries",
 			Handler:       _ForwarderService_ListArpEntries_Handler,
 			ServerStreams: true,
@@ -1426,6 +1665,16 @@ var ForwarderService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ListFilters",
 			Handler:       _ForwarderService_ListFilters_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListSaveEntries",
+			Handler:       _ForwarderService_ListSaveEntries_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ListSaveNodes",
+			Handler:       _ForwarderService_ListSaveNodes_Handler,
 			ServerStreams: true,
 		},
 		{

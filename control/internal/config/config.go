@@ -18,6 +18,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/certs"
+	"github.com/waymark-net/waymark/internal/save"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
@@ -41,12 +42,13 @@ type Config struct {
 	Filters         aitf.Config
 	Transmit        transmit.Config
 	Names           names.Config
+	SAVE            save.Config // has no Key for a forwarder that does not speak
 
 	// Tables holds the keys and the entries.
 	Tables   *dataplane.Tables
 	Warnings []string
 
-	keyFiles struct{ realm, master, snapp string }
+	keyFiles struct{ realm, master, snapp, save string }
 	texts    map[string]string // of each setting
 	file     file
 }
@@ -87,6 +89,9 @@ func Load(path string, overrides []string, adapt func(*Config)) (*Config, error)
 		return nil, err
 	}
 	if err := c.readPorts(); err != nil {
+		return nil, err
+	}
+	if err := c.readSAVEKey(); err != nil {
 		return nil, err
 	}
 	if adapt != nil {
@@ -136,6 +141,9 @@ func (c *Config) CheckReload(next *Config) error {
 		if !s.reloads && c.texts[s.name] != next.texts[s.name] {
 			return next.blame(s.name, errFixed)
 		}
+	}
+	if !reflect.DeepEqual(c.Forwarder.SAVEKey, next.Forwarder.SAVEKey) {
+		return next.blame("save.key", errFixed)
 	}
 	if !reflect.DeepEqual(c.Ports, next.Ports) {
 		return next.blame("ports", errors.New("a change to them takes a restart"))

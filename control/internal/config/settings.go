@@ -20,6 +20,7 @@ import (
 	"github.com/waymark-net/waymark/crypto"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/port"
+	"github.com/waymark-net/waymark/internal/save"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 	"github.com/waymark-net/waymark/wire"
 )
@@ -102,6 +103,13 @@ func (c *Config) settings() []setting {
 		{name: "wrap.filter_rate", parse: c.parseFilterRate},
 		{name: "wrap.filter_max", parse: durationIn(&c.Filters.Longest, time.Second, aitf.MaxDuration)},
 		{name: "wrap.filter_grace", parse: durationIn(&c.Filters.Grace, aitf.MinGrace, aitf.MaxGrace)},
+
+		{name: "save.key", path: &c.keyFiles.save},
+		{name: "save.interval", parse: durationIn(&c.SAVE.Interval, save.MinInterval, save.MaxInterval)},
+		{name: "save.grace", parse: durationIn(&c.SAVE.Grace, save.MinInterval, save.MaxGrace)},
+		{name: "save.rate", parse: number(&c.SAVE.Rate, save.MinRate, save.MaxRate)},
+		{name: "save.copies", parse: number(&c.SAVE.Copies, 1, save.MaxCopies)},
+		{name: "save.tree_size", parse: number(&c.SAVE.TreeSize, save.MinTreeSize, save.MaxTreeSize)},
 	}
 }
 

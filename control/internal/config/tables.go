@@ -42,6 +42,9 @@ func tables() []table {
 		{"wrap.names", "put_host_name"},
 		{"wrap.mappings", "put_mapping"},
 		{"wrap.receive", "put_receive_rule"},
+		{"save.peers", "put_save_peer"},
+		{sourcesTable, "put_save_source"},
+		{"save.ports", "put_save_port"},
 	}
 }
 
@@ -74,7 +77,11 @@ func (c *Config) readTables() error {
 			return c.blame(t.name, err)
 		}
 		for _, item := range items {
-			if err := t.put(editor, item); err != nil {
+			put := t.put
+			if t.name == sourcesTable && item.Peek("file").IsSet() {
+				put = c.readSources
+			}
+			if err := put(editor, item); err != nil {
 				return err
 			}
 		}
@@ -127,6 +134,10 @@ func (t table) put(editor entry.Editor, item yamldoc.Value) error {
 	if err := item.Message(m.Mutable(m.Descriptor().Fields().ByName(t.change)).Message().Interface(), entry.Shorthand); err != nil {
 		return item.Blame(t.name, err)
 	}
+	return putOnce(editor, item, change)
+}
+
+func putOnce(editor entry.Editor, item yamldoc.Value, change *apiv1.Change) error {
 	before := editor.Sizes()
 	subject, err := editor.Apply(change)
 	if err == nil && editor.Sizes() == before {

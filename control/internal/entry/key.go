@@ -37,11 +37,19 @@ const (
 	HostNames    Key = "host_name/"
 	Mappings     Key = "mapping/"
 	ReceiveRules Key = "receive_rule/"
+
+	SAVEPeers   Key = "save_peer/"
+	SAVESources Key = "save_source/"
+	SAVEPorts   Key = "save_port/"
 )
 
 // Tables returns them in the order in which they can refer to each other.
 func Tables() []Key {
-	return []Key{Neighbors, Routes, VnodeRules, Paths, Revocations, Trusted, Blocked, Pairs, Relays, Destinations, Avoided, HostNames, Mappings, ReceiveRules}
+	return []Key{
+		Neighbors, Routes, VnodeRules, Paths, Revocations, Trusted, Blocked,
+		Pairs, Relays, Destinations, Avoided, HostNames, Mappings, ReceiveRules,
+		SAVEPeers, SAVESources, SAVEPorts,
+	}
 }
 
 // In reports whether k is of a table.
@@ -60,6 +68,10 @@ func destinationKey(realm string) Key { return Destinations + Key(realm) }
 func avoidedKey(realm string) Key     { return Avoided + Key(realm) }
 func hostNameKey(name string) Key     { return HostNames + Key(dataplane.FoldHostName(name)) }
 func mappingKey(addr netip.Addr) Key  { return Mappings + Key(addr.String()) }
+
+func savePeerKey(name string) Key      { return SAVEPeers + Key(name) }
+func saveSourceKey(p netip.Prefix) Key { return SAVESources + Key(p.String()) }
+func savePortKey(name string) Key      { return SAVEPorts + Key(name) }
 
 func matchKey(m dataplane.PathMatch) Key {
 	return ReceiveRules + Key(strings.Join(Addresses(m.Path), ",")+"/"+Address(m.To)+"/"+m.Port)
@@ -122,14 +134,14 @@ func All(t *dataplane.Tables) iter.Seq2[Key, *apiv1.Change] {
 		for id := range t.Blocked() {
 			more = more && yield(blockedKey(id), &apiv1.Change{Change: &apiv1.Change_PutBlocked{PutBlocked: BlockedSender(id)}})
 		}
-		if more {
-			allOfWRAP(t, yield)
+		if more && allOfWRAP(t, yield) {
+			allOfSAVE(t, yield)
 		}
 	}
 }
 
-func allOfWRAP(t *dataplane.Tables, yield func(Key, *apiv1.Change) bool) {
-	more := true
+func allOfWRAP(t *dataplane.Tables, yield func(Key, *apiv1.Change) bool) (more bool) {
+	more = true
 	for p := range t.Pairs() {
 		more = more && yield(pairKey(p.Name), &apiv1.Change{Change: &apiv1.Change_PutPair{PutPair: Pair(p)}})
 	}
@@ -150,6 +162,20 @@ func allOfWRAP(t *dataplane.Tables, yield func(Key, *apiv1.Change) bool) {
 	}
 	for r := range t.ReceiveRules() {
 		more = more && yield(matchKey(r.PathMatch), &apiv1.Change{Change: &apiv1.Change_PutReceiveRule{PutReceiveRule: ReceiveRule(r)}})
+	}
+	return more
+}
+
+func allOfSAVE(t *dataplane.Tables, yield func(Key, *apiv1.Change) bool) {
+	more := true
+	for p := range t.SAVEPeers() {
+		more = more && yield(savePeerKey(p.Name), &apiv1.Change{Change: &apiv1.Change_PutSavePeer{PutSavePeer: SAVEPeer(p)}})
+	}
+	for s := range t.SAVESources() {
+		more = more && yield(saveSourceKey(s.Prefix), &apiv1.Change{Change: &apiv1.Change_PutSaveSource{PutSaveSource: SAVESource(s)}})
+	}
+	for p := range t.SAVEPorts() {
+		more = more && yield(savePortKey(p.Port), &apiv1.Change{Change: &apiv1.Change_PutSavePort{PutSavePort: SAVEPort(p)}})
 	}
 }
 

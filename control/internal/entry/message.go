@@ -73,6 +73,7 @@ func Sizes(s dataplane.Sizes) *apiv1.TableSizes {
 		Trusted: uint32(s.Trusted), Blocked: uint32(s.Blocked),
 		Pairs: uint32(s.WRAP.Pairs), Relays: uint32(s.WRAP.Relays), Destinations: uint32(s.WRAP.Destinations), Avoided: uint32(s.WRAP.Avoided),
 		HostNames: uint32(s.WRAP.HostNames), Mappings: uint32(s.WRAP.Mappings), ReceiveRules: uint32(s.WRAP.ReceiveRules),
+		SavePeers: uint32(s.SAVE.Peers), SaveSources: uint32(s.SAVE.Sources), SavePorts: uint32(s.SAVE.Ports),
 	}
 }
 

@@ -48,7 +48,7 @@ func (e Editor) applyWRAP(change *apiv1.Change) (subject string, err error) {
 		m := c.DeleteReceiveRule
 		return "receive rule", with(e, e.DeleteReceiveRule, matchKey, nil)(parseMatch(m.GetPath(), m.GetTo(), m.GetPort()))
 	}
-	return "change", errors.New("it is empty, or of a kind that this version does not know")
+	return e.applySAVE(change)
 }
 
 func addresses(r *fieldReader, name string, texts []string) (list []netip.Addr) {

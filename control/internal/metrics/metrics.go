@@ -19,6 +19,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/health"
 	"github.com/waymark-net/waymark/control/internal/kernel"
 	"github.com/waymark-net/waymark/control/internal/names"
+	"github.com/waymark-net/waymark/control/internal/speaker"
 	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/dataplane/drop"
@@ -35,8 +36,10 @@ type Source struct {
 	Filters   *aitf.Service
 	Transmit  *transmit.Policy
 	// Names is nil without a home.
-	Names  *names.Server
-	Health func() health.Report
+	Names *names.Server
+	// Speaker is nil without SAVE's key.
+	Speaker *speaker.Service
+	Health  func() health.Report
 	// Certificates is nil without TLS.
 	Certificates *access.Keeper
 }
@@ -81,6 +84,8 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	s.filters(new(c.Filters.Counters()))
 	s.ways(c.Transmit)
 	s.names(c.Names)
+	s.sources(&counters.SAVE)
+	s.speaker(c.Speaker, tables)
 	s.trust(tables.Trusted())
 	s.tables(tables.Sizes())
 	report := c.Health()
@@ -222,6 +227,7 @@ func (s scrape) tables(sizes dataplane.Sizes) {
 		"paths": sizes.Paths, "revocations": sizes.Revocations, "trusted": sizes.Trusted, "blocked": sizes.Blocked,
 		"pairs": sizes.WRAP.Pairs, "relays": sizes.WRAP.Relays, "destinations": sizes.WRAP.Destinations, "avoided": sizes.WRAP.Avoided,
 		"host_names": sizes.WRAP.HostNames, "mappings": sizes.WRAP.Mappings, "receive_rules": sizes.WRAP.ReceiveRules,
+		"save_peers": sizes.SAVE.Peers, "save_sources": sizes.SAVE.Sources, "save_ports": sizes.SAVE.Ports,
 	} {
 		entries(uint64(n), table)
 	}

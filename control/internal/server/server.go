@@ -18,6 +18,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/access"
 	"github.com/waymark-net/waymark/control/internal/aitf"
 	"github.com/waymark-net/waymark/control/internal/health"
+	"github.com/waymark-net/waymark/control/internal/speaker"
 	"github.com/waymark-net/waymark/control/internal/state"
 	"github.com/waymark-net/waymark/control/internal/transmit"
 	"github.com/waymark-net/waymark/dataplane"
@@ -41,6 +42,7 @@ type Backend struct {
 	Ports     []port.Port
 	Filters   *aitf.Service
 	Transmit  *transmit.Policy
+	Speaker   *speaker.Service // nil without SAVE's key
 	Health    func() health.Report
 	// Reload reads the config file again, for somebody.
 	Reload func(by string) error

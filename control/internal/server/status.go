@@ -2,7 +2,6 @@ package server
 
 import (
 	"context"
-	"net/netip"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -22,7 +21,7 @@ func (s *service) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Ge
 		Version: version.String(), StartTime: timestamppb.New(s.started), Kernel: config.Kernel.String(),
 		Workers: uint32(config.Workers), MetricsAddress: s.MetricsAddress, Tables: entry.Sizes(t.Sizes()),
 		ControlAddress: s.ControlAddress, Live: health.Live(), Ready: health.Ready(), Problems: health.Problems(),
-		SlowPathCapacity: uint32(config.SlowPathPackets), Snapp: snappStatus(&config, s.State.AccountKeys()),
+		SlowPathCapacity: uint32(config.SlowPathPackets), Snapp: snappStatus(&config, s.State.AccountKeys()), Save: s.saveStatus(&config),
 	}
 	if health.ReloadError != nil {
 		r.ReloadError = health.ReloadError.Error()
@@ -34,10 +33,10 @@ func (s *service) GetStatus(context.Context, *apiv1.GetStatusRequest) (*apiv1.Ge
 		info, now := s.Ports[i].Info(), health.Ports[i]
 		p := &apiv1.PortStatus{
 			Name: c.Name, Driver: info.Driver, Mac: info.MAC.String(), Mtu: uint32(c.MTU), Queues: uint32(info.Queues),
-			Up: now.Up, Missed: now.Missed, LinkChanges: now.Changes, Addresses: texts(c.Addresses),
+			Up: now.Up, Missed: now.Missed, LinkChanges: now.Changes, Addresses: entry.Prefixes(c.Addresses),
 		}
 		for _, v := range c.VLANs {
-			p.Vlans = append(p.Vlans, &apiv1.VlanStatus{Name: v.Name, Id: uint32(v.ID), Addresses: texts(v.Addresses), Mtu: uint32(v.MTU)})
+			p.Vlans = append(p.Vlans, &apiv1.VlanStatus{Name: v.Name, Id: uint32(v.ID), Addresses: entry.Prefixes(v.Addresses), Mtu: uint32(v.MTU)})
 		}
 		r.Ports = append(r.Ports, p)
 	}
@@ -55,19 +54,12 @@ func snappStatus(c *dataplane.Config, keys []state.AccountKey) *apiv1.SnappStatu
 	return m
 }
 
-func texts(prefixes []netip.Prefix) (texts []string) {
-	for _, p := range prefixes {
-		texts = append(texts, p.String())
-	}
-	return texts
-}
-
 func (s *service) GetCounters(context.Context, *apiv1.GetCountersRequest) (*apiv1.GetCountersResponse, error) {
 	c := s.Forwarder.Counters()
 	total, k := c.Total(), c.KeyCache
 	r := &apiv1.GetCountersResponse{
 		Received: total.Received.Packets, Transmitted: total.Transmitted.Packets, Dropped: byName(total.Dropped),
-		Generated: total.Generated, Delivered: total.Delivered, Uptime: durationpb.New(c.Uptime),
+		Generated: total.Generated, Delivered: total.Delivered, Uptime: durationpb.New(c.Uptime), Save: s.saveCounters(&c.SAVE),
 		KeyCache: &apiv1.KeyCacheCounters{Entries: uint32(k.Entries), Derived: k.Derived, Refused: k.Refused, Evicted: k.Evicted},
 	}
 	for _, t := range c.Traffic {

@@ -105,6 +105,10 @@ func (k *keyring) restore(d *dataplane.Draft, r store.Record) error {
 	if entry.Key(r.Key) == accountsRecord {
 		return k.accounts.restore(r.Value)
 	}
+	if entry.Key(r.Key) == marksRecord { // which the speaker reads for itself
+		_, err := decodeMarks(r.Value)
+		return err
+	}
 	var record keyRecord
 	if json.Unmarshal(r.Value, &record) != nil || record.Current == nil { // the error could quote a secret
 		return errors.New("it is not the record of a key, which has a current secret, and times such as 2026-01-31T12:00:00Z")
