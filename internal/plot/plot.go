@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strconv"
 )
 
 // A Figure is panels side by side, over the same rising X.
@@ -33,7 +34,24 @@ const (
 //go:embed plot.svg.tmpl
 var svg string
 
-type point struct{ X, Y, XValue, YValue float64 }
+type point struct {
+	X, Y, XValue, YValue float64
+	Labeled              bool
+}
+
+// Short writes its value to three digits, with k or M for the thousands.
+func (p point) Short() string {
+	value, unit := p.YValue, ""
+	for _, larger := range []string{"k", "M"} {
+		if value >= 999.5 {
+			value, unit = value/1000, larger
+		}
+	}
+	return strconv.FormatFloat(value, 'g', 3, 64) + unit
+}
+
+// mostLabels is how many points of a panel have room for their values.
+const mostLabels = 11
 
 type drawnPanel struct {
 	Left         int
@@ -65,9 +83,10 @@ func (p Panel) draw(xs []float64, left int) drawnPanel {
 		d.Grid = append(d.Grid, point{Y: math.Round(height * (1 - i/lines)), YValue: i * step})
 	}
 	const inset = 0.06 // of the width, before the first point and after the last
+	every := (len(xs) + mostLabels - 1) / mostLabels
 	for i, x := range xs {
 		across := inset + (1-2*inset)*(x-xs[0])/max(xs[len(xs)-1]-xs[0], 1)
-		d.Points = append(d.Points, point{math.Round(width * across), math.Round(height * (1 - p.Y[i]/(lines*step))), x, p.Y[i]})
+		d.Points = append(d.Points, point{math.Round(width * across), math.Round(height * (1 - p.Y[i]/(lines*step))), x, p.Y[i], i%every == 0})
 	}
 	return d
 }
