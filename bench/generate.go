@@ -23,6 +23,7 @@ import (
 	"github.com/waymark-net/waymark/internal/textfile"
 	"github.com/waymark-net/waymark/internal/traffic"
 	"github.com/waymark-net/waymark/internal/yamldoc"
+	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -61,7 +62,7 @@ func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
 	}
 	dir := out.Dir
 	// A forwarder that has run on an earlier config keeps that one's keys in its store.
-	secrets := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, storeFile, senderFile}
+	secrets := []string{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, keyfile.SAVEFile, storeFile, senderFile, validFile, otherFile}
 	if err := claim(dir, append(secrets, TrafficFile, ConfigFile)); err != nil {
 		return s, err
 	}
@@ -84,6 +85,9 @@ func Generate(ctx context.Context, s Scenario, out Output) (Scenario, error) {
 			return pem.Encode(to, &pem.Block{Type: "CERTIFICATE", Bytes: w.sender.Certificate.Raw})
 		})
 	}
+	if s.Protocol == SAVE {
+		err = w.writeSAVEFiles(dir)
+	}
 	return w.Scenario, errors.Join(err,
 		atomicfile.Write(in(ConfigFile), 0o644, func(to io.Writer) error { return w.writeConfig(to, out) }),
 		keyfile.WriteRealmKey(in(keyfile.RealmFile), w.own.Key),
@@ -105,7 +109,7 @@ func claim(dir string, names []string) error {
 }
 
 func (w *workload) writeConfig(to io.Writer, out Output) error {
-	type files struct{ Realm, Master, SNAPP, Sender string }
+	type files struct{ Realm, Master, SNAPP, SAVE, Sender, Valid, Other string }
 	type nextHop struct {
 		Realm   string
 		Address netip.Addr
@@ -120,10 +124,11 @@ func (w *workload) writeConfig(to io.Writer, out Output) error {
 		UpstreamID               wire.NeighborID
 		NextHops                 [nextHops]nextHop
 		Files                    files
+		Peer                     realm.Name
 	}{
 		Scenario: w.Scenario, Output: out, Marker: marker, Traffic: TrafficFile, MTU: w.mtu(),
 		MAC: ownMAC(), Upstream: upstreamMAC(), Address: ownAddress(), UpstreamAddress: upstreamAddress(),
-		Files: files{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, senderFile},
+		Files: files{keyfile.RealmFile, keyfile.MasterFile, keyfile.SNAPPFile, keyfile.SAVEFile, senderFile, validFile, otherFile}, Peer: w.own.Key.Name(),
 	}
 	// With so much room, no flow is likely ever to find all its places taken.
 	data.FlowCache, data.UpstreamID = min(32*w.Flows, dataplane.MaxFlowCache), traffic.Upstream(dataplane.DefaultNeighborBits, *w.Index).ID

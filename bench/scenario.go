@@ -23,10 +23,13 @@ const (
 	SNAPP Protocol = "snapp"
 	WRAP  Protocol = "wrap"
 	IPv4  Protocol = "ipv4" // UDP, which is only routed
+	SAVE  Protocol = "save" // the same, with its sources validated
 )
 
 // Protocols returns them all.
-func Protocols() []Protocol { return []Protocol{ICING, SNAPP, WRAP, IPv4} }
+func Protocols() []Protocol { return []Protocol{ICING, SNAPP, WRAP, IPv4, SAVE} }
+
+func (p Protocol) isPlain() bool { return p == IPv4 || p == SAVE }
 
 // A Variant names a kind of SNAPP.
 type Variant string
@@ -64,7 +67,7 @@ type Scenario struct {
 	Protocol Protocol
 	// Variant is for SNAPP.
 	Variant Variant
-	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for plain SNAPP and WRAP, and 60 for IPv4.
+	// Size is that of each frame, without its checksum: by default 395 for ICING, 80 for plain SNAPP and WRAP, and 60 for IPv4 and SAVE.
 	Size int
 	// IMIX mixes frames of the default size, 590 and 1514 bytes, 7 to 4 to 1, in place of one Size.
 	IMIX    bool
@@ -104,7 +107,7 @@ func (s Scenario) complete() (Scenario, error) {
 	switch s.Protocol {
 	case ICING:
 		firstIndex, maxHops = 1, realm.MaxPathLen
-	case SNAPP, IPv4:
+	case SNAPP, IPv4, SAVE:
 		firstIndex, maxHops = 0, wire.SNAPPMaxSegments-1 // the TTL allows no more
 	case WRAP:
 		firstIndex, maxHops = 0, wire.WRAPMaxAddresses
@@ -123,7 +126,7 @@ func (s Scenario) complete() (Scenario, error) {
 		return s, errors.New("cached flows cannot have forgeries mixed in, for each depends on its first packet")
 	case s.UDP && s.Protocol != ICING:
 		return s, errors.New("only ICING can travel in UDP")
-	case s.Protocol == IPv4 && (s.Hops != DefaultHops || *s.Index != s.Hops/2):
+	case s.Protocol.isPlain() && (s.Hops != DefaultHops || *s.Index != s.Hops/2):
 		return s, errors.New("plain IPv4 has no hops and no index")
 	case s.IMIX && s.Size != 0:
 		return s, errors.New("choose either one size or a mix")
@@ -166,7 +169,7 @@ func (s Scenario) headerLen() int {
 		return wire.EthernetLen + wire.IPv4HeaderLen + s.Variant.onWire().Use().HeaderLen(s.Hops)
 	case s.Protocol == WRAP:
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.WRAPHeaderLen(s.Hops)
-	case s.Protocol == IPv4:
+	case s.Protocol.isPlain():
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen
 	case s.UDP:
 		return wire.EthernetLen + wire.IPv4HeaderLen + wire.UDPHeaderLen + wire.ICINGHeaderLen(s.Hops)
@@ -175,7 +178,7 @@ func (s Scenario) headerLen() int {
 }
 
 func (s Scenario) usualSize() int {
-	return s.headerLen() + map[Protocol]int{ICING: 20, SNAPP: 10, WRAP: 14, IPv4: 18}[s.Protocol]
+	return s.headerLen() + map[Protocol]int{ICING: 20, SNAPP: 10, WRAP: 14, IPv4: 18, SAVE: 18}[s.Protocol]
 }
 
 // imix returns the sizes of twelve frames.

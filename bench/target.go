@@ -52,6 +52,8 @@ func Targets() []Target {
 		besideTestpmd("wrap", relayed, 0.70),
 		{"filters", "WRAP with 100,000 filters", "none", 0.5, waymark(setup{Scenario: relayed, filters: 100_000}), waymark(setup{Scenario: relayed})},
 		{"rules", "WRAP with 100,000 receive rules", "none", 0.5, waymark(setup{Scenario: relayed, rules: 100_000}), waymark(setup{Scenario: relayed})},
+		besideIPv4("save", "SAVE with 100,000 prefixes", Scenario{Flows: DefaultPackets}),
+		besideIPv4("save-wide", "the same, from 50,000 of them", Scenario{Flows: SAVEPrefixes / 2, Packets: SAVEPrefixes / 2}),
 		besideTestpmd("icing", Scenario{Protocol: ICING, Size: 395}, 0.27),
 		besideTestpmd("icing-1514", Scenario{Protocol: ICING, Size: 1514}, 0.23),
 		{"aes-ni", "ICING on AES-NI, in memory", "the plain reference", 3, onAESNI(usual), plainReference(usual.Scenario)},
@@ -79,6 +81,13 @@ func besidePlain(s Scenario, goal float64) Target {
 	plain := s
 	plain.Variant = Plain
 	return Target{string(s.Variant), s.String(), "plain SNAPP", goal, waymark(setup{Scenario: s}), waymark(setup{Scenario: plain})}
+}
+
+// besideIPv4 sets SAVE beside as many plain packets and flows.
+func besideIPv4(name, work string, s Scenario) Target {
+	plain := s
+	s.Protocol, plain.Protocol = SAVE, IPv4
+	return Target{name, work, "plain IPv4", 0.7, waymark(setup{Scenario: s}), waymark(setup{Scenario: plain})}
 }
 
 // Compare runs the two sides of a target by turns. The target must come from this package.

@@ -38,6 +38,8 @@ type workload struct {
 	nextRealms []realm.Name
 	snappKey   crypto.Key
 	sender     *traffic.Sender // of accountable SNAPP
+	// valid are SAVE's prefixes that belong on the port of the traffic, and other are those that do not.
+	valid, other []netip.Prefix
 
 	flows []func(payload []byte) (frame []byte)
 }
@@ -63,7 +65,11 @@ func newWorkload(ctx context.Context, s Scenario) (*workload, error) {
 	case WRAP:
 		w.addWRAPFlows()
 	case IPv4:
-		w.addIPv4Flows()
+		for i := range w.Flows {
+			w.addUDPFlow(i, address(0, i))
+		}
+	case SAVE:
+		w.addSAVEFlows()
 	}
 	return w, ctx.Err()
 }
@@ -145,12 +151,10 @@ func address(half byte, n int) netip.Addr {
 	return netip.AddrFrom4([4]byte{198, 18 + half, byte(n >> 8), byte(n)})
 }
 
-func (w *workload) addIPv4Flows() {
+func (w *workload) addUDPFlow(i int, src netip.Addr) {
 	const discardPort = 9
-	for i := range w.Flows {
-		src, dst := address(0, i), address(1, w.random.IntN(1<<14)<<2|i>>16)
-		w.flows = append(w.flows, func(payload []byte) []byte { return frameUDP(src, dst, i, discardPort, payload) })
-	}
+	dst := address(1, w.random.IntN(1<<14)<<2|i>>16)
+	w.flows = append(w.flows, func(payload []byte) []byte { return frameUDP(src, dst, i, discardPort, payload) })
 }
 
 func (w *workload) addSNAPPFlows(ctx context.Context) {
@@ -196,6 +200,9 @@ func (w *workload) frames() iter.Seq[[]byte] {
 			frame := deal(w.random, w.flows, i)(w.fill(payload[:deal(w.random, sizes, i)-w.headerLen()]))
 			// These are the odds that leave none over at the end.
 			switch draw := w.random.IntN(w.Packets - i); {
+			case draw < forged && w.Protocol == SAVE:
+				w.spoof(frame)
+				forged--
 			case draw < forged:
 				forge(frame, w.random)
 				forged--
