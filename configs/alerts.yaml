@@ -122,3 +122,33 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A relay has not stopped a flood, so its other hosts cannot reach the victim either. See `waymark ctl wrap filter list`.
+      - alert: WaymarkSAVEPeerSilent
+        expr: time() - (waymark_save_peer_heard_timestamp_seconds > 0) > on (instance) group_left () (2 * waymark_save_interval_seconds)
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Peer {{ $labels.peer }} has stopped sending updates, so its sources expire. Its routes may have moved, or it may be down.
+      - alert: WaymarkSAVEUpdatesRefused
+        expr: sum by (instance, result) (rate(waymark_save_datagrams_received_total{result!~"accepted|for_others"}[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Updates are refused as {{ $labels.result }}. A peer's entry is wrong, or somebody forges them.
+      - alert: WaymarkSAVETreesNearlyFull
+        expr: waymark_save_tree_size > 0.4 * waymark_save_tree_size_limit
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: SAVE's trees take two fifths of save.tree_size, and one peer may fill only half.
+      - alert: WaymarkSAVENotEnforced
+        expr: waymark_save_filling == 1
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Ports with peers let all sources through. SAVE's trees are full, or save.grace is long.
+      - alert: WaymarkSAVEUpdatesLate
+        expr: min_over_time(waymark_save_updates_waiting[5m]) > 0 or rate(waymark_save_datagrams_unsent_total[5m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Updates fall behind, so peers may drop valid packets. Raise save.rate or save.interval.

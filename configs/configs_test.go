@@ -36,10 +36,10 @@ func write(t *testing.T, dir, name, text string) (path string) {
 
 func TestExamplesLoadOnceTheirCommentsAreFollowed(t *testing.T) {
 	dir := t.TempDir()
-	_, keyErr := keyfile.Generate(dir)
+	_, keyErr := keyfile.Generate(dir, "realm", "master", "snapp", "save")
 	_, err := certs.Issue(certs.Order{Dir: filepath.Join(dir, "tls"), Subjects: certs.Subjects(nil, nil, nil), Lifetime: time.Hour})
 	testenv.Must(t, keyErr, err)
-	for _, name := range []string{"waymark.yaml", "router.yaml"} {
+	for _, name := range []string{"waymark.yaml", "router.yaml", "save.yaml"} {
 		summary, err := control.Check(control.Source{File: write(t, dir, name, read(t, name))})
 		if testenv.Must(t, err); summary.Tables.Sizes().Routes == 0 {
 			t.Errorf("%s has no routes", name)
@@ -56,10 +56,12 @@ func TestWRAPsExamplesLoad(t *testing.T) {
 	}
 }
 
-// scrape returns the metrics of a WRAP edge, which has them all.
-func scrape(t *testing.T) string {
-	text := strings.ReplaceAll(read(t, "wrap-edge.yaml"), "driver: afpacket", `driver: capture, mac: "02:00:00:00:00:01"`)
-	file := write(t, t.TempDir(), "edge.yaml", text+"control: {socket: w.sock}\nmetrics: {listen: '127.0.0.1:0'}\n")
+// scrape returns the metrics of an example. Those of WRAP's edge and of SAVE have them all.
+func scrape(t *testing.T, name string) string {
+	text, dir := strings.ReplaceAll(read(t, name), "driver: afpacket", `driver: capture, mac: "02:00:00:00:00:01"`), t.TempDir()
+	_, err := keyfile.Generate(dir, "save")
+	testenv.Must(t, err)
+	file := write(t, dir, name, text+"control: {socket: w.sock}\nmetrics: {listen: '127.0.0.1:0'}\n")
 	daemon, err := control.Start(control.Source{File: file}, control.Options{})
 	testenv.Must(t, err)
 	defer daemon.Close()
@@ -93,16 +95,18 @@ func TestAlertsAndDashboardUseOnlyMetricsThatExist(t *testing.T) {
 		t.Error(out)
 	}
 
-	scraped := scrape(t)
-	lint := exec.CommandContext(t.Context(), testenv.Program(t, "promtool"), "check", "metrics")
-	lint.Stdin = strings.NewReader(scraped)
-	if out, _ := lint.CombinedOutput(); strings.Contains(string(out), "waymark_") || strings.Contains(string(out), "error") {
-		t.Errorf("%s", out)
+	var scraped string
+	for _, name := range []string{"wrap-edge.yaml", "save.yaml"} {
+		one, lint := scrape(t, name), exec.CommandContext(t.Context(), testenv.Program(t, "promtool"), "check", "metrics")
+		scraped, lint.Stdin = scraped+one, strings.NewReader(one)
+		if out, _ := lint.CombinedOutput(); strings.Contains(string(out), "waymark_") || strings.Contains(string(out), "error") {
+			t.Errorf("%s", out)
+		}
 	}
 	for _, expr := range regexp.MustCompile(`expr: .*`).FindAllString(rules, -1) {
 		for _, name := range regexp.MustCompile(`(waymark|process)_\w+`).FindAllString(expr, -1) {
 			series := strings.Join(regexp.MustCompile(`(?m)^`+name+`[{ ].*`).FindAllString(scraped, -1), "\n")
-			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|destination|state|result|side|wrap_(blocked|rate_limited|filtered|pool_empty)|(icing|snapp|slow_path)_(bad_\w+|full|setup_limit))\b`).FindAllString(expr, -1) {
+			for _, word := range regexp.MustCompile(`\b(port|worker|protocol|reason|destination|state|result|side|verdict|for_others|wrap_(blocked|rate_limited|filtered|pool_empty)|(icing|snapp|slow_path)_(bad_\w+|full|setup_limit))\b`).FindAllString(expr, -1) {
 				if !strings.Contains(series, word) {
 					t.Errorf("%s: %s has no %s", expr, name, word)
 				}

@@ -147,6 +147,26 @@ func TestDissectorReadsTheRelaysMessagesOnlyWithinWRAP(t *testing.T) {
 	}
 }
 
+func TestDissectorReadsSAVEAndLeavesItsPortToOthers(t *testing.T) {
+	sample, other := vectors.SAVESample(), vectors.SAVESample()
+	other.Payload()[0]++
+	frames := [][]byte{inIPv4(wire.ProtocolUDP, sample), inIPv4(wire.ProtocolUDP, other)}
+	for length := 4; length < len(sample.Payload()); length++ {
+		frames = append(frames, inIPv4(wire.ProtocolUDP, inUDP(wire.SAVEPort, sample.Payload()[:length])))
+	}
+	got := dissect(t, frames, "_ws.lua.error", "save.malformed", "save.stamp", "save.destination", "save.space", "save.lifetime", "save.receiver")
+	const want = "7 10.1.0.0/16,10.1.0.0/16 10.5.0.0/24,10.4.0.0/24,10.5.0.0/24,10.4.0.0/24 35,0,35,0 cd000000"
+	if strings.TrimSpace(got[0]) != want || strings.TrimSpace(got[1]) != "" {
+		t.Errorf("got %q, want %q and nothing", got[:2], want)
+	}
+	for i, line := range got[2:] {
+		_, err := wire.ParseSAVE(sample.Payload()[:4+i])
+		if want := map[bool]string{true: " 1", false: "  7"}[err != nil]; !strings.HasPrefix(line, want) {
+			t.Errorf("cut to %d bytes, it gives %q, and the parser %v", 4+i, line, err)
+		}
+	}
+}
+
 func parseWRAP(b []byte) error {
 	p, err := wire.ParseWRAP(b)
 	if err == nil && p.NextProtocol() == wire.ProtocolFragment {

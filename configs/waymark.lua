@@ -7,13 +7,13 @@ local ip_protocols, udp_ports = DissectorTable.get("ip.proto"), DissectorTable.g
 
 -- Declares a protocol. Its function reads a header, and returns what is wrong with it, or else nil, the
 -- length of the header, a summary, the IP protocol and length of the payload, and any dissector that the payload needs instead.
--- One that is only in WRAP leaves its UDP port to others elsewhere.
-local function declare(name, title, fields, read, only_in_wrap)
+-- One that shares its UDP port with others has a function that says whether a datagram is its own.
+local function declare(name, title, fields, read, is_own)
   local proto = Proto(name, title)
   local malformed = ProtoExpert.new(name .. ".malformed", "Malformed", expert.group.MALFORMED, expert.severity.ERROR)
   proto.fields, proto.experts = fields, {malformed}
   function proto.dissector(tvb, pinfo, root)
-    if only_in_wrap and not pinfo.private.in_wrap then return 0 end
+    if is_own and not is_own(tvb, pinfo) then return 0 end
     local tree = root:add(proto, tvb())
     pinfo.cols.protocol = name:upper()
     local fault, length, summary, protocol, payload, inner = read(tvb, tree, proto.prefs, pinfo)
@@ -35,6 +35,8 @@ local function declare(name, title, fields, read, only_in_wrap)
   end
   return proto
 end
+
+local function is_in_wrap(_, pinfo) return pinfo.private.in_wrap end
 
 local TRAILER_LENGTH = 13
 local CUT = "the header is cut short"
@@ -260,7 +262,7 @@ local filter_proto = declare("wrap_filter", "WRAP filter", filter, function(tvb,
   if (step == FILTER_REFUSED) ~= (tvb(2, 1):uint() ~= 0) then return "a refusal has a reason, and no other step does" end
   if tvb:reported_len() > FILTER_LENGTH then return "the message is too long" end
   return nil, FILTER_LENGTH, "filter " .. filter_steps[step], nil, 0
-end, true)
+end, is_in_wrap)
 
 local PROBE_UDP_PORT, PROBE_LENGTH = 34998, 24
 local probe_types = {"question", "answer"}
@@ -282,7 +284,60 @@ local probe_proto = declare("wrap_probe", "WRAP probe", probe, function(tvb, tre
   if not kind then return "the type is unknown" end
   if tvb:reported_len() > PROBE_LENGTH then return "the probe is too long" end
   return nil, PROBE_LENGTH, ("probe %s, label %.0f"):format(kind, tvb(4, 4):uint()), nil, 0
-end, true)
+end, is_in_wrap)
+
+local SAVE_UDP_PORT, SAVE_HEADER_LENGTH, SAVE_MAX_LENGTH, SAVE_TAG_LENGTH, SAVE_MAX_TAGS = 35000, 28, 1232, 16, 16
+local save = {
+  version = ProtoField.uint8("save.version", "Version"),
+  sender = ProtoField.bytes("save.sender", "Sender"),
+  stamp = ProtoField.uint64("save.stamp", "Stamp"),
+  epoch = ProtoField.uint32("save.epoch", "Epoch"),
+  destination = ProtoField.string("save.destination", "Destination"),
+  appendable = ProtoField.bool("save.appendable", "Appendable", 8, nil, 1),
+  space = ProtoField.string("save.space", "Address space"),
+  router = ProtoField.bytes("save.router", "Router"),
+  sent = ProtoField.uint32("save.sent", "Sent"),
+  changed = ProtoField.uint32("save.changed", "Changed"),
+  lifetime = ProtoField.uint16("save.lifetime", "Lifetime, in tenths of a second"),
+  scope = ProtoField.uint8("save.scope", "Scope"),
+  receiver = ProtoField.bytes("save.receiver", "Receiver"),
+  mac = ProtoField.bytes("save.mac", "MAC"),
+}
+
+local function prefix_at(tvb, at) return ("%s/%d"):format(tostring(tvb(at, 4):ipv4()), tvb(at + 4, 1):uint()) end
+
+local save_proto = declare("save", "SAVE updates", save, function(tvb, tree)
+  if tvb:len() < SAVE_HEADER_LENGTH then return CUT end
+  tree:add(save.version, tvb(4, 1))
+  if tvb(4, 1):uint() ~= 1 then return "the version is unknown" end
+  tree:add(save.sender, tvb(8, 8))
+  tree:add(save.stamp, tvb(16, 8))
+  tree:add(save.epoch, tvb(24, 4))
+  local tags, at, updates = tvb(5, 1):uint(), SAVE_HEADER_LENGTH, 0
+  local first_tag = tvb:len() - SAVE_TAG_LENGTH * tags
+  if tags == 0 or tags > SAVE_MAX_TAGS or tvb:len() > SAVE_MAX_LENGTH then return "a length is over its limit" end
+  if first_tag < at or tvb:len() < tvb:reported_len() then return CUT end
+  while at < first_tag do
+    local length = at + 8 <= first_tag and 8 + 20 * tvb(at + 7, 1):uint()
+    if not length or at + length > first_tag then return "an update is cut short" end
+    local update = tree:add(save.destination, tvb(at, length), prefix_at(tvb, at))
+    update:add(save.appendable, tvb(at + 5, 1))
+    for e = at + 8, at + length - 1, 20 do
+      local element = update:add(save.space, tvb(e, 20), prefix_at(tvb, e))
+      element:add(save.router, tvb(e + 5, 3))
+      element:add(save.sent, tvb(e + 8, 4))
+      element:add(save.changed, tvb(e + 12, 4))
+      element:add(save.lifetime, tvb(e + 16, 2))
+      element:add(save.scope, tvb(e + 18, 1))
+    end
+    at, updates = at + length, updates + 1
+  end
+  for tag = first_tag, tvb:len() - 1, SAVE_TAG_LENGTH do
+    tree:add(save.receiver, tvb(tag, 4))
+    tree:add(save.mac, tvb(tag + 4, 12))
+  end
+  return nil, tvb:len(), ("%d updates"):format(updates), nil, 0
+end, function(tvb) return tvb:len() >= 4 and tvb(0, 4):string() == "SAVE" end)
 
 DissectorTable.get("ethertype"):add(ICING_ETHERTYPE, icing_proto)
 udp_ports:add(ICING_UDP_PORT, icing_proto) -- "Decode As" takes any other
@@ -290,3 +345,4 @@ ip_protocols:add(SNAPP_IP_PROTOCOL, snapp_proto)
 ip_protocols:add(WRAP_IP_PROTOCOL, wrap_proto)
 udp_ports:add(PROBE_UDP_PORT, probe_proto)
 udp_ports:add(FILTER_UDP_PORT, filter_proto)
+udp_ports:add(SAVE_UDP_PORT, save_proto)

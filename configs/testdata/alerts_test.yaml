@@ -28,6 +28,16 @@ tests:
       - {series: 'waymark_wrap_pool_addresses{instance="attacked"}', values: 256x30}
       - {series: 'waymark_wrap_filters{instance="attacked", state="escalated"}', values: 1x30}
       - {series: 'waymark_dropped_packets_total{instance="attacked", port="wan", reason="wrap_pool_empty"}', values: 0+600x30}
+      - {series: 'waymark_save_interval_seconds{instance="cut"}', values: 30x30}
+      - {series: 'waymark_save_peer_heard_timestamp_seconds{instance="cut", peer="silent"}', values: 60x30}
+      - {series: 'waymark_save_peer_heard_timestamp_seconds{instance="cut", peer="heard"}', values: 0+60x30}
+      - {series: 'waymark_save_peer_heard_timestamp_seconds{instance="cut", peer="one way"}', values: 0x30}
+      - {series: 'waymark_save_datagrams_received_total{instance="attacked", result="forged"}', values: 0+60x30}
+      - {series: 'waymark_save_datagrams_received_total{instance="attacked", result="for_others"}', values: 0+60x30}
+      - {series: 'waymark_save_tree_size{instance="attacked"}', values: 450x30}
+      - {series: 'waymark_save_tree_size_limit{instance="attacked"}', values: 1000x30}
+      - {series: 'waymark_save_filling{instance="attacked"}', values: 1x30}
+      - {series: 'waymark_save_updates_waiting{instance="shaky"}', values: 9x30}
     promql_expr_test:
       - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -45,3 +55,8 @@ tests:
           - {labels: '{alertname="WaymarkWRAPPoolNearlyEmpty", instance="attacked"}', value: 1}
           - {labels: '{alertname="WaymarkWRAPPoolEmpty", instance="attacked"}', value: 1}
           - {labels: '{alertname="WaymarkWRAPRelayBlocked", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkSAVEPeerSilent", instance="cut"}', value: 1}
+          - {labels: '{alertname="WaymarkSAVEUpdatesRefused", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkSAVETreesNearlyFull", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkSAVENotEnforced", instance="attacked"}', value: 1}
+          - {labels: '{alertname="WaymarkSAVEUpdatesLate", instance="shaky"}', value: 1}

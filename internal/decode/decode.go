@@ -32,6 +32,7 @@ type Packet struct {
 	ICING    *ICING    `json:"icing,omitempty"`
 	SNAPP    *SNAPP    `json:"snapp,omitempty"`
 	WRAP     *WRAP     `json:"wrap,omitempty"`
+	SAVE     *SAVE     `json:"save,omitempty"`
 	Error    string    `json:"error,omitempty"`
 }
 
@@ -111,6 +112,10 @@ func (d *Decoder) walk(p *Packet, data []byte) (err error) {
 		if p.WRAP == nil {
 			p.add(l)
 		} else if err := p.WRAP.add(l); err != nil {
+			return err
+		}
+		if udp, is := l.(*layers.UDP); is && p.WRAP == nil && wire.IsSAVE(data) {
+			p.SAVE, err = describeSAVE(udp.Payload)
 			return err
 		}
 		data, l = l.LayerPayload(), d.next(p, l)

@@ -39,6 +39,7 @@ func FuzzDecode(f *testing.F) {
 		f.Add(uint16(wire.EtherTypeIPv4), wrapInIPv4(p))
 	}
 	f.Add(uint16(wire.EtherTypeIPv4), wrapInIPv4(vectors.WRAPMessage(wire.WRAPFilterPort, (&wire.FilterMessage{Step: wire.FilterRequest}).Append(nil))))
+	f.Add(uint16(wire.EtherTypeIPv4), udpInIPv4(vectors.SAVESample()))
 	f.Fuzz(func(t *testing.T, etherType uint16, packet []byte) {
 		p := describe(wire.EtherType(etherType), packet)
 		if _, err := json.Marshal(p); err != nil || p.String() == "" {

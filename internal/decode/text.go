@@ -25,6 +25,9 @@ func (p *Packet) String() string {
 	if p.WRAP != nil {
 		add("\n    %s", p.WRAP)
 	}
+	if p.SAVE != nil {
+		add("\n    %s", p.SAVE)
+	}
 	if p.SNAPP != nil {
 		add("\n    %s", p.SNAPP)
 	}

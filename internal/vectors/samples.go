@@ -52,3 +52,18 @@ func WRAPMessage(port uint16, message []byte) wire.WRAP {
 	wire.PutUDP(p.Payload(), port, port)
 	return p
 }
+
+// SAVESample returns a UDP datagram with an appendable update and one that is not, and a tag that proves nothing.
+func SAVESample() wire.UDP {
+	space := func(prefix string) wire.SAVESpace { return wire.SAVESpaceOf(netip.MustParsePrefix(prefix)) }
+	d := make([]byte, wire.SAVEHeaderLen)
+	(&wire.SAVEHeader{Sender: wire.SAVESender{0xab}, Stamp: 7, Epoch: 8, Tags: 1}).Put(d)
+	for _, appendable := range []bool{true, false} {
+		d = wire.AppendSAVEUpdate(d, space("10.1.0.0/16"), appendable, 2)
+		d = (&wire.SAVEElement{Space: space("10.5.0.0/24").Of(5), Sent: 2, Changed: 1, Lifetime: 35, Scope: 8}).Append(d)
+		d = (&wire.SAVEElement{Space: space("10.4.0.0/24").Of(4)}).Append(d)
+	}
+	udp := slices.Concat(make([]byte, wire.UDPHeaderLen), (&wire.SAVETag{Receiver: [4]byte{0xcd}}).Append(d))
+	wire.PutUDP(udp, 50000, wire.SAVEPort)
+	return udp
+}
