@@ -10,6 +10,7 @@ import (
 	"github.com/waymark-net/waymark/control/internal/entry"
 	"github.com/waymark-net/waymark/internal/keyfile"
 	"github.com/waymark-net/waymark/internal/prefixfile"
+	"github.com/waymark-net/waymark/internal/save"
 	"github.com/waymark-net/waymark/internal/yamldoc"
 )
 
@@ -25,7 +26,9 @@ func (c *Config) readSAVEKey() (err error) {
 		return c.blame("save.key", err)
 	}
 	c.Forwarder.SAVEKey = new(c.SAVE.Key.Name())
-	c.checkMode(path)
+	if c.checkMode(path); c.SAVE.Grace != 0 && c.SAVE.Grace < 2*cmp.Or(c.SAVE.Interval, save.DefaultInterval) {
+		c.Warnings = append(c.Warnings, "save.grace is under two intervals, so valid packets may be dropped after a restart")
+	}
 	return nil
 }
 

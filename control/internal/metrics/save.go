@@ -1,6 +1,8 @@
 package metrics
 
 import (
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/waymark-net/waymark/control/internal/speaker"
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/save"
@@ -44,6 +46,7 @@ func (s scrape) speaker(service *speaker.Service, t *dataplane.Tables) {
 	s.gauge("save_tree_size", "How much of save.tree_size the trees take.")(uint64(c.Size))
 	s.gauge("save_tree_size_limit", "The value of save.tree_size.")(uint64(c.TreeSizeLimit))
 	s.gauge("save_updates_waiting", "Updates and datagrams that are due, and wait for save.rate.")(uint64(c.Waiting))
+	metric[float64](s, prometheus.GaugeValue, "save_interval_seconds", "The value of save.interval.")(c.Interval.Seconds())
 	heard := s.gauge("save_peer_heard_timestamp_seconds", "When the peer's last datagram was accepted, or 0.", "peer")
 	for p := range t.SAVEPeers() {
 		heard(uint64(max(c.Heard[p.Name].Unix(), 0)), p.Name)
