@@ -57,6 +57,7 @@ soak: dpdk
 	$(GO) test -tags "$(TAGS)" -count=1 -v -timeout=0 ./lab/soak -soak=$(SOAK_TIME)
 	$(GO) test -tags "$(TAGS)" -count=1 -v -run 'Kill|CurlThrough' ./cmd/waymark -kills=200 -download=100
 	$(GO) test -count=1 -v -run Forgeries ./dataplane -guesses=$$((1 << 28))
+	$(GO) test -count=1 -v -run 'SharedTopologies|LongRoutes' ./internal/savesim -routers=1000
 
 test: prepare unit lint check-generated
 

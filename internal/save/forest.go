@@ -145,15 +145,12 @@ func (s *Speaker) count(e *edge, change int32) {
 		return
 	}
 	entry := incoming.EntryOf(e.child, by.port)
-	switch n := s.table[entry] + change; {
-	case n == 0:
+	before := s.table[entry]
+	if s.table[entry] = before + change; before+change == 0 {
 		delete(s.table, entry)
+	}
+	if before == 0 || before+change == 0 {
 		s.version++
-	case n == change:
-		s.version++
-		fallthrough
-	default:
-		s.table[entry] = n
 	}
 }
 

@@ -88,8 +88,8 @@ func (s *Speaker) setRoutes(routes []Route, newSources bool) {
 			if !slices.Equal(r.Hops, lastHops) {
 				lastHops, lanes = r.Hops, s.lanesOf(r.Hops)
 			}
-			o := s.openOutlet(wire.SAVESpaceOf(r.Prefix), old)
-			o.routed, o.isRoute, s.routes = lanes, true, append(s.routes, o)
+			o := s.openOutlet(wire.SAVESpaceOf(r.Prefix), true, old)
+			o.routed, s.routes = lanes, append(s.routes, o)
 		}
 	}
 	slices.SortFunc(s.routes, compareOutlets)
@@ -105,7 +105,7 @@ func (s *Speaker) setRoutes(routes []Route, newSources bool) {
 	slices.Sort(others)
 	for _, destination := range others {
 		if s.outlets[destination] == nil {
-			s.aim(s.openOutlet(destination, old), newSources)
+			s.aim(s.openOutlet(destination, false, old), newSources)
 		}
 	}
 	for _, gone := range old {
@@ -114,13 +114,16 @@ func (s *Speaker) setRoutes(routes []Route, newSources bool) {
 }
 
 // openOutlet takes an outlet out of old, if that has it.
-func (s *Speaker) openOutlet(destination space, old map[space]*outlet) *outlet {
+func (s *Speaker) openOutlet(destination space, isRoute bool, old map[space]*outlet) *outlet {
 	o := old[destination]
 	if o == nil {
 		o = &outlet{destination: destination}
 	}
 	delete(old, destination)
-	s.outlets[destination], o.isRoute = o, false
+	if isRoute && !o.isRoute {
+		o.lanes = nil // so that they count as new: the trees that cover it have not been told by them
+	}
+	s.outlets[destination], o.isRoute = o, isRoute
 	return o
 }
 
@@ -207,7 +210,7 @@ func isCovered(destination space, within []*outlet) bool {
 // spread finds a tree's fan.
 func (s *Speaker) spread(t *tree) {
 	if t.fan = (fan{s.routesWithin(t.destination), s.outlets[t.destination]}); t.rest == nil {
-		t.rest = s.openOutlet(t.destination, nil)
+		t.rest = s.openOutlet(t.destination, false, nil)
 		s.aim(t.rest, false)
 	}
 }

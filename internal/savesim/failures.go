@@ -68,7 +68,7 @@ func (g *graph) findLink(name string, failed []linkID) (linkID, error) {
 					return l, nil
 				}
 			}
-			problem = "no link is left between those routers"
+			problem = "no link is left between them"
 		}
 	}
 	return 0, fmt.Errorf("cannot fail the link %q: %s; this topology has %q, for one", name, problem, g.linkName(0))

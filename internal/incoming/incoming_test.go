@@ -1,0 +1,70 @@
+package incoming_test
+
+import (
+	"encoding/binary"
+	"math"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/waymark-net/waymark/internal/incoming"
+	"github.com/waymark-net/waymark/internal/proptest"
+	"github.com/waymark-net/waymark/wire"
+)
+
+func addrOf(n uint32) netip.Addr {
+	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, n)))
+}
+
+type rule struct {
+	prefix netip.Prefix
+	port   incoming.Port
+}
+
+func slowCheck(rules []rule, src uint32, port incoming.Port) incoming.Verdict {
+	verdict, addr := incoming.Unknown, addrOf(src)
+	for _, r := range rules {
+		if r.prefix.Contains(addr) {
+			if verdict = incoming.Spoofed; r.port == port {
+				return incoming.Valid
+			}
+		}
+	}
+	return verdict
+}
+
+func TestTableAgreesWithALookAtEachEntry(t *testing.T) {
+	ports := []incoming.Port{0, 1, 63, 64, 65, 128, 1000, incoming.Nowhere}
+	proptest.Check(t, func(t *rapid.T) {
+		random := proptest.DrawSource(t)
+		// Prefixes gather at a few places, so that they nest, touch, and crowd parts of the index.
+		places := []uint32{0, math.MaxUint32, random.Uint32(), random.Uint32()}
+		shortest := rapid.IntRange(0, 28).Draw(t, "shortest")
+		var rules []rule
+		var entries []incoming.Entry
+		sources := slices.Clone(places)
+		for range rapid.IntRange(0, 40).Draw(t, "entries") {
+			near := places[random.IntN(len(places))] ^ random.Uint32()>>random.IntN(33)
+			r := rule{netip.PrefixFrom(addrOf(near), shortest+random.IntN(33-shortest)).Masked(), ports[random.IntN(len(ports))]}
+			space := wire.SAVESpaceOf(r.prefix)
+			e := incoming.EntryOf(space.Of(wire.SAVERouter(random.IntN(1<<24))), r.port)
+			if e.Prefix() != r.prefix || e.Port() != r.port {
+				t.Fatalf("the entry of %v has %v and %d", r, e.Prefix(), e.Port())
+			}
+			rules, entries = append(rules, r), append(entries, e)
+			sources = append(sources, near, space.First()-1, space.First(), space.Last(), space.Last()+1)
+		}
+		slices.Sort(entries)
+		table, verdicts := incoming.Compile(entries), make([]incoming.Verdict, len(sources))
+		for _, port := range ports[:len(ports)-1] {
+			table.CheckAll(sources, port, verdicts)
+			for i, src := range sources {
+				if got, want := table.Check(src, port), slowCheck(rules, src, port); got != want || verdicts[i] != want {
+					t.Fatalf("%v on port %d is %v, and %v in a batch; want %v by %v", addrOf(src), port, got, verdicts[i], want, rules)
+				}
+			}
+		}
+	})
+}
