@@ -85,7 +85,15 @@ func (n *network) at(name string) *router {
 	return r
 }
 
-func keyOf(name string) *crypto.RealmKey { return crypto.RealmKeyFromSeed(sha256.Sum256([]byte(name))) }
+// keys are slow to make.
+var keys = map[string]*crypto.RealmKey{}
+
+func keyOf(name string) *crypto.RealmKey {
+	if keys[name] == nil {
+		keys[name] = crypto.RealmKeyFromSeed(sha256.Sum256([]byte(name)))
+	}
+	return keys[name]
+}
 
 func (r *router) isLegacy() bool { return r.name[0] == 'l' }
 

@@ -27,16 +27,15 @@ func (s *Speaker) processUpdate(t *tree, u wire.SAVEUpdate, by doorID) {
 	news := s.links[:0]
 	for i := u.Len() - 1; i >= 0; i-- {
 		e := u.Element(i)
-		if s.isMine(e.Space) { // it has been here before, and its packets would not come back
-			break
-		}
-		if !from.mayClaim(e.Space) {
+		if !from.mayClaim(e.Space) && !s.isMine(e.Space) {
 			s.counters.Disclaimed++
 			continue
 		}
 		isAnchor := i == u.Len()-1 && !u.Appendable()
+		// Packets that have been here do not come back. Edges farther away may yet be needed, and the sender tells each only once.
+		hasLooped := s.isMine(e.Space) || s.isMine(parent)
 		expires := s.clock + span(time.Duration(e.Lifetime)*wire.SAVELifetimeUnit)
-		if !isAnchor && e.Space != parent && s.graft(t, edge{e.Space, parent, e.Sent, e.Changed, expires, by, e.Scope, detached}) {
+		if !isAnchor && !hasLooped && e.Space != parent && s.graft(t, edge{e.Space, parent, e.Sent, e.Changed, expires, by, e.Scope, detached}) {
 			news = append(news, link{e, parent})
 		}
 		parent = e.Space

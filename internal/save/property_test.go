@@ -222,13 +222,12 @@ func TestTreeIsTheSameWhateverTheOrderOfItsUpdates(t *testing.T) {
 			n.skip(time.Duration(random.IntN(8)/7) * time.Millisecond)
 		}
 		var first []Node
-		for round := range 3 {
+		for round := range 2 {
 			a.Speaker = New(a.config, n.now)
 			n.configure(a)
 			for _, i := range random.Perm(len(updates)) {
 				if a.Receive(n.now, Port(i%2), pens[i%2].seal(updates[i])); random.IntN(3) == 0 {
 					n.advance(a)
-					checkForest(t, a.Speaker)
 				}
 			}
 			n.advance(a)

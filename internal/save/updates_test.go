@@ -214,6 +214,16 @@ func TestUpdatesEndInARoutingLoop(t *testing.T) {
 	n.expectTable("A", "B<C C<C D<D")
 }
 
+func TestWhatFollowsTheRoutersOwnSpaceIsKept(t *testing.T) {
+	n := newNetwork(t, "A-B")
+	a, b, x, y := n.at("A"), n.pen("B", "A"), spaceOf("192.0.2.0/24"), spaceOf("198.51.100.0/24")
+	b.tell(n.update(a.home, y, x, a.hub, n.at("B").hub))
+	n.expectTree("A", a.home, "B")
+	n.skip(time.Millisecond)
+	b.tell(n.update(a.home, x, n.at("B").hub)) // B has passed y on already, and will not again
+	n.expectTree("A", a.home, "B .192.0.2.0/24 ..198.51.100.0/24")
+}
+
 func TestPeerInASubnetGetsTheUpdatesForIt(t *testing.T) {
 	n := newNetwork(t, "A-B B-C")
 	b, subnet := n.at("B"), prefix("192.0.2.0/24")

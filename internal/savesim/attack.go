@@ -2,14 +2,15 @@ package savesim
 
 import "math/rand/v2"
 
-// attackDraws is enough to know a share to within half a percent.
+// attackDraws is enough to know a share to within half a percent. A small network has too few attacks to need so many.
 const attackDraws = 50_000
 
 // attack has hosts at random routers send to random others, in the name of any router's hosts but their own. A router that filters
 // in either way knows its own hosts, and stops them at once.
 func (t *truth) attack(in tables, random *rand.Rand) (a Attacks) {
-	for range attackDraws {
-		attacker, claimed, victim := node(random.IntN(len(t.names))), node(random.IntN(len(t.names))), node(random.IntN(len(t.names)))
+	n := len(t.names)
+	for range min(attackDraws, 10*n*n*n) {
+		attacker, claimed, victim := node(random.IntN(n)), node(random.IntN(n)), node(random.IntN(n))
 		flow := random.Uint64()
 		if claimed == attacker || len(t.next(attacker, victim)) == 0 {
 			continue

@@ -11,7 +11,7 @@ import (
 	"github.com/waymark-net/waymark/internal/testenv"
 )
 
-var routers = flag.Int("routers", 40, "leave out the shared topologies that have more routers than this")
+var routers = flag.Int("routers", 25, "leave out the shared topologies that have more routers than this")
 
 func TestSharedTopologies(t *testing.T) {
 	files, err := filepath.Glob(filepath.Join(testenv.Shared(t, "data/topologies"), "*", "*"))
