@@ -58,7 +58,7 @@ The topology is GraphML, GML, Rocketfuel weights or a CSV of links, with up to %
 				return err
 			}
 		}
-		debug.SetGCPercent(35) // most of the heap is trees, which stay, and have few pointers to follow
+		debug.SetGCPercent(50) // most of the heap is trees, which stay, and have few pointers to follow
 		r, err := savesim.Run(interruptible(cmd), m, o)
 		var files []string
 		if err == nil && *dir != "" {

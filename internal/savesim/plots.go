@@ -64,8 +64,11 @@ func (r *Report) sweepPlot() *plot.Figure {
 		{Unit: "strict uRPF: % of attacks that arrive"}, {Unit: "strict uRPF: % of valid packets dropped"},
 	}}
 	for _, p := range r.Sweep {
-		f.X = append(f.X, math.Round(100*p.Deployment))
 		a := p.Attacks
+		if a.ProtectedSent == 0 { // no router filters
+			continue
+		}
+		f.X = append(f.X, math.Round(100*p.Deployment))
 		for i, y := range []float64{
 			Percent(a.Arrived, a.Sent), Percent(a.ProtectedArrived, a.ProtectedSent), Percent(a.URPFArrived, a.Sent), Percent(p.URPFValidDropped, p.ValidSent),
 		} {
