@@ -79,7 +79,7 @@ type show struct {
 
 // DemoParts returns the names of the demos.
 func DemoParts() []string {
-	return []string{"icing", "snapp", "consent", "anonymity", "accountability", "wrap"}
+	return []string{"icing", "snapp", "consent", "anonymity", "accountability", "wrap", "save"}
 }
 
 func chooseShow(part string) (show, error) {
@@ -97,6 +97,8 @@ func chooseShow(part string) (show, error) {
 		return consenting(), nil
 	case "wrap":
 		return relaying(), nil
+	case "save":
+		return validating(), nil
 	}
 	return show{}, fmt.Errorf("there is no demo %q; choose from %s", part, strings.Join(DemoParts(), ", "))
 }

@@ -152,14 +152,18 @@ func udpPacket(src string, dst netip.AddrPort, payload []byte) []byte {
 	return ip
 }
 
-// udpPayload takes only what an ordinary host would.
 func udpPayload(packet []byte) ([]byte, error) {
+	return udpPayloadFor(netip.MustParseAddr(homeHost), packet)
+}
+
+// udpPayloadFor takes only what an ordinary host would.
+func udpPayloadFor(host netip.Addr, packet []byte) ([]byte, error) {
 	ip, err := wire.ParseIPv4(packet)
 	if err != nil {
 		return nil, err
 	}
 	udp, err := wire.ParseUDP(ip.Payload())
-	if err != nil || ip.Protocol() != wire.ProtocolUDP || ip.Dst().String() != homeHost || !udp.IsIntact(ip.Src(), ip.Dst()) {
+	if err != nil || ip.Protocol() != wire.ProtocolUDP || ip.Dst() != host || !udp.IsIntact(ip.Src(), ip.Dst()) {
 		return nil, errors.New("it is not UDP for this host")
 	}
 	return udp.Payload(), nil

@@ -10,10 +10,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
 	"github.com/waymark-net/waymark/control/client"
+	"github.com/waymark-net/waymark/crypto"
+	"github.com/waymark-net/waymark/internal/keyfile"
+	"github.com/waymark-net/waymark/realm"
 	"github.com/waymark-net/waymark/wire"
 )
 
@@ -32,7 +36,13 @@ type topology struct {
 	settings   map[string]string // lines for a forwarder's config
 	// addresses has those of the ports that have one, by forwarder and peer.
 	addresses map[link]string
+	// fragile, if set, is one of the links between forwarders, and can be cut.
+	fragile link
+	// speakSAVE has a key made for each forwarder, in its saveKeyFile.
+	speakSAVE bool
 }
+
+func saveKeyFile(forwarder string) string { return forwarder + ".pem" }
 
 // An end is one node's side of a link.
 type end struct {
@@ -48,10 +58,19 @@ func (t *topology) ends(node string) (ends []end) {
 		case l.a:
 			ends = append(ends, end{i, node, l.b, a, b})
 		case l.b:
+			if l == t.fragile { // which is two links, with a splice between
+				i = len(t.links)
+			}
 			ends = append(ends, end{i, node, l.a, b, a})
 		}
 	}
 	return ends
+}
+
+// end returns the first node's end of its link to the second.
+func (t *topology) end(l link) end {
+	ends := t.ends(l.a)
+	return ends[slices.IndexFunc(ends, func(e end) bool { return e.peer == l.b })]
 }
 
 // hostEnds returns the ends that the lab itself holds. A host has one link.
@@ -76,11 +95,13 @@ type fabric interface {
 	start(config string, ends []end, exited chan<- error) (stop func() error, err error)
 }
 
-// A network is a running topology. Its forwarders start with no keys and empty tables.
+// A network is a running topology. Its forwarders start with empty tables, and no keys but SAVE's.
 type network struct {
 	topology
 	forwarders map[string]*client.Client
 	hosts      map[string]*attachment
+	saveKeys   map[string]realm.Name
+	cut        atomic.Bool // the fragile link is
 	dir        string
 	pushed     int // changes, over gRPC
 	exited     chan error
@@ -96,7 +117,7 @@ func startNetwork(ctx context.Context, t topology, newFabric func(dir string) (f
 	if err != nil {
 		return nil, err
 	}
-	n := &network{topology: t, dir: dir, forwarders: map[string]*client.Client{}, hosts: map[string]*attachment{}}
+	n := &network{topology: t, dir: dir, forwarders: map[string]*client.Client{}, hosts: map[string]*attachment{}, saveKeys: map[string]realm.Name{}}
 	n.exited = make(chan error, len(t.forwarders))
 	n.undo = append(n.undo, func() error { return os.RemoveAll(dir) })
 	f, err := newFabric(dir)
@@ -110,6 +131,11 @@ func startNetwork(ctx context.Context, t topology, newFabric func(dir string) (f
 }
 
 func (n *network) start(ctx context.Context, f fabric) error {
+	if n.fragile != (link{}) {
+		if err := n.splice(f); err != nil {
+			return err
+		}
+	}
 	for _, e := range n.hostEnds() {
 		a, err := f.attach(e)
 		if err != nil {
@@ -145,6 +171,12 @@ func (n *network) startForwarder(ctx context.Context, f fabric, name string) err
 	}
 	if err := os.WriteFile(file, []byte(config), 0o600); err != nil {
 		return err
+	}
+	if key := crypto.NewRealmKey(); n.speakSAVE {
+		if err := keyfile.WriteRealmKey(filepath.Join(n.dir, saveKeyFile(name)), key); err != nil {
+			return err
+		}
+		n.saveKeys[name] = key.Name()
 	}
 	stop, err := f.start(file, ends, n.exited)
 	if err != nil {

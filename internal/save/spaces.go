@@ -41,6 +41,8 @@ type Source struct {
 	Prefix netip.Prefix
 	// To, if not empty, makes it the inner source of a tunnel that ends here (§VII.B), whose packets go on only to these destinations.
 	To []netip.Prefix
+	// Shared marks the subnet of a link to peers. It replaces none of their updates, for it may be the space that stands for one of them.
+	Shared bool
 }
 
 // sources is the router's own address space, which the paper calls SR.
@@ -51,13 +53,15 @@ type sources struct {
 	hub     space
 	spokes  []space
 	tunnels map[space][]space // by destination
-	owned   spaceSet          // of the hub and spokes
+	owned   spaceSet          // of the hub and spokes that are not shared
 	mine    map[space]bool    // those, and the tunnels' sources
 }
 
 // setSources reports whether they have changed.
 func (s *Speaker) setSources(given []Source) bool {
-	if slices.EqualFunc(given, s.given, func(a, b Source) bool { return a.Prefix == b.Prefix && slices.Equal(a.To, b.To) }) {
+	if slices.EqualFunc(given, s.given, func(a, b Source) bool {
+		return a.Prefix == b.Prefix && a.Shared == b.Shared && slices.Equal(a.To, b.To)
+	}) {
 		return false
 	}
 	s.sources = sources{given: given, hub: root, tunnels: map[space][]space{}, mine: map[space]bool{}}
@@ -68,7 +72,10 @@ func (s *Speaker) setSources(given []Source) bool {
 			s.tunnels[destination] = append(s.tunnels[destination], own)
 		}
 		if s.mine[own] = true; len(source.To) == 0 {
-			owned, s.spokes = append(owned, source.Prefix), append(s.spokes, own)
+			s.spokes = append(s.spokes, own)
+		}
+		if len(source.To) == 0 && !source.Shared {
+			owned = append(owned, source.Prefix)
 		}
 	}
 	if s.owned = newSpaceSet(owned); len(s.spokes) > 0 {

@@ -69,6 +69,15 @@ func TestReplaceableUpdatesStayInside(t *testing.T) {
 	}
 }
 
+func TestTheSubnetOfALinkReplacesNoUpdateOfThePeerOnIt(t *testing.T) {
+	n, toA := chain(t)
+	b := n.at("B")
+	b.setup.Sources = append(b.setup.Sources, Source{Prefix: n.at("C").setup.Sources[0].Prefix, Shared: true})
+	n.configure(b)
+	n.wait(Lifetime(interval) + interval/8)
+	n.expectTree("A", toA, "B .C .C ..D")
+}
+
 func TestStateOutlastsALostUpdateAndThenExpires(t *testing.T) {
 	n, toA := chain(t)
 	n.lose = func(f flight) bool { return f.from.name == "D" }
@@ -157,7 +166,7 @@ func TestTunnelSourcesGoOnlyWhereTheTunnelLeads(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			n := newNetwork(t, "A-B B-C")
 			b := n.at("B")
-			b.setup.Sources = append(b.setup.Sources[:sources.plain], Source{prefix("192.0.2.0/24"), []netip.Prefix{prefix("10.1.7.0/24")}})
+			b.setup.Sources = append(b.setup.Sources[:sources.plain], Source{Prefix: prefix("192.0.2.0/24"), To: []netip.Prefix{prefix("10.1.7.0/24")}})
 			n.route(n.at("A").home, "B A")
 			n.route(n.at("C").home, "B C")
 			n.wait(2 * Lifetime(interval))

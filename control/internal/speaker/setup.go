@@ -8,6 +8,9 @@ import (
 	"github.com/waymark-net/waymark/internal/save"
 )
 
+// The protocol has room for all the ports that the tables allow peers, by their addresses and by name.
+const _ uint = save.MaxPeerPorts - 2*dataplane.MaxSAVEPeerPorts*dataplane.MaxSAVEPeers
+
 // ports gives each port and VLAN a number.
 type ports struct {
 	names   []string
@@ -42,11 +45,16 @@ func (p ports) setupOf(t *dataplane.Tables, down []string) (setup save.Setup) {
 func sourcesOf(t *dataplane.Tables, shared map[string]bool) (sources []save.Source) {
 	connected, announced := t.ConnectedSources(), map[netip.Prefix]bool{}
 	isShared := func(s dataplane.SAVESource) bool { return len(s.Ports) > 0 && shared[s.Ports[0]] }
-	for _, s := range slices.Concat(slices.Collect(t.SAVESources()), slices.DeleteFunc(slices.Clone(connected), isShared), connected) {
-		if !announced[s.Prefix] {
-			announced[s.Prefix], sources = len(s.To) == 0, append(sources, save.Source{Prefix: s.Prefix, To: s.To})
+	announce := func(list []dataplane.SAVESource, areShared bool) {
+		for _, s := range list {
+			if !announced[s.Prefix] {
+				announced[s.Prefix], sources = len(s.To) == 0, append(sources, save.Source{Prefix: s.Prefix, To: s.To, Shared: areShared})
+			}
 		}
 	}
+	announce(slices.Collect(t.SAVESources()), false)
+	announce(slices.DeleteFunc(slices.Clone(connected), isShared), false)
+	announce(connected, true)
 	return sources
 }
 
