@@ -39,7 +39,7 @@ func TestTableAgreesWithALookAtEachEntry(t *testing.T) {
 	ports := []incoming.Port{0, 1, 63, 64, 65, 128, 1000, incoming.Nowhere}
 	proptest.Check(t, func(t *rapid.T) {
 		random := proptest.DrawSource(t)
-		// Prefixes gather at a few places, so that they nest, touch, and crowd parts of the index.
+		// Prefixes gather at a few places, so that they nest, touch, and crowd parts of the trie.
 		places := []uint32{0, math.MaxUint32, random.Uint32(), random.Uint32()}
 		shortest := rapid.IntRange(0, 28).Draw(t, "shortest")
 		var rules []rule
@@ -55,6 +55,13 @@ func TestTableAgreesWithALookAtEachEntry(t *testing.T) {
 			}
 			rules, entries = append(rules, r), append(entries, e)
 			sources = append(sources, near, space.First()-1, space.First(), space.Last(), space.Last()+1)
+		}
+		if random.IntN(4) == 0 { // so many that the root is wide, and clear of all that is looked up
+			for range 3000 {
+				if host := random.Uint32(); !slices.Contains(sources, host) {
+					entries = append(entries, incoming.EntryOf(wire.SAVESpaceOf(netip.PrefixFrom(addrOf(host), 32)), 2))
+				}
+			}
 		}
 		slices.Sort(entries)
 		table, verdicts := incoming.Compile(entries), make([]incoming.Verdict, len(sources))
