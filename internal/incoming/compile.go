@@ -17,6 +17,7 @@ func Compile(entries []Entry) *Table {
 	}
 	b.closeBefore(math.MaxUint32 + 1)
 	b.makeRoot()
+	b.makePlanes()
 	return b.Table
 }
 

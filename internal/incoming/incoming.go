@@ -55,6 +55,7 @@ type Table struct {
 	nodes   []node
 	items   []item
 	classes []class // the first is that of unknown addresses
+	planes  []plane // by port; some or all may be missing
 }
 
 // An item is the index of a class, or with isNode, that of a node.
@@ -87,59 +88,23 @@ func (t *Table) Check(src uint32, port Port) Verdict {
 	return t.judge(at, port)
 }
 
-// CheckAll is [Table.Check] for many sources of one port. It takes them down one level at a time, with no branch that depends on an
-// address, so that their cache misses overlap.
-func (t *Table) CheckAll(sources []uint32, port Port, verdicts []Verdict) {
-	for at := 0; at < len(sources); at += batch {
-		t.checkBatch(sources[at:min(at+batch, len(sources))], port, verdicts[at:])
-	}
-}
-
-const batch = 128
-
-// checkBatch takes an item that is no node through the first node, and throws the result away. To list just the others is slower: where
-// each goes in the list depends on a load, and the next load may wait for that.
-func (t *Table) checkBatch(sources []uint32, port Port, verdicts []Verdict) {
-	var itemRoom [batch]item
-	var placeRoom [batch]uint32
-	items, places, shift, all := itemRoom[:len(sources)], placeRoom[:len(sources)], t.shift, item(0)
-	for i, src := range sources {
-		at := t.root[src>>(shift%32)]
-		items[i], all = at, all|at
-	}
-	for all&isNode != 0 {
-		shift, all = shift-stride, 0
-		for i, src := range sources {
-			places[i] = t.nodes[items[i]&items[i].nodeMask()&^isNode].place(uint8(src >> (shift % 32)))
-		}
-		for i, at := range items {
-			at = t.items[places[i]]&at.nodeMask() | at&^at.nodeMask()
-			items[i], all = at, all|at
-		}
-	}
-	for i, at := range items {
-		if verdicts[i] = Valid; t.classes[at].low>>port&1 == 0 {
-			verdicts[i] = t.judge(at, port)
-		}
-	}
-}
-
-// nodeMask has all bits for a node, and none for a class.
-func (at item) nodeMask() item { return item(int32(at) >> 31) }
-
 // place returns the index of a slot's item.
 func (n *node) place(slot uint8) uint32 {
 	word := &n[slot/64]
 	return word.before + uint32(bits.OnesCount64(word.starts<<(63-slot%64)))
 }
 
+// judge has no branch that depends on the class, for a flood mixes the verdicts at random.
 func (t *Table) judge(at item, port Port) Verdict {
 	c := &t.classes[at]
-	if _, found := slices.BinarySearch(c.high, port); found || c.low>>port&1 != 0 {
-		return Valid
+	valid := c.low >> port & 1
+	if port >= 64 && c.hasHigh(port) {
+		valid = 1
 	}
-	if at == 0 {
-		return Unknown
-	}
-	return Spoofed
+	return Verdict(1-valid) * (Unknown - Verdict(min(at, 1)))
+}
+
+func (c *class) hasHigh(port Port) bool {
+	_, found := slices.BinarySearch(c.high, port)
+	return found
 }

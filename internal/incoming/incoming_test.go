@@ -68,8 +68,10 @@ func TestTableAgreesWithALookAtEachEntry(t *testing.T) {
 		for _, port := range ports[:len(ports)-1] {
 			table.CheckAll(sources, port, verdicts)
 			for i, src := range sources {
-				if got, want := table.Check(src, port), slowCheck(rules, src, port); got != want || verdicts[i] != want {
-					t.Fatalf("%v on port %d is %v, and %v in a batch; want %v by %v", addrOf(src), port, got, verdicts[i], want, rules)
+				alone := []incoming.Verdict{incoming.Unknown} // which, if valid, may take the short cut
+				table.CheckAll(sources[i:i+1], port, alone)
+				if got, want := table.Check(src, port), slowCheck(rules, src, port); got != want || verdicts[i] != want || alone[0] != want {
+					t.Fatalf("%v on port %d is %v, %v in a batch and %v alone; want %v by %v", addrOf(src), port, got, verdicts[i], alone, want, rules)
 				}
 			}
 		}
