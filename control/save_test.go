@@ -171,6 +171,7 @@ func TestARestartDropsNothingValidAndForgetsNoDatagram(t *testing.T) {
 		west.inject.Store(&frame)
 		testenv.Await(t, "one is counted as "+result, func() bool { return two.saveCounters(t).GetReceived()[result] == 1 })
 	}
+	contains(t, two.log.String(), "because=replayed port=west key_starts_with="+saveKey(1).Name().String()[:16])
 	contains(t, two.scrape(t), `waymark_save_datagrams_received_total{result="accepted"} 0`, "waymark_save_learned_entries 0", "waymark_save_filling 1",
 		`waymark_save_peer_heard_timestamp_seconds{peer="other"} 0`)
 }
@@ -212,7 +213,7 @@ func TestMistakesInSAVEsConfigArePlaced(t *testing.T) {
 	peer := fmt.Sprintf(`peers: [{name: b, key: "%s", ports: west}]`, saveKey(9).Name())
 	for save, words := range map[string]string{
 		peer:           `:7: peer "b": the forwarder needs a key of its own to have peers; set save.key`,
-		"key: no.pem":  ":7: save.key: ",
+		"key: no.pem":  "no.pem; `waymark keygen save` makes one",
 		"interval: 30": ":7: save.interval: ",
 		"copies: 17":   ":7: save.copies: ",
 		"key: save.pem, peers: [{name: b, key: save.pem}]":   `:7: peer "b": key: it is not the 64 hex digits`,
@@ -230,6 +231,24 @@ func TestMistakesInSAVEsConfigArePlaced(t *testing.T) {
 		_, err := control.Check(speakerConfig(t, 1, save, ""))
 		testenv.Refused(t, err, words)
 	}
+}
+
+func TestCheckWarnsOfAGatewayThatDoesNotAnnounceItsMappings(t *testing.T) {
+	const gateway = `wrap: {home: west, pool: 100.64.0.0/24, pairs: [{name: p, ends: [{port: west}, {port: east}]}], mappings: [{address: 100.65.0.1, pair: p, path: [10.0.2.2, 10.9.0.7]}]}`
+	for sources, want := range map[string]string{"": `the gateway sends packets from 100.65.0.1/32 to the peers on port "west", but no source holds it`, "{prefix: 100.65.0.0/16}": ""} {
+		summary, err := control.Check(speakerConfig(t, 1, validating+", sources: ["+sources+"]", gateway))
+		if testenv.Must(t, err); strings.Join(summary.Warnings, "") != want {
+			t.Errorf("got %q, want %q", summary.Warnings, want)
+		}
+	}
+}
+
+func TestCheckWarnsOfAVLANThatGetsRoundValidation(t *testing.T) {
+	summary, err := control.Check(configFile(t, `
+ports: [{name: lan, driver: capture, mac: "02:00:00:00:00:01", vlans: [{id: 6}, {id: 7}]}]
+save: {ports: [{port: lan}, {port: lan.6}]}`))
+	testenv.Must(t, err)
+	contains(t, fmt.Sprint(summary.Warnings), `its VLAN "lan.7" is not`)
 }
 
 func TestCheckWarnsOfSlipsInSAVEsTables(t *testing.T) {

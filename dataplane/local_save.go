@@ -1,8 +1,6 @@
 package dataplane
 
 import (
-	"net/netip"
-
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
 	"github.com/waymark-net/waymark/dataplane/internal/stage"
@@ -11,8 +9,7 @@ import (
 
 // This file is the workers' side of SAVE's exchange and of its mirrors.
 
-// takeUpdate copies a datagram for the speaker. Senders share the rate by their MAC and IP addresses, so that a host on a peer's link
-// cannot crowd the peer out.
+// takeUpdate copies a datagram for the speaker.
 func (w *worker) takeUpdate(p *stage.Packet) {
 	ip, in, fault := wire.IPv4(p.Bytes()), p.Sender.Interface(), drop.NoVerdict
 	switch udp, err := wire.ParseUDP(ip.Payload()); {
@@ -24,7 +21,7 @@ func (w *worker) takeUpdate(p *stage.Packet) {
 		fault = drop.BadLength
 	case !udp.IsIntact(ip.Src(), ip.Dst()):
 		fault = drop.BadChecksum
-	case !w.updates.Allow(uint64(p.Sender), []netip.Addr{ip.Src()}, w.now()):
+	case !w.updates.Allow(p.Sender, ip.Src(), w.now()):
 		fault = drop.SocketFull
 	default:
 		u := &w.update[0]

@@ -11,16 +11,14 @@ import (
 
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
 	"github.com/waymark-net/waymark/dataplane/internal/lookup"
+	"github.com/waymark-net/waymark/dataplane/internal/save"
 	"github.com/waymark-net/waymark/internal/incoming"
 	"github.com/waymark-net/waymark/ring"
 	"github.com/waymark-net/waymark/wire"
 )
 
-const (
-	// So many datagrams of SAVE's can wait to be read, and each worker passes on so many in a second. One sender gets half of that.
-	updateInboxSize = 4096
-	updateRate      = 200_000
-)
+// updateInboxSize is how many of SAVE's datagrams can wait to be read.
+const updateInboxSize = 4 * save.RationBurst
 
 // An Exchange is what a SAVE speaker has of its forwarder: the updates that come and go, and its part of the incoming table. It is for one goroutine.
 type Exchange struct {

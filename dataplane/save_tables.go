@@ -115,7 +115,7 @@ func (t *Tables) checkPeerKey(p *SAVEPeer) error {
 	case own == nil:
 		return errors.New("the forwarder needs a key of its own to have peers; set save.key")
 	case err != nil:
-		return fmt.Errorf("key: %w", err)
+		return errors.New("key: it is not a usable public key; `waymark ctl status` on the peer prints that")
 	case p.Key == *own:
 		return errors.New("key: it is the forwarder's own; each router needs another")
 	}
@@ -134,6 +134,11 @@ func (t *Tables) checkPeerPlace(p *SAVEPeer) error {
 	for _, addr := range p.Addresses {
 		if err := t.checkPeer("addresses", addr); err != nil {
 			return err
+		}
+		for _, other := range t.save.peers.m {
+			if other.Name != p.Name && slices.Contains(other.Addresses, addr) {
+				return conflict("addresses: peer %q has %s too; leave out one that routers share, as with VRRP", other.Name, addr)
+			}
 		}
 		if t.PortFor(addr) == "" && len(p.Ports) == 0 {
 			return fmt.Errorf("addresses: %s is in the subnet of no port; for a peer beyond other routers, give the ports that lead to it", addr)

@@ -290,7 +290,9 @@ func TestBadEntriesOfSAVEAreRefused(t *testing.T) {
 	tables, err := dataplane.NewTables(c)
 	testenv.Must(t, err)
 	d := tables.Edit()
-	testenv.Must(t, d.PutSAVEPeer(peerUp), d.PutSAVEPeer(peerUp))
+	up := peerUp
+	up.Addresses = []netip.Addr{inAddr.Next()}
+	testenv.Must(t, d.PutSAVEPeer(up), d.PutSAVEPeer(up))
 	peer := func(change func(*dataplane.SAVEPeer)) error {
 		p := dataplane.SAVEPeer{Name: "b", Key: saveKey(2), Addresses: []netip.Addr{outAddr.Next()}}
 		change(&p)
@@ -303,6 +305,7 @@ func TestBadEntriesOfSAVEAreRefused(t *testing.T) {
 		"key: ":                  peer(func(p *dataplane.SAVEPeer) { p.Key = realm.Name{} }),
 		"needs its addresses":    peer(func(p *dataplane.SAVEPeer) { p.Addresses = nil }),
 		"subnet of no port":      peer(func(p *dataplane.SAVEPeer) { p.Addresses[0] = dst }),
+		"as with VRRP":           peer(func(p *dataplane.SAVEPeer) { p.Addresses = up.Addresses }),
 		"one other station":      peer(func(p *dataplane.SAVEPeer) { p.Addresses[0] = outAddr }),
 		"updates need 1260":      peer(func(p *dataplane.SAVEPeer) { p.Ports = []string{"small"} }),
 		`"apart" is isolated`:    peer(func(p *dataplane.SAVEPeer) { p.Ports = []string{"apart"} }),

@@ -43,7 +43,7 @@ type worker struct {
 	icmp        *ipv4.Limiter
 	icmpTooBig  *ipv4.Limiter
 	letters     *pathrate.Limiter
-	updates     *pathrate.Limiter
+	updates     *save.Ration
 	awaitingARP *arp.Queue
 	asks        bool // it sends the resolver's requests
 	// called is set by the monitor, and cleared by a worker that is not stuck.
@@ -80,7 +80,7 @@ func newWorker(f *Forwarder, id int) *worker {
 		awaitingARP: f.resolver.NewQueue(), asks: id == 0 && f.usesARP(),
 		fragments: make([]port.Packet, f.config.fragmentRoom()),
 	}
-	w.save, w.updates = save.New(len(f.interfaces.All), w.mirror), pathrate.New(updateRate, updateInboxSize)
+	w.save, w.updates = save.New(len(f.interfaces.All), w.mirror), save.NewRation(len(f.interfaces.All))
 	if f.config.Workers > 1 {
 		w.inbox, w.handoff = ring.NewMPMC[stage.Packet](handoffSize), make([]stage.Batch[stage.Packet], f.config.Workers)
 	}

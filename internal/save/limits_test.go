@@ -93,21 +93,36 @@ func TestWorkIsRationedByPeer(t *testing.T) {
 	}
 }
 
-func TestSplittingCountsAsWork(t *testing.T) {
+func TestRoutesThatLeadToNoPeerCostAnUpdateNothing(t *testing.T) {
 	n := newNetwork(t, "A-B")
 	a, b := n.at("A"), n.pen("B", "A")
-	const routes = 2000
-	for _, host := range hosts(0, routes) {
+	for _, host := range hosts(0, 2000) {
 		a.setup.Routes = append(a.setup.Routes, Route{Prefix: host.Prefix()})
 	}
 	n.configure(a)
-	accepted := 0
-	for accepted < 100 && b.give(b.seal(n.update(prefix("0.0.0.0/0"), hosts(50*accepted, 50)...))) == Accepted {
-		accepted++
+	for i := range 100 {
+		b.tell(n.update(prefix("0.0.0.0/0"), hosts(50*i, 50)...))
 	}
-	if want := int(workBurst/stepTime) / (50 * routes); accepted != want {
-		t.Errorf("%d were accepted at once, want %d", accepted, want)
+	if busy := a.peers[0].busyUntil.Sub(n.now); busy > 50*time.Millisecond {
+		t.Errorf("they have taken %v", busy)
 	}
+}
+
+func TestAPeerThatWasCutOffIsToldAllAgain(t *testing.T) {
+	n := newNetwork(t, "A-B")
+	a, b := n.at("A"), n.at("B")
+	n.route(b.home, "A B")
+	n.route(a.home, "B A")
+	n.wait(interval)
+	routes := b.setup.Routes
+	b.setup.Routes, n.lose = nil, func(flight) bool { return true } // only B sees that its link is down
+	n.configure(b)
+	n.wait(5*interval + interval/4)
+	n.expectTable("B", "")
+	b.setup.Routes, n.lose = routes, nil
+	n.configure(b)
+	n.settle()
+	n.expectTable("B", "A<A")
 }
 
 // manyRoutes returns a network in which S has a datagram to send to A for each of some routes.
@@ -136,17 +151,30 @@ func TestDatagramsKeepToTheRateThroughAChangeOfPeers(t *testing.T) {
 	}
 }
 
-func TestQueueIsBounded(t *testing.T) {
-	const routes = 1000
-	var buffer Buffer // all can share it, as none is read
-	n := manyRoutes(t, routes, MinRate)
+func TestSplitUpdatesThatOutrunTheRateAreAllSentInTheEnd(t *testing.T) {
+	const routes, updates = 1000, MaxQueue/1000 + 2
+	n := manyRoutes(t, routes, MaxRate)
 	s, b := n.at("S"), n.pen("B", "S")
-	s.Speaker.config.NewBuffer = func() *Buffer { return &buffer }
-	const updates = MaxQueue/routes + 2
-	for _, host := range hosts(0, updates) {
+	for _, host := range hosts(routes, updates) {
 		s.Receive(n.now, 1, b.seal(n.update(prefix("172.16.0.0/12"), host)))
 	}
-	if c := s.Counters(); len(s.queue) != MaxQueue || c.Unsent != updates*routes-MaxQueue-1 { // one is still open
+	if len(s.queue) > MaxQueue/8+1 {
+		t.Errorf("%d are queued", len(s.queue))
+	}
+	n.settle()
+	if c := n.at("A").Counters(); c.Edges < routes*updates || s.Counters().Unsent > 0 {
+		t.Errorf("A has %+v, and S %+v", c, s.Counters())
+	}
+}
+
+func TestQueueIsBounded(t *testing.T) {
+	var buffer Buffer // all can share it, as none is read
+	s := manyRoutes(t, 1, MinRate).at("S")
+	s.Speaker.config.NewBuffer = func() *Buffer { return &buffer }
+	for i := range MaxQueue + 3 {
+		s.write(s.routes[0].lanes[0], &outlet{destination: space(i)<<32 | 32<<24}, []link{{parent: root}})
+	}
+	if c := s.Counters(); len(s.queue) != MaxQueue || c.Unsent != 2 { // one is still open
 		t.Errorf("%d are queued, with %+v", len(s.queue), c)
 	}
 }

@@ -160,7 +160,8 @@ func (s *Speaker) Receive(now time.Time, port Port, payload []byte) Result {
 		return result
 	}
 	p, header := s.doors[by].peer, d.Header()
-	if s.work = 0; p.heard.IsZero() || header.Epoch != p.epoch {
+	// A peer that has been silent for long may have been deaf too, and have lost all that it was told.
+	if s.work = 0; now.Sub(p.heard) > Lifetime(s.config.Interval) || header.Epoch != p.epoch {
 		p.owed, s.work = true, len(s.outlets)
 	}
 	p.heard, p.epoch = now, header.Epoch

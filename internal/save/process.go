@@ -79,12 +79,17 @@ func (s *Speaker) forward(t *tree, links []link) {
 		s.pass(o, links)
 	}
 	s.pass(t.rest, links)
-	s.work += len(links) * len(t.specifics)
+	s.work += len(t.specifics) / 64
 }
 
 // pass keeps an update appendable only if the router's own is nearly due, which it then stands in for (§IV.D.1).
 func (s *Speaker) pass(o *outlet, links []link) {
 	if len(o.lanes) == 0 {
+		return
+	}
+	if s.isBehind() { // the links go with the rest of the subtree, in the outlet's turn
+		o.retell = true
+		s.schedule(o)
 		return
 	}
 	if o.relays = true; o.unsent || !s.clock.Before(o.sent+span(s.config.Interval*3/4)) {
@@ -93,4 +98,10 @@ func (s *Speaker) pass(o *outlet, links []link) {
 		links = s.withOwn(o, links)
 	}
 	s.send(o, links)
+}
+
+// isBehind reports whether datagrams come faster than the rate. Splitting can make thousands of one update, and if the queue took those as they
+// came, the same others would find it full in every interval. Outlets that wait get their turns only while it is short.
+func (s *Speaker) isBehind() bool {
+	return len(s.queue) >= MaxQueue/8 || len(s.pending) > 0 && len(s.queue) > s.burst()/2
 }

@@ -209,7 +209,13 @@ func isCovered(destination space, within []*outlet) bool {
 
 // spread finds a tree's fan.
 func (s *Speaker) spread(t *tree) {
-	if t.fan = (fan{s.routesWithin(t.destination), s.outlets[t.destination]}); t.rest == nil {
+	t.fan = fan{rest: s.outlets[t.destination]}
+	for _, o := range s.routesWithin(t.destination) {
+		if len(o.lanes) > 0 {
+			t.specifics = append(t.specifics, o)
+		}
+	}
+	if t.rest == nil {
 		t.rest = s.openOutlet(t.destination, false, nil)
 		s.aim(t.rest, false)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 
 	apiv1 "github.com/waymark-net/waymark/control/api/v1"
@@ -22,7 +23,9 @@ func (c *Config) readSAVEKey() (err error) {
 	if path == "" {
 		return nil
 	}
-	if c.SAVE.Key, err = keyfile.ReadRealmKey(path); err != nil {
+	if c.SAVE.Key, err = keyfile.ReadRealmKey(path); errors.Is(err, fs.ErrNotExist) {
+		return c.blame("save.key", fmt.Errorf("there is no file %s; `waymark keygen save` makes one", path))
+	} else if err != nil {
 		return c.blame("save.key", err)
 	}
 	c.Forwarder.SAVEKey = new(c.SAVE.Key.Name())

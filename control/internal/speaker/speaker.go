@@ -4,6 +4,7 @@ package speaker
 
 import (
 	"cmp"
+	"encoding/hex"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/waymark-net/waymark/dataplane"
 	"github.com/waymark-net/waymark/internal/save"
+	"github.com/waymark-net/waymark/wire"
 )
 
 // A Keeper holds marks across a restart.
@@ -42,6 +44,7 @@ type Service struct {
 
 	configuring, publishing pace
 	keepFails               bool
+	warned                  [save.Results]time.Time
 }
 
 // Start runs the speaker of a forwarder that has a SAVE key.
@@ -81,6 +84,22 @@ func (s *Service) noteKept(err error) {
 	s.keepFails = err != nil
 }
 
+// noteRefused warns of each kind of refusal once a minute. Datagrams for other routers are usual on a port with several peers, so those are logged only
+// while nobody has been heard.
+func (s *Service) noteRefused(port string, payload []byte, result save.Result) {
+	if time.Since(s.warned[result]) < time.Minute {
+		return
+	}
+	if s.warned[result] = time.Now(); result == save.ForOthers && len(s.speaker.Heard()) > 0 {
+		return
+	}
+	var sender string
+	if d, err := wire.ParseSAVE(payload); err == nil {
+		sender = hex.EncodeToString(new(d.Header()).Sender[:])
+	}
+	s.log.Warn("refused a datagram of SAVE's; `waymark ctl counters` counts them", "because", result.String(), "port", port, "key_starts_with", sender)
+}
+
 // step does all that is due, and returns how long it may wait for more.
 func (s *Service) step() time.Duration {
 	const datagramsPerStep = 256
@@ -93,7 +112,7 @@ func (s *Service) step() time.Duration {
 			break
 		}
 		if result := s.speaker.Receive(s.now(), s.ports.numbers[port], payload); result != save.Accepted {
-			s.log.Debug("refused a SAVE datagram", "port", port, "because", result.String())
+			s.noteRefused(port, payload, result)
 		}
 	}
 	wait := min(s.speaker.Advance(s.now(), s.send).Sub(s.now()), rerouted, s.publish())
