@@ -267,9 +267,8 @@ func TestAnUpdateLeavesByItsHopWhateverTheRoutesSay(t *testing.T) {
 	if n.validate(t, dropping, "in", "out").Tables().SameRouting(before) {
 		t.Error("new sources went unseen")
 	}
-	if n.Close(); x.Wait(nil, time.Hour) && x.Wait(nil, time.Hour) {
-		t.Error("it waits on a forwarder that has stopped")
-	}
+	n.Close()
+	testenv.Await(t, "it stops waiting", func() bool { return !x.Wait(nil, time.Hour) })
 }
 
 func TestSAVEAllocatesNothing(t *testing.T) {

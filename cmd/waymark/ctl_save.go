@@ -120,7 +120,7 @@ func (c *ctl) saveTable() *cobra.Command {
 
 func (c *ctl) saveTree() *cobra.Command {
 	request, last := &apiv1.ListSaveNodesRequest{}, ""
-	method := func(api apiv1.ForwarderServiceClient, ctx context.Context, _ *apiv1.ListSaveNodesRequest, //nolint:revive // as a method expression has them
+	method := func(api apiv1.ForwarderServiceClient, ctx context.Context, _ *apiv1.ListSaveNodesRequest,
 		options ...grpc.CallOption,
 	) (grpc.ServerStreamingClient[apiv1.ListSaveNodesResponse], error) {
 		return api.ListSaveNodes(ctx, request, options...)

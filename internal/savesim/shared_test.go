@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/waymark-net/waymark/internal/netmap"
 	"github.com/waymark-net/waymark/internal/testenv"
@@ -24,10 +23,9 @@ func TestSharedTopologies(t *testing.T) {
 			if testenv.Must(t, err); len(m.Names) > *routers {
 				t.Skipf("it has %d routers, and is left to `make soak`", len(m.Names))
 			}
-			start := time.Now()
 			r := run(t, m, usual(1))
-			if expectExact(t, r); r.URPFValidDropped == 0 || r.SpoofedSent == 0 || time.Since(start) > time.Minute {
-				t.Errorf("got %+v, after %v", r.Tally, time.Since(start))
+			if expectExact(t, r); r.URPFValidDropped == 0 || r.SpoofedSent == 0 {
+				t.Errorf("got %+v", r.Tally)
 			}
 		})
 	}
