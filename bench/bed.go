@@ -194,9 +194,13 @@ func (a *arena) startWarm(ctx context.Context, s setup) (*bed, error) {
 	return b, b.warmUp(ctx)
 }
 
-// flood is one turn at the highest rate.
-func (b *bed) flood(ctx context.Context, length time.Duration) (reading, error) {
-	return b.run(ctx, flood{}, func() error { return sleep(ctx, length) })
+// flood is one turn at the highest rate. On a busy machine a short one can end before the worker has run at all. That has measured nothing, and is taken again.
+func (b *bed) flood(ctx context.Context, length time.Duration) (r reading, err error) {
+	const tries = 20
+	for i := 0; i < tries && r.forwarded+r.forged == 0 && err == nil; i++ {
+		r, err = b.run(ctx, flood{}, func() error { return sleep(ctx, length) })
+	}
+	return r, err
 }
 
 func (b *bed) result(r reading) Result {

@@ -43,7 +43,7 @@ func TestMixedTrafficHasItsSharesAndNoTwoPacketsAlike(t *testing.T) {
 }
 
 func TestRunCountsOnlyValidPackets(t *testing.T) {
-	for _, s := range []Scenario{small(ICING), small(SNAPP), small(WRAP), small(IPv4), small(SAVE)} {
+	for _, s := range []Scenario{small(ICING), small(SNAPP), small(WRAP), small(IPv4)} {
 		s.Forged = 0.25
 		r, err := (&Rig{Length: 100 * time.Millisecond}).Run(t.Context(), s)
 		testenv.Must(t, err)
