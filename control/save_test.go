@@ -34,11 +34,11 @@ save: {%[3]s}
 	return source
 }
 
-// A wiretap is a port that keeps the last datagram of SAVE's that it has received, and can receive a frame that was never sent.
+// A wiretap is a port that keeps the first datagram of SAVE's that it has received, and can receive a frame that was never sent.
 type wiretap struct {
 	port.Port
 	pool         port.Pool
-	last, inject atomic.Pointer[[]byte]
+	kept, inject atomic.Pointer[[]byte]
 	down         atomic.Bool
 }
 
@@ -54,7 +54,7 @@ func (w *wiretap) Receive(packets []port.Packet) int {
 	n := w.Port.Queue(0).Receive(packets)
 	for _, p := range packets[:n] {
 		if frame := wire.Ethernet(p.Bytes()); frame.Type() == wire.EtherTypeIPv4 && wire.IsSAVE(wire.IPv4(frame.Payload()).Payload()) {
-			w.last.Store(new(slices.Clone(p.Bytes())))
+			w.kept.CompareAndSwap(nil, new(slices.Clone(p.Bytes())))
 		}
 	}
 	return n
@@ -101,9 +101,9 @@ const valid, unknown = apiv1.SaveVerdict_SAVE_VERDICT_VALID, apiv1.SaveVerdict_S
 
 func TestUpdatesCrossARouterWithoutSAVEAndFollowTheRoutesAndLinks(t *testing.T) {
 	c := newChain(3)
-	last := c.start(t, 3, speakerConfig(t, 3, fmt.Sprintf(`key: save.pem, interval: 100ms, peers: [{name: one, key: "%s", ports: west, claims: [10.0.0.0/8]}]`, saveKey(1).Name()), ""))
+	last := c.start(t, 3, speakerConfig(t, 3, fmt.Sprintf(`key: save.pem, interval: 500ms, peers: [{name: one, key: "%s", ports: west, claims: [10.0.0.0/8]}]`, saveKey(1).Name()), ""))
 	c.start(t, 2, speakerConfig(t, 2, "", "routes: [{prefix: 10.0.4.0/24, gateway: 10.0.3.2}]"))
-	one := c.start(t, 1, speakerConfig(t, 1, fmt.Sprintf(`key: save.pem, interval: 100ms, peers: [{name: three, key: "%s", ports: east}], sources: [
+	one := c.start(t, 1, speakerConfig(t, 1, fmt.Sprintf(`key: save.pem, interval: 500ms, peers: [{name: three, key: "%s", ports: east}], sources: [
   {prefix: 10.7.0.0/16, ports: west}, {prefix: 172.16.0.0/12, ports: west},
   {prefix: 10.8.0.0/16, ports: west, to: 10.0.4.0/25}, {prefix: 10.9.0.0/16, ports: west, to: 192.0.2.0/24}]`, saveKey(3).Name()), ""))
 	testenv.Must(t, one.apply(t, "- put_route: {prefix: 10.0.4.0/24, gateway: 10.0.2.2}"))
@@ -151,9 +151,8 @@ func TestARestartDropsNothingValidAndForgetsNoDatagram(t *testing.T) {
 	_, err = control.ImportStore(source, strings.NewReader(strings.Replace(backup.String(), `"version":1,"clock"`, `"version":2,"clock"`, 1)), "backup")
 	testenv.Refused(t, err, "its format is version 2")
 
-	west := c.ports[2][0]
-	for unread := make([]port.Packet, 64); west.Port.Queue(0).Receive(unread) > 0; { //nolint:revive // It only empties the link.
-	}
+	west, unread := c.ports[2][0], make([]port.Packet, memory.QueueDepth)
+	c.pool.Free(unread[:west.Port.Queue(0).Receive(unread)])
 	two = c.start(t, 2, source)
 	if j := two.judge(t, "10.0.1.9"); j.GetVerdict() != unknown || !j.GetExcused() || !two.status(t).GetSave().GetFilling() {
 		t.Errorf("with its peer silent, it has %v", j)
@@ -164,7 +163,7 @@ func TestARestartDropsNothingValidAndForgetsNoDatagram(t *testing.T) {
 		"stranger":  func(payload []byte) { payload[8]++ },
 		"malformed": func(payload []byte) { payload[4]++ },
 	} {
-		frame := slices.Clone(*west.last.Load())
+		frame := slices.Clone(*west.kept.Load())
 		ip := wire.IPv4(wire.Ethernet(frame).Payload())
 		spoil(wire.UDP(ip.Payload()).Payload())
 		wire.UDP(ip.Payload()).Seal(ip.Src(), ip.Dst())

@@ -49,7 +49,7 @@ ports:
 routes: [%[5]s]
 save:
   key: save.pem
-  interval: 200ms
+  interval: 1s
   peers: [{name: other, key: "%[4]s", addresses: 10.0.3.%[3]d, ports: north}]
   ports: [{port: lan, spoofed: drop, unknown: drop}, {port: north, spoofed: drop, unknown: drop}, {port: south, spoofed: drop, unknown: drop}]`
 )
