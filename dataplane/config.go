@@ -122,7 +122,7 @@ type Config struct {
 // complete returns a copy of c with defaults in place of zeros.
 func (c Config) complete() (Config, error) {
 	c.Ports, c.Cores = clonePorts(c.Ports), slices.Clone(c.Cores)
-	c.Workers, c.SAVEKey = cmp.Or(c.Workers, len(c.Cores), 1), cloneKey(c.SAVEKey)
+	c.Workers, c.SAVEKey = cmp.Or(c.Workers, len(c.Cores), 1), cloneOptional(c.SAVEKey)
 	c.Kernel = cmp.Or(c.Kernel, new(crypto.BestKernel()))
 	c.SlowPathPackets = cmp.Or(c.SlowPathPackets, DefaultSlowPathPackets)
 	c.SlowPathGoroutines = cmp.Or(c.SlowPathGoroutines, 2)
@@ -154,13 +154,6 @@ func (c Config) complete() (Config, error) {
 		c.home, err = c.WRAP.complete(c.interfaces)
 	}
 	return c, errors.Join(append(errs, err)...)
-}
-
-func cloneKey(key *realm.Name) *realm.Name {
-	if key == nil {
-		return nil
-	}
-	return new(*key)
 }
 
 // forSNAPP gives each worker its part of the signed SETUPs. Those of a replay come at no rate of their own.

@@ -58,7 +58,7 @@ func (e *explanation) isUpdate() bool {
 
 func (e *explanation) sourceCheck() check {
 	return check{"source", refusing(drop.SAVESpoofed, drop.SAVEUnknown), func() string {
-		if e.ip == nil || e.Protocol == ICING {
+		if e.ip == nil {
 			return ""
 		}
 		switch j := judge(&e.SAVE, e.Interfaces.All[e.sender.Interface()], e.src); {

@@ -1,6 +1,8 @@
 package dataplane
 
 import (
+	"net/netip"
+
 	"github.com/waymark-net/waymark/dataplane/drop"
 	"github.com/waymark-net/waymark/dataplane/internal/arp"
 	"github.com/waymark-net/waymark/dataplane/internal/ipv4"
@@ -31,6 +33,20 @@ func (w *worker) takeIPv4(p *stage.Packet) {
 			w.deliver(p, "echo reply")
 			w.originate(p)
 		}
+	}
+}
+
+// openUDP returns the payload of a datagram for the forwarder, which may have so many bytes, or else why it is dropped.
+func openUDP(datagram []byte, most int, src, dst netip.Addr) ([]byte, drop.Reason) {
+	switch udp, err := wire.ParseUDP(datagram); {
+	case err != nil:
+		return nil, stage.Malformed(err)
+	case len(udp.Payload()) > most:
+		return nil, drop.BadLength
+	case !udp.IsIntact(src, dst):
+		return nil, drop.BadChecksum
+	default:
+		return udp.Payload(), drop.NoVerdict
 	}
 }
 

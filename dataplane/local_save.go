@@ -11,21 +11,18 @@ import (
 
 // takeUpdate copies a datagram for the speaker.
 func (w *worker) takeUpdate(p *stage.Packet) {
-	ip, in, fault := wire.IPv4(p.Bytes()), p.Sender.Interface(), drop.NoVerdict
-	switch udp, err := wire.ParseUDP(ip.Payload()); {
-	case !w.view.Load().SAVE.Guards[in].HasPeers:
-		fault = drop.SAVENoPeer
-	case err != nil:
-		fault = stage.Malformed(err)
-	case len(udp.Payload()) > wire.SAVEMaxLen:
-		fault = drop.BadLength
-	case !udp.IsIntact(ip.Src(), ip.Dst()):
-		fault = drop.BadChecksum
+	ip, in := wire.IPv4(p.Bytes()), p.Sender.Interface()
+	payload, fault := []byte(nil), drop.SAVENoPeer
+	if w.view.Load().SAVE.Guards[in].HasPeers {
+		payload, fault = openUDP(ip.Payload(), wire.SAVEMaxLen, ip.Src(), ip.Dst())
+	}
+	switch {
+	case fault != drop.NoVerdict:
 	case !w.updates.Allow(p.Sender, ip.Src(), w.now()):
 		fault = drop.SocketFull
 	default:
 		u := &w.update[0]
-		if u.in, u.length = in, uint16(copy(u.payload[:], udp.Payload())); w.exchange.inbox.Put(w.update[:]) == 0 {
+		if u.in, u.length = in, uint16(copy(u.payload[:], payload)); w.exchange.inbox.Put(w.update[:]) == 0 {
 			fault = drop.SocketFull
 		}
 	}

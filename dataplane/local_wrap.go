@@ -70,7 +70,6 @@ func (w *worker) rejectWRAP(p *stage.Packet, at lookup.PortID, why drop.Reason, 
 // post copies a datagram for the socket of its port, or returns why not. It has come in by an end, or with nil as plain UDP.
 func (w *worker) post(p *stage.Packet, by *lookup.End, payload []byte) drop.Reason {
 	all, ip := w.sockets.Load(), wire.IPv4(p.Bytes())
-	udp, err := wire.ParseUDP(payload)
 	if all == nil || len(payload) < wire.UDPHeaderLen {
 		return drop.NoListener
 	}
@@ -78,16 +77,13 @@ func (w *worker) post(p *stage.Packet, by *lookup.End, payload []byte) drop.Reas
 	if by != nil {
 		sender, receiver = wire.WRAPEnds(ip)
 	}
-	switch home := w.config.home; {
-	case socket == nil || by == nil && (!socket.plain || home == nil || p.Sender.Interface() != home.ID):
+	if home := w.config.home; socket == nil || by == nil && (!socket.plain || home == nil || p.Sender.Interface() != home.ID) {
 		return drop.NoListener
-	case err != nil:
-		return stage.Malformed(err)
-	case len(udp.Payload()) > MaxDatagram:
-		return drop.BadLength
-	case !udp.IsIntact(sender, receiver):
-		return drop.BadChecksum
-	case !w.mayPost(p, by != nil):
+	}
+	if _, fault := openUDP(payload, MaxDatagram, sender, receiver); fault != drop.NoVerdict {
+		return fault
+	}
+	if !w.mayPost(p, by != nil) {
 		return drop.SocketFull
 	}
 	l := &w.letter[0]

@@ -47,12 +47,7 @@ type Neighbor struct {
 
 func (n Neighbor) clone() Neighbor {
 	n.Vnodes, n.Beyond = slices.Clone(n.Vnodes), slices.Clone(n.Beyond)
-	if n.Realm != nil {
-		n.Realm = new(*n.Realm)
-	}
-	if n.SNAPPID != nil {
-		n.SNAPPID = new(*n.SNAPPID)
-	}
+	n.Realm, n.SNAPPID = cloneOptional(n.Realm), cloneOptional(n.SNAPPID)
 	return n
 }
 

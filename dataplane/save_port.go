@@ -40,9 +40,7 @@ type SAVEPort struct {
 }
 
 func (p SAVEPort) clone() SAVEPort {
-	if p.DSCP != nil {
-		p.DSCP = new(*p.DSCP)
-	}
+	p.DSCP = cloneOptional(p.DSCP)
 	return p
 }
 
@@ -80,7 +78,7 @@ func (d *Draft) DeleteSAVEPort(name string) error {
 }
 
 func (t *Tables) checkMirror(name string, of *lookup.Interface) error {
-	switch to, mtu := t.mustInterface(name), t.config.Ports[of.Port].MTU; {
+	switch to, mtu := t.interfaceNamed(name), t.config.Ports[of.Port].MTU; {
 	case to == nil:
 		return notFound("mirror: there is no port %.80q", name)
 	case to.VLAN != 0:
@@ -99,16 +97,16 @@ func (t *Tables) compileGuards() {
 		v.Watched = ^v.Watched
 	}
 	for _, p := range t.save.guards.m {
-		in := t.mustInterface(p.Port)
+		in := t.interfaceNamed(p.Port)
 		g := &v.Guards[in.ID]
 		*g = lookup.Guard{Validates: true, Spoofed: lookup.Action(p.Spoofed), Unknown: lookup.Action(p.Unknown), DSCP: *cmp.Or(p.DSCP, new(uint8(DefaultFlagDSCP)))}
 		if v.Watched |= 1 << in.Port; p.Mirror != "" {
-			g.Mirrors, g.Mirror = true, t.mustInterface(p.Mirror).Port
+			g.Mirrors, g.Mirror = true, t.interfaceNamed(p.Mirror).Port
 		}
 	}
 	for _, p := range t.save.peers.m {
 		for _, name := range t.PortsOf(p) {
-			v.Guards[t.mustInterface(name).ID].HasPeers = true
+			v.Guards[t.interfaceNamed(name).ID].HasPeers = true
 		}
 	}
 	t.view.SAVE = v

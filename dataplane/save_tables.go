@@ -172,8 +172,8 @@ func checkPrefixes(field string, prefixes []netip.Prefix) error {
 	return nil
 }
 
-// mustInterface is for the name in an entry that has been checked.
-func (t *Tables) mustInterface(name string) *lookup.Interface {
+// interfaceNamed returns nil if there is none.
+func (t *Tables) interfaceNamed(name string) *lookup.Interface {
 	f, _ := t.interfaceFor(name, netip.Addr{})
 	return f
 }

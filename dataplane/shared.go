@@ -23,6 +23,14 @@ func (s *shared[K, V]) edit(d *Draft) map[K]V {
 
 func (s *shared[K, V]) has(key K) bool { return hasKey(s.m, key) }
 
+// cloneOptional copies a field that is nil when it is not set.
+func cloneOptional[T any](value *T) *T {
+	if value == nil {
+		return nil
+	}
+	return new(*value)
+}
+
 func hasKey[K comparable, V any](m map[K]V, key K) bool {
 	_, ok := m[key]
 	return ok

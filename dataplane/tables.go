@@ -93,7 +93,7 @@ func (t *Tables) clear() {
 func (t *Tables) Config() Config {
 	c := *t.config
 	c.Ports, c.Cores, c.Kernel, c.ICMPRate = clonePorts(c.Ports), slices.Clone(c.Cores), new(*c.Kernel), new(*c.ICMPRate)
-	c.BacklogPackets, c.WRAP.Aware, c.SAVEKey = new(*c.BacklogPackets), slices.Clone(c.WRAP.Aware), cloneKey(c.SAVEKey)
+	c.BacklogPackets, c.WRAP.Aware, c.SAVEKey = new(*c.BacklogPackets), slices.Clone(c.WRAP.Aware), cloneOptional(c.SAVEKey)
 	return c
 }
 
